@@ -1,0 +1,1 @@
+"""Hardware-in-the-loop calibration of phased arrays."""

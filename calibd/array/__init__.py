@@ -1,0 +1,1 @@
+"""Geometry, controls, patterns, near field and coupling. No I/O."""

@@ -1,0 +1,1 @@
+"""Instrument protocols, and the Bench that joins them."""

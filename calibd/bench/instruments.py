@@ -1,0 +1,97 @@
+"""What a driver provides. Built-in drivers, the simulator and third parties all plug in through this.
+
+A driver is a class registered under the entry-point group `calibd.attenuators`,
+`calibd.phase_shifters` or `calibd.probes`. It is built as `Driver(settings, context)`, where `settings` is
+an instance of `Driver.Settings`. Building does no I/O. Every failure is an `InstrumentError`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeVar, cast, runtime_checkable
+
+from calibd.array.controls import Part, State
+from calibd.array.geometry import Geometry
+from calibd.records import Complexes, Ints
+from calibd.settings import Settings
+
+_Shared = TypeVar("_Shared")
+
+
+@dataclass
+class Context:
+    """What a driver may know about the bench that it is part of."""
+
+    frequencies_hz: tuple[float, ...]
+    geometry: Geometry
+    """At the first frequency."""
+    read_file: Callable[[str], bytes]
+    """Read a file that the configuration names; its contents go into the run's record."""
+    tables: dict[str, Settings] = field(default_factory=dict)
+    """Top-level tables that drivers claim with a class attribute `tables = {name: model}`."""
+    trace: Callable[[str], None] | None = None
+    """Where to log the wire, one line a call."""
+    _shared: dict[str, Any] = field(default_factory=dict)
+
+    def shared(self, key: str, build: Callable[[], _Shared]) -> _Shared:
+        """One object for all the drivers of this bench that ask for `key`, such as a common link."""
+        if key not in self._shared:
+            self._shared[key] = build()
+        return cast(_Shared, self._shared[key])
+
+
+class Instrument(Protocol):
+    @property
+    def address(self) -> str:
+        """Names the link. Instruments with one address are never used at the same time."""
+
+    def open(self) -> str:
+        """Connect, resynchronise and set up, changing no RF state. Returns the identity.
+
+        After a fault the Bench calls `close` and then this again, so nothing sent on the old
+        connection may be taken as a reply on the new one.
+        """
+
+    def close(self) -> None:
+        """Release the link. Never raises, and may be called when not open."""
+
+
+class Bank(Instrument, Protocol):
+    """Attenuators or phase shifters. Channels count from 0 here, whatever the instrument calls them."""
+
+    @property
+    def part(self) -> Part:
+        """The nominal states. A `states` table in the configuration takes their place."""
+
+    def set_codes(self, codes: Ints, changed: Ints) -> None:
+        """Set the channels listed in `changed`, and return once the instrument has confirmed it.
+
+        `codes` holds the wanted code of every channel.
+        """
+
+    def read_codes(self) -> Ints | None:
+        """The codes that the instrument says it has, or None if it cannot say."""
+
+
+class Probe(Instrument, Protocol):
+    @property
+    def power_only(self) -> bool: ...
+
+    def read(self) -> Complexes:
+        """Trigger, wait and fetch: one value per frequency. Power comes as a real amplitude, sqrt(mW)."""
+
+    def set_rf(self, on: bool) -> None:
+        """Switch the source, if this instrument has one."""
+
+    def read_rf(self) -> bool | None:
+        """Whether the source is on, or None if the instrument has none or cannot say."""
+
+
+@runtime_checkable
+class KnowsTruth(Protocol):
+    """A simulated probe. Only reports and studies ask it, and only after the calibration has ended."""
+
+    def true_waves(self, state: State) -> Complexes:
+        """What the channels would deliver in this state, shape (frequencies, elements)."""
+
+    def true_coupling(self) -> Complexes | None:
+        """The coupling matrices, shape (frequencies, elements, elements), or None without coupling."""

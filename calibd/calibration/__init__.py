@@ -1,0 +1,1 @@
+"""Dither, identification, code choice, tracking and diagnosis. No I/O."""

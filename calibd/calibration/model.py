@@ -1,0 +1,115 @@
+"""What the readings taught about the array: enough to predict any state, and so to set any beam."""
+
+from typing import Self
+
+import numpy as np
+
+from calibd.array.controls import Control, Controls, Part, State, States
+from calibd.records import Complexes, Floats, Ints, Record
+
+_MOST_CELLS = 512
+_CELLS_OF_A_FINE_PART = 64
+_DEEPEST_LEARNED_DB = 40.0
+
+
+def cell_count(part: Part) -> int:
+    """How many entries the learned table of this part has."""
+    if part.count > _MOST_CELLS:
+        return _CELLS_OF_A_FINE_PART
+    return min(part.count, int(_DEEPEST_LEARNED_DB / part.step_db) + 1) if part.step_db else part.count
+
+
+def cell_of(part: Part, codes: Ints) -> Ints:
+    """A code's entry in the table. Fine parts share entries, as do codes too deep to be seen."""
+    if part.count > _MOST_CELLS:
+        return np.asarray(codes.astype(np.int64) * _CELLS_OF_A_FINE_PART // part.count)
+    return np.asarray(np.minimum(codes, cell_count(part) - 1))
+
+
+class LearnedStates(Record):
+    """The real states of one control, as departures from the nominal ones."""
+
+    control: Control
+    deviation: Complexes
+    """ln(real / nominal), by element and table entry."""
+    variance: Floats
+    """Of `deviation`, both parts together."""
+    stuck_low: Ints
+    """For each element, a mask of the code bits that stay 0."""
+    stuck_high: Ints
+    """For each element, a mask of the code bits that stay 1."""
+
+    @classmethod
+    def nominal(cls, control: Control) -> Self:
+        shape = (len(control.part_of), max(cell_count(part) for part in control.parts))
+        none = np.zeros(shape[0], int)
+        zeros = np.zeros(shape)
+        return cls(control=control, deviation=zeros, variance=zeros, stuck_low=none, stuck_high=none)
+
+    def obeyed(self, codes: Ints) -> Ints:
+        """The codes that the parts take when sent these, of shape (..., elements)."""
+        if not (self.stuck_low.any() or self.stuck_high.any()):
+            return codes
+        last = np.array([part.count - 1 for part in self.control.parts])[self.control.part_of]
+        return np.asarray(np.minimum((codes & ~self.stuck_low) | self.stuck_high, last))
+
+    def cells(self, codes: Ints) -> Ints:
+        """Flat indices into `deviation` and `variance`, for codes of shape (..., elements)."""
+        codes = self.obeyed(codes)
+        cells = np.empty(codes.shape, np.intp)
+        for part, elements in self.control.groups():
+            cells[..., elements] = cell_of(part, codes[..., elements])
+        return cells + np.arange(len(self.deviation)) * self.deviation.shape[1]
+
+    def response(self, codes: Ints) -> Complexes:
+        """For codes of shape (..., elements)."""
+        nominal = self.control.response(self.obeyed(codes))
+        if not self.deviation.any():
+            return nominal
+        return np.asarray(nominal * np.exp(self.deviation).ravel()[self.cells(codes)])
+
+    def variance_at(self, codes: Ints) -> Floats:
+        return np.asarray(self.variance.ravel()[self.cells(codes)])
+
+
+class ArrayModel(Record):
+    """reading = sum(gains * attenuator response * shifter response) + leakage + noise"""
+
+    gains: Complexes
+    """Probe path times channel error."""
+    gain_variance: Floats
+    leakage: complex
+    noise_variance: float
+    """Of one complex reading, including whatever the model does not explain."""
+    attenuators: LearnedStates
+    shifters: LearnedStates
+
+    @classmethod
+    def nominal(cls, controls: Controls, gains: Complexes) -> Self:
+        return cls(
+            gains=gains,
+            gain_variance=np.zeros(len(gains)),
+            leakage=0j,
+            noise_variance=0.0,
+            attenuators=LearnedStates.nominal(controls.attenuators),
+            shifters=LearnedStates.nominal(controls.shifters),
+        )
+
+    @property
+    def has_tables(self) -> bool:
+        return bool(self.attenuators.deviation.any() or self.shifters.deviation.any())
+
+    def response(self, states: State | States) -> Complexes:
+        """Of each element's two parts together."""
+        attenuation = self.attenuators.response(states.attenuator_codes)
+        return np.asarray(attenuation * self.shifters.response(states.phase_codes))
+
+    def predict(self, states: States) -> Complexes:
+        return np.asarray(self.response(states) @ self.gains + self.leakage)
+
+    def contribution_variance(self, states: State | States) -> Floats:
+        """How uncertain each element's share of the reading is."""
+        tables = self.attenuators.variance_at(states.attenuator_codes)
+        tables = tables + self.shifters.variance_at(states.phase_codes)
+        variance = self.gain_variance + np.abs(self.gains) ** 2 * tables
+        return np.asarray(np.abs(self.response(states)) ** 2 * variance)

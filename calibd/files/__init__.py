@@ -1,0 +1,1 @@
+"""Configuration, tables, Touchstone, stored calibrations and exports."""

@@ -1,0 +1,1 @@
+"""The daemon, its protocol and its client."""

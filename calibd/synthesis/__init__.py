@@ -1,0 +1,1 @@
+"""Desired weights, one module per method. No I/O."""

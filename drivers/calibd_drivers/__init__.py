@@ -1,0 +1,1 @@
+"""Links and instrument drivers for calibd."""

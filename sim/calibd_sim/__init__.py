@@ -1,0 +1,1 @@
+"""A simulated array, its instruments and their wire-level emulators."""
