@@ -1,0 +1,20 @@
+"""Asking a simulator what a calibration really achieved."""
+
+from calibd.bench.instruments import KnowsTruth
+from calibd.calibration.reference import GoodState
+from calibd.calibration.results import Outcome
+from calibd.report.view import Truth
+
+
+def ask_truth(simulator: KnowsTruth | None, outcome: Outcome | None) -> Truth | None:
+    """None unless the bench is simulated and the run ended with a calibration."""
+    if simulator is None or outcome is None or not outcome.calibrations:
+        return None
+    before, after = [], []
+    for index, calibration in enumerate(outcome.calibrations):
+        band = calibration.band
+        coupling = None if band.coupling is None else simulator.true_coupling()
+        for weights, state in (before, GoodState.nominal(band).state), (after, calibration.state):
+            waves = simulator.true_waves(state)[index]
+            weights.append(waves if coupling is None else coupling[index] @ waves)
+    return Truth(before=before, after=after)
