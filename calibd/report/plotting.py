@@ -1,0 +1,39 @@
+"""The look that all plots share. It avoids pyplot and rcParams, which are global to the process."""
+
+import io
+
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+DESIRED = "#1f2933"
+BEFORE = "#e08a3c"
+AFTER = "#1769aa"
+MUTED = "#7b8794"
+ALARM = "#c62828"
+_GRID = "#e4e7eb"
+_DOTS_PER_INCH = 130
+
+
+def new_figure(width_in: float, height_in: float) -> Figure:
+    figure = Figure(figsize=(width_in, height_in), dpi=_DOTS_PER_INCH, layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def tidy(axes: Axes, x_label: str = "", y_label: str = "", title: str = "") -> None:
+    """Label the axes, and give them a light grid and frame. Text is never read as mathematics."""
+    axes.set_xlabel(x_label, fontsize=9, parse_math=False)
+    axes.set_ylabel(y_label, fontsize=9, parse_math=False)
+    axes.set_title(title, fontsize=10, loc="left", parse_math=False)
+    axes.tick_params(which="both", labelsize=8, color=MUTED)
+    axes.grid(color=_GRID, linewidth=0.7)
+    axes.set_axisbelow(True)
+    for side, spine in axes.spines.items():
+        spine.set(visible=side in ("left", "bottom"), color=MUTED)
+
+
+def png_bytes(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", metadata={"Software": None})
+    return buffer.getvalue()
