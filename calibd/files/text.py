@@ -1,0 +1,61 @@
+"""Text as people's editors and spreadsheets save it."""
+
+import codecs
+import difflib
+from collections.abc import Iterable
+
+from calibd.errors import InputError
+
+# UTF-32 comes first: its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SPREADSHEET_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_LONGEST_QUOTE = 40
+
+
+def decode(data: bytes, name: str) -> str:
+    """UTF-8, UTF-16, UTF-32 or a Windows code page, with any line ends, as text with LF line ends."""
+    if data.startswith(_SPREADSHEET_MARKS):
+        raise InputError(f"{name}: this is a spreadsheet or an archive, not text; save it as CSV")
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise InputError(f"{name}: broken {encoding.upper()} text at byte {error.start}") from error
+        # Keys and numbers are ASCII in every Windows code page, so a wrong guess touches only remarks.
+        text = data.decode("cp1252", errors="replace")
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{name}: this is not a text file")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    head = data[:200]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[0::2], "utf-16-be")):
+        if zeros.count(0) > len(head) / 4:
+            return encoding
+    return "utf-8"
+
+
+def quoted(value: object) -> str:
+    """A user's value for a message, cut short if it is long."""
+    text = repr(value)
+    return text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}..."
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """ "; did you mean ...?" if one of the choices is close, and otherwise nothing."""
+    choices, word = list(choices), word[:100].lower()
+    close = difflib.get_close_matches(word, choices, n=1, cutoff=0.7)
+    close = close or [choice for choice in choices if choice.startswith(f"{word}_")]
+    close = close or [choice for choice in choices if "_" in word and choice.startswith(word.rsplit("_")[0])]
+    return f"; did you mean {close[0]}?" if close else ""
