@@ -60,7 +60,7 @@ def _expected_shapes(size: int) -> dict[str, tuple[int, ...]]:
         "band.coupling": (size, size),
         "band.path.position_wavelengths": (3,),
     }
-    return {name: (size,) for name in names} | others
+    return dict.fromkeys(names, (size,)) | others
 
 
 def _wrong_shapes(calibration: Calibration, shapes: dict[str, tuple[int, ...]]) -> list[str]:

@@ -9,7 +9,7 @@ from calibd.errors import InputError
 from calibd.files.text import decode, suggestion
 
 MEGABYTE = 2**20
-LARGEST_FILE_BYTES = 256 * MEGABYTE
+LARGEST_FILE_BYTES = 128 * MEGABYTE
 MOST_FILES_IN_A_FOLDER = 4096
 
 
@@ -34,7 +34,7 @@ class Inputs:
             if self.folder is None:
                 raise InputError(f"{name}: not among the recorded files")
             self.files[name] = read_bytes(self._path(self.folder, name), name, limit_bytes)
-        _check_size(name, len(self.files[name]), limit_bytes)
+        check_size(name, len(self.files[name]), limit_bytes)
         return self.files[name]
 
     def text(self, name: str, limit_bytes: int = LARGEST_FILE_BYTES) -> str:
@@ -68,7 +68,7 @@ def read_bytes(path: Path, name: str | None = None, limit_bytes: int = LARGEST_F
     try:
         if path.is_dir():
             raise InputError(f"{name}: this is a folder, not a file")
-        _check_size(name, path.stat().st_size, limit_bytes)
+        check_size(name, path.stat().st_size, limit_bytes)
         with path.open("rb") as file:
             data = file.read(limit_bytes + 1)  # a pipe or a device has no size to check beforehand
     except FileNotFoundError as error:
@@ -77,7 +77,7 @@ def read_bytes(path: Path, name: str | None = None, limit_bytes: int = LARGEST_F
         raise InputError(f"{name}: cannot be read: {error.strerror}") from error
     except ValueError as error:
         raise InputError(f"{name!r}: not a possible file name") from error
-    _check_size(name, len(data), limit_bytes)
+    check_size(name, len(data), limit_bytes)
     return data
 
 
@@ -86,7 +86,7 @@ def suffix_of(name: str) -> str:
     return PurePosixPath(name).suffix.lower()
 
 
-def _check_size(name: str, size_bytes: int, limit_bytes: int) -> None:
+def check_size(name: str, size_bytes: int, limit_bytes: int) -> None:
     if size_bytes > limit_bytes:
         raise InputError(f"{name}: larger than the limit of {limit_bytes / MEGABYTE:g} MB")
 

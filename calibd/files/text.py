@@ -15,6 +15,7 @@ _MARKS = {
 }
 _SPREADSHEET_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _LONGEST_QUOTE = 40
+_LONGEST_LIST = 8
 
 
 def decode(data: bytes, name: str) -> str:
@@ -52,10 +53,17 @@ def quoted(value: object) -> str:
     return text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}..."
 
 
+def listed(numbers: Iterable[object]) -> str:
+    """The first few, for a message."""
+    words = [str(each) for each in numbers]
+    more = len(words) - _LONGEST_LIST
+    return ", ".join(words[:_LONGEST_LIST]) + (f" and {more} more" if more > 0 else "")
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """ "; did you mean ...?" if one of the choices is close, and otherwise nothing."""
-    choices, word = list(choices), word[:100].lower()
-    close = difflib.get_close_matches(word, choices, n=1, cutoff=0.7)
-    close = close or [choice for choice in choices if choice.startswith(f"{word}_")]
-    close = close or [choice for choice in choices if "_" in word and choice.startswith(word.rsplit("_")[0])]
-    return f"; did you mean {close[0]}?" if close else ""
+    """An ending for a message that names the closest choice, or nothing if none is close."""
+    spellings, word = {choice.lower(): choice for choice in choices}, word[:100].lower()
+    close = difflib.get_close_matches(word, spellings, n=1, cutoff=0.75)
+    stem = word.rsplit("_", 1)[0]  # the unit is often what is wrong or missing
+    close = close or [each for each in spellings if each.startswith((f"{word}_", f"{stem}_"))]
+    return f"; did you mean {spellings[close[0]]}?" if close else ""

@@ -1,0 +1,42 @@
+"""The many ways to title a column: "Phase (°)", "ANGLE [deg]" and "phaseDeg" all mean `phase_deg`."""
+
+import re
+import unicodedata
+
+_LONGEST_TITLE = 80
+_SPELLINGS = {
+    "element": ("elem", "el", "antenna"),
+    "re": ("real",),
+    "im": ("imag", "imaginary"),
+    "magnitude": ("mag", "amplitude", "amp", "abs"),
+    "phase": ("angle", "ang", "arg"),
+    "attenuation": ("att", "atten", "loss"),
+    "frequency": ("freq",),
+    "code": ("state",),
+    "deg": ("degree", "degrees"),
+    "rad": ("radian", "radians"),
+    "wavelengths": ("wavelength", "lambda", "wl"),
+    "m": ("metre", "metres", "meter", "meters"),
+}
+_WORDS = {spelling: word for word, spellings in _SPELLINGS.items() for spelling in spellings}
+_FILLERS = {"weight", "w", "part", "position", "pos", "in", "linear", "lin", "s21", "insertion"}
+_NAMES = {
+    "db": "gain_db",
+    "magnitude_db": "gain_db",
+    "level_db": "gain_db",
+    "deg": "phase_deg",
+    "phase_shift_deg": "phase_deg",
+    "element_number": "element",
+    "element_no": "element",
+    "channel": "element",
+}
+
+
+def column_name(title: str) -> str:
+    text = unicodedata.normalize("NFKC", title[:_LONGEST_TITLE].replace("º", "°")).lower()
+    text = text.replace("°", " deg ").replace("λ", " wavelengths ")
+    text = re.sub(r"(?<=[a-z]{3})(db|deg|[gmk]hz|code)\b", r" \1", text)
+    text = re.sub(r"\b([xyz])(wavelengths)\b", r"\1 \2", text)
+    words = [_WORDS.get(word, word) for word in re.findall(r"[a-z0-9]+", text)]
+    name = "_".join([word for word in words if word not in _FILLERS] or words)
+    return "magnitude" if name == "weight" else _NAMES.get(name, name)

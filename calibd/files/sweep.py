@@ -1,0 +1,49 @@
+"""Values that a file gives at some frequencies, taken at another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibd.errors import InputError
+from calibd.records import Complexes, Floats
+
+SAME_FREQUENCY = 1e-6
+"""Relative. Files round their frequencies."""
+_WIDEST_TURN_DEG = 120.0
+_NOISE_AMPLITUDE = 1e-4
+
+
+@dataclass(frozen=True)
+class Sweep:
+    name: str
+    frequencies_hz: Floats
+    """Rising."""
+    values: Complexes
+    """Frequency is the first axis."""
+
+    def at(self, frequency_hz: float) -> Complexes:
+        """Magnitude and phase are interpolated apart, which is exact for a delay. Never extrapolates."""
+        grid = self.frequencies_hz
+        nearest = np.argmin(np.abs(grid - frequency_hz))
+        if abs(grid[nearest] - frequency_hz) <= SAME_FREQUENCY * frequency_hz:
+            return np.asarray(self.values[nearest])
+        above = int(np.searchsorted(grid, frequency_hz))
+        if above in (0, len(grid)):
+            span = f"{ghz(grid[0])} only" if len(grid) == 1 else f"{ghz(grid[0])} to {ghz(grid[-1])}"
+            raise InputError(f"{self.name}: {ghz(frequency_hz)} is outside the file's range, {span}")
+        low, high = self.values[above - 1], self.values[above]
+        turn = np.angle(high * np.conj(low))
+        turns_deg = np.degrees(np.abs(turn))[np.minimum(np.abs(low), np.abs(high)) > _NOISE_AMPLITUDE]
+        if turns_deg.size and np.median(turns_deg) > _WIDEST_TURN_DEG:
+            raise InputError(
+                f"{self.name}: the phase turns by {np.median(turns_deg):.0f} degrees between "
+                f"{ghz(grid[above - 1])} and {ghz(grid[above])}, too far to interpolate; "
+                f"give it a point at {ghz(frequency_hz)}"
+            )
+        share = (frequency_hz - grid[above - 1]) / (grid[above] - grid[above - 1])
+        phase = np.angle(np.where(low == 0, high, low)) + share * turn
+        return np.asarray(((1 - share) * np.abs(low) + share * np.abs(high)) * np.exp(1j * phase))
+
+
+def ghz(frequency_hz: float) -> str:
+    return f"{frequency_hz / 1e9:.9g} GHz"
