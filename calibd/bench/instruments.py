@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar, cast, runtime_checkable
 
-from calibd.array.controls import Part, State
+from calibd.array.controls import Controls, Part, State
 from calibd.array.geometry import Geometry
 from calibd.records import Complexes, Ints
 from calibd.settings import Settings
@@ -30,6 +30,8 @@ class Context:
     """Top-level tables that drivers claim with a class attribute `tables = {name: model}`."""
     trace: Callable[[str], None] | None = None
     """Where to log the wire, one line a call."""
+    controls: tuple[Controls, ...] = ()
+    """The nominal parts at each frequency. Filled in once the banks are built, before the probe is."""
     _shared: dict[str, Any] = field(default_factory=dict)
 
     def shared(self, key: str, build: Callable[[], _Shared]) -> _Shared:
@@ -59,8 +61,8 @@ class Bank(Instrument, Protocol):
     """Attenuators or phase shifters. Channels count from 0 here, whatever the instrument calls them."""
 
     @property
-    def part(self) -> Part:
-        """The nominal states. A `states` table in the configuration takes their place."""
+    def part(self) -> Part | None:
+        """The nominal states. A `states` table in the configuration takes their place; only then None."""
 
     def set_codes(self, codes: Ints, changed: Ints) -> None:
         """Set the channels listed in `changed`, and return once the instrument has confirmed it.
@@ -72,18 +74,36 @@ class Bank(Instrument, Protocol):
         """The codes that the instrument says it has, or None if it cannot say."""
 
 
-class Probe(Instrument, Protocol):
+class Source(Instrument, Protocol):
+    def set_rf(self, on: bool) -> None:
+        """Switch the source, if this instrument has one."""
+
+    def read_rf(self) -> bool | None:
+        """Whether the source is on, or None if the instrument has none or cannot say."""
+
+
+class Probe(Source, Protocol):
     @property
     def power_only(self) -> bool: ...
 
     def read(self) -> Complexes:
         """Trigger, wait and fetch: one value per frequency. Power comes as a real amplitude, sqrt(mW)."""
 
-    def set_rf(self, on: bool) -> None:
-        """Switch the source, if this instrument has one."""
 
-    def read_rf(self) -> bool | None:
-        """Whether the source is on, or None if the instrument has none or cannot say."""
+@runtime_checkable
+class HasSeparateSource(Protocol):
+    """A probe whose RF may come from another instrument, which the Bench then opens and switches itself."""
+
+    @property
+    def source(self) -> Source | None: ...
+
+
+@runtime_checkable
+class CannotSwitchOff(Protocol):
+    """A probe that emits RF and has no command to stop. It is never reported as safe."""
+
+    @property
+    def why_rf_stays_on(self) -> str: ...
 
 
 @runtime_checkable

@@ -1,0 +1,127 @@
+"""From the tables of a configuration to a Bench. No instrument is touched."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibd.array.controls import Control, Controls, Part
+from calibd.bench.bench import Bench
+from calibd.bench.elements import Channels, name_elements
+from calibd.bench.instruments import Bank, Context, Probe
+from calibd.bench.plugins import Role, find_driver
+from calibd.bench.settings import AttenuatorSettings, BankSettings, ProbeSettings, ShifterSettings
+from calibd.bench.wiring import WiredBank
+from calibd.errors import InputError
+
+LoadStates = Callable[[str], tuple[Part, ...]]
+"""Reads the `states` of a table: one Part for each frequency."""
+
+
+@dataclass(frozen=True)
+class _Built:
+    wired: WiredBank
+    channels: Channels
+    parts: tuple[Part, ...]
+    kind: tuple[str, ...]
+    """Equal for instruments that hold the same type of part."""
+
+
+def build_bench(
+    attenuators: Sequence[AttenuatorSettings],
+    phase_shifters: Sequence[ShifterSettings],
+    probe: ProbeSettings,
+    context: Context,
+    load_states: LoadStates,
+) -> Bench:
+    """Raises one InputError with every gap, overlap and unusable part."""
+    problems: list[str] = []
+    size = context.geometry.size
+    losses = _build_banks("attenuators", attenuators, context, load_states, problems)
+    phases = _build_banks("phase_shifters", phase_shifters, context, load_states, problems)
+    if not problems:
+        context.controls = tuple(
+            Controls(attenuators=_control(losses, band, size), shifters=_control(phases, band, size))
+            for band in range(len(context.frequencies_hz))
+        )
+        with _collecting(problems, "probe"):
+            driver: Probe = find_driver("probe", probe.driver)(probe, context)
+    if problems:
+        raise InputError(*problems)
+    return Bench([built.wired for built in losses + phases], driver, context.controls, probe.settle_s)
+
+
+@contextmanager
+def _collecting(problems: list[str], name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        problems.extend(f"{name}: {problem}" for problem in error.problems)
+
+
+def _build_banks(
+    role: Role, tables: Sequence[BankSettings], context: Context, load_states: LoadStates, problems: list[str]
+) -> list[_Built]:
+    named = {f"{role} {n}" if len(tables) > 1 else role: table for n, table in enumerate(tables, 1)}
+    if tables or role == "phase_shifters":
+        problems.extend(_coverage_problems(role, named, context.geometry.size))
+    banks = []
+    for name, settings in named.items():
+        with _collecting(problems, name):
+            driver: Bank = find_driver(role, settings.driver)(settings, context)
+            parts = _parts(driver.part, settings, len(context.frequencies_hz), load_states)
+            channels = settings.channels(context.geometry.size)
+            wired = WiredBank(name, driver, channels, parts[0], settings.settle_s, role == "attenuators")
+            kind = (settings.driver, *(part.model_dump_json() for part in parts))
+            banks.append(_Built(wired, channels, parts, kind))
+    return banks
+
+
+def _coverage_problems(role: Role, tables: dict[str, BankSettings], size: int) -> Iterator[str]:
+    uses = np.zeros(size, int)
+    for name, settings in tables.items():
+        elements = np.concatenate(settings.channels(size))
+        if len(beyond := elements[elements >= size]):
+            yield f"{name}: `elements` lists {name_elements(beyond)}, but the array has {size}"
+        if len(settings.elements or range(size)) % settings.elements_per_channel:
+            yield f"{name}: elements_per_channel = {settings.elements_per_channel} leaves a channel part full"
+        uses += np.bincount(elements[elements < size], minlength=size)
+    if (uses == 0).any():
+        yield f"{role}: no instrument lists {name_elements(np.flatnonzero(uses == 0))}"
+    if (uses > 1).any():
+        yield f"{role}: more than one channel is given {name_elements(np.flatnonzero(uses > 1))}"
+
+
+def _parts(own: Part | None, settings: BankSettings, bands: int, load_states: LoadStates) -> tuple[Part, ...]:
+    if settings.states is not None:
+        parts = load_states(settings.states)
+        if own is not None and parts[0].count > own.count:
+            raise InputError(f"{settings.states} has {parts[0].count} states, but the part has {own.count}")
+    elif own is None:
+        raise InputError("this driver needs a `states` table")
+    else:
+        parts = (own,) * bands
+    if not isinstance(settings, AttenuatorSettings):
+        return parts
+    parts = tuple(part.model_copy(update={"min_loss_db": settings.min_db}) for part in parts)
+    if not all(part.allows(part.safe_code) for part in parts):
+        most_db = min(float(part.loss_db(part.safe_code)) for part in parts)
+        raise InputError(
+            f"min_db = {settings.min_db:g} is more than the {most_db:g} dB that the part reaches"
+        )
+    return parts
+
+
+def _control(banks: Sequence[_Built], band: int, size: int) -> Control:
+    if not banks:
+        return Control.uniform(Part.absent(), size)
+    types = {bank.kind: bank.parts[band] for bank in banks}
+    part_of, first_sharer = np.empty(size, int), np.empty(size, int)
+    for bank in banks:
+        part_of[np.concatenate(bank.channels)] = list(types).index(bank.kind)
+        for elements in bank.channels:
+            first_sharer[list(elements)] = min(elements)
+    # Numbered by element, so that moving a cable to another port leaves the description unchanged.
+    channel_of = np.unique(first_sharer, return_inverse=True)[1]
+    return Control(parts=tuple(types.values()), part_of=part_of, channel_of=channel_of)

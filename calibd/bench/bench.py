@@ -1,0 +1,254 @@
+"""The Bench: all the instruments around one array, used as one."""
+
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from calibd.array.controls import Controls, State, States
+from calibd.bench.connection import Connection, Fault
+from calibd.bench.instruments import CannotSwitchOff, HasSeparateSource, Instrument, KnowsTruth, Probe, Source
+from calibd.bench.overlap import Overlap
+from calibd.bench.recovery import OPENINGS_IN_A_RUN, OPENINGS_OTHERWISE, Patience
+from calibd.bench.rf import RfSwitch
+from calibd.bench.wiring import WiredBank, wait_until_settled
+from calibd.errors import InputError, InstrumentError
+from calibd.records import Complexes, Ints
+
+SENTINEL = 9e37
+"""SCPI instruments report overload and "not a number" as magnitudes above this."""
+_BLOCK_READINGS = 16
+_BLOCK_S = 0.2
+
+_Codes = dict[WiredBank, Ints]
+
+
+class Bench:
+    """For use from one thread at a time. Faults are recovered from; what escapes is final."""
+
+    def __init__(
+        self, banks: Sequence[WiredBank], probe: Probe, controls: tuple[Controls, ...], rf_settle_s: float = 0
+    ) -> None:
+        self.controls = controls
+        """The nominal parts at each frequency."""
+        self.power_only = probe.power_only
+        self.truth = probe if isinstance(probe, KnowsTruth) else None
+        self.rf_found: bool | None = None
+        """Whether RF was on at `open`; None if the source cannot say."""
+        self.should_stop: Callable[[], bool] = lambda: False
+        """Asked between readings, and between attempts at recovery, which then raises RecoveryStopped."""
+        self.faults = 0
+        self.retaken = 0
+        """Readings that were triggered but could not be used."""
+        self._banks, self._probe = tuple(banks), probe
+        self._connections: list[Connection] = []
+        for bank in banks:
+            self._connect(bank.name, bank.driver).banks.append(bank)
+        self._with_banks = list(self._connections)
+        self._probe_connection = self._connect("probe", probe)
+        separate = probe.source if isinstance(probe, HasSeparateSource) else None
+        source: Source = separate or probe
+        connection = self._connect("source", separate) if separate else self._probe_connection
+        self._rf = RfSwitch(source, connection, rf_settle_s)
+        self._overlap = Overlap(len(self._connections))
+        self._codes: _Codes = {}
+        self._unchecked: set[Connection] = set()
+        self._after_fault = False
+
+    @property
+    def addresses(self) -> tuple[str, ...]:
+        return tuple(connection.address for connection in self._connections)
+
+    @property
+    def identities(self) -> dict[str, str]:
+        """What each instrument that has answered says that it is."""
+        return {name: identity for each in self._connections for name, identity in each.identities.items()}
+
+    def open(self) -> dict[str, str]:
+        """Connect to every instrument, changing nothing. The error names all that are absent."""
+
+        def greet(connection: Connection) -> None:
+            if connection is self._rf.connection:
+                self.rf_found = self._rf.source.read_rf()
+
+        self.close()
+        if failures := self._on_each(self._connections, lambda each: each.use(greet, each), self.should_stop):
+            raise InstrumentError("\n".join(f"{name}: {why}" for name, why in failures.items()))
+        return self.identities
+
+    def close(self) -> None:
+        """Release the links and leave the instruments as they are."""
+        self._overlap.close()
+        for connection in self._connections:
+            connection.close()
+            connection.identities = {}
+        self._codes, self._rf.wanted = {}, None
+        self._rf.distrust()
+
+    def set_rf(self, on: bool) -> None:
+        """If no state has been applied yet, RF comes on into full attenuation."""
+        self._rf.wanted = on
+        self._rf.distrust()
+        if on:
+            self._codes = self._codes or {bank: bank.safe_codes() for bank in self._banks if bank.attenuates}
+        self._persist(self._establish_and_check if on else self._rf.establish)
+
+    def apply(self, state: State) -> None:
+        """Set a state, read it back and let it settle."""
+        self._codes = {bank: codes[0] for bank, codes in self._channel_codes(States.repeat(state)).items()}
+        self._persist(self._establish_and_check)
+
+    def read(self, state: State) -> Complexes:
+        """One reading, of shape (frequencies,)."""
+        return np.asarray(self.read_some(States.repeat(state))[0])
+
+    def read_some(self, states: States, start: int = 0) -> Complexes:
+        """Readings of one or more states from row `start` on, of shape (readings, frequencies).
+
+        The instruments are read back before the readings are handed over, so that a silent reboot voids
+        none that is already in use. Taking a few at a time keeps the cost of that small.
+        """
+        block = states.take(slice(start, start + _BLOCK_READINGS))
+        codes, wanted = self._channel_codes(block), len(block)
+        patience = Patience(OPENINGS_IN_A_RUN, self.should_stop)
+        readings: list[Complexes] = []
+        furthest = 0
+        deadline = time.monotonic() + _BLOCK_S
+        while True:
+            try:
+                if readings:
+                    self._check()  # before the resending that follows a fault hides a reboot
+                while not readings or (len(readings) < wanted and self._may_go_on(deadline)):
+                    self._codes = {bank: rows[len(readings)] for bank, rows in codes.items()}
+                    self._establish()
+                    readings.append(self._probe_connection.use(self._measure))
+                    self._unchecked = set(self._connections)
+                self._check()
+                return np.array(readings)
+            except Fault as fault:
+                self._note(fault)
+                if len(readings) > furthest:
+                    furthest = len(readings)
+                    patience.note_progress()
+                if fault.state_lost:
+                    self.retaken += len(readings)
+                    readings, wanted = [], 1
+                patience.tolerate(fault)
+
+    def make_safe(self) -> dict[str, str]:
+        """RF off, then full attenuation, both read back. Returns what is not confirmed, and why."""
+        self._rf.wanted = False
+        self._rf.distrust()
+        self._codes = {bank: bank.safe_codes() for bank in self._banks if bank.attenuates}
+
+        def secure(connection: Connection) -> None:
+            if connection is self._rf.connection:
+                self._rf.establish()
+            for bank in connection.banks:
+                if bank.attenuates:
+                    bank.distrust()
+                    connection.use(bank.set, self._codes[bank])
+                    connection.use(bank.check)
+
+        try:
+            self._rf.establish()
+        except Exception:  # tried again below, where a dead source holds up no attenuator
+            self.faults += 1
+        holders = {self._rf.connection, *(c for c in self._with_banks if any(b.attenuates for b in c.banks))}
+        unconfirmed = self._on_each([each for each in self._connections if each in holders], secure)
+        if isinstance(self._rf.source, CannotSwitchOff):
+            unconfirmed.setdefault(self._rf.connection.name, self._rf.source.why_rf_stays_on)
+        return unconfirmed
+
+    def _connect(self, name: str, instrument: Instrument) -> Connection:
+        if instrument.address not in self.addresses:
+            self._connections.append(Connection(instrument.address))
+        connection = self._connections[self.addresses.index(instrument.address)]
+        connection.instruments[name] = instrument
+        return connection
+
+    def _channel_codes(self, states: States) -> _Codes:
+        size = self.controls[0].size
+        if states.attenuator_codes.shape[1:] != (size,) or states.phase_codes.shape[1:] != (size,):
+            raise InputError(f"a state needs two codes for each of the bench's {size} elements")
+        return {
+            bank: bank.channel_codes(states.attenuator_codes if bank.attenuates else states.phase_codes)
+            for bank in self._banks
+        }
+
+    def _may_go_on(self, deadline: float) -> bool:
+        return time.monotonic() < deadline and not self.should_stop()
+
+    def _establish(self) -> None:
+        """Bring every instrument to what is wanted of it, RF last, and let it all settle."""
+        if self._after_fault:
+            self._after_fault = False
+            self._rf.distrust()
+            for bank in self._banks:
+                bank.distrust()
+        self._overlap.quickest(self._with_banks, self._set_banks)
+        self._rf.establish()
+        wait_until_settled(self._banks, self._rf.settled_at)
+
+    def _set_banks(self, connection: Connection) -> None:
+        for bank in connection.banks:
+            if bank in self._codes:
+                connection.use(bank.set, self._codes[bank])
+
+    def _measure(self) -> Complexes:
+        try:
+            reading = self._probe.read()
+            if len(reading) != len(self.controls):
+                raise InstrumentError(f"gave {len(reading)} values for {len(self.controls)} frequencies")
+            if not all(abs(value) < SENTINEL for value in reading.tolist()):
+                raise InstrumentError("the reading is not a number, or the probe is overloaded")
+        except (InstrumentError, OSError):
+            self.retaken += 1
+            raise
+        return reading
+
+    def _check(self) -> None:
+        """Read back whatever has not been read back since the last reading."""
+
+        def check(connection: Connection) -> None:
+            for bank in connection.banks:
+                if bank in self._codes:
+                    connection.use(bank.check)
+            if connection is self._rf.connection:
+                connection.use(self._rf.check)
+            self._unchecked.discard(connection)
+
+        self._overlap.as_before([each for each in self._connections if each in self._unchecked], check)
+
+    def _establish_and_check(self) -> None:
+        self._establish()
+        self._unchecked = set(self._connections)
+        self._check()
+
+    def _note(self, fault: Fault) -> None:
+        self.faults += 1
+        self._after_fault = True
+        if fault.connection is self._probe_connection:
+            self._rf.connection.close()  # a probe that tunes a separate source may have failed in doing so
+
+    def _persist(self, task: Callable[[], None]) -> None:
+        Patience(OPENINGS_IN_A_RUN, self.should_stop).persist(task, self._note)
+
+    def _on_each(
+        self,
+        connections: Sequence[Connection],
+        task: Callable[[Connection], None],
+        should_stop: Callable[[], bool] = lambda: False,
+    ) -> dict[str, str]:
+        """Persist on every connection, whatever becomes of the others. Returns the failures."""
+
+        def outcome(connection: Connection) -> str | None:
+            try:
+                Patience(OPENINGS_OTHERWISE, should_stop).persist(partial(task, connection), self._note)
+            except Exception as error:  # even a driver's bug must not leave the other instruments unsafe
+                return str(error).removeprefix(f"{connection.name}: ") or repr(error)
+            return None
+
+        outcomes = zip(connections, self._overlap.together(connections, outcome), strict=True)
+        return {connection.name: why for connection, why in outcomes if why is not None}
