@@ -1,0 +1,37 @@
+"""Weights that were designed elsewhere."""
+
+from typing import Literal
+
+import numpy as np
+
+from calibd.array.figures import aim_of
+from calibd.array.pattern import steering_weights
+from calibd.array.sky import SkyTooLargeError
+from calibd.errors import InputError
+from calibd.synthesis.design import Beam, Design, Task
+
+
+class FileBeam(Beam):
+    """Weights from a table. Any steering is added to the phases that they have."""
+
+    method: Literal["file"] = "file"
+    file: str
+    """A CSV file with one row for each element."""
+
+
+def given(task: Task, beam: FileBeam) -> Design:
+    if task.given_weights is None:
+        raise InputError(f"beam.file: the weights in {beam.file} have not been read")
+    weights = np.asarray(task.given_weights, complex)
+    if weights.shape != (task.geometry.size,):
+        raise InputError(
+            f"{beam.file}: {weights.size} weights, but the array has {task.geometry.size} elements"
+        )
+    if not (np.isfinite(weights).all() and weights.any()):
+        raise InputError(f"{beam.file}: the weights must be finite and not all zero")
+    if beam.steer_deg:
+        weights = weights * steering_weights(task.geometry, beam.target)
+    try:
+        return Design(task.geometry, weights, aim_of(task.geometry, weights, near=beam))
+    except SkyTooLargeError:
+        return Design(task.geometry, weights, beam)
