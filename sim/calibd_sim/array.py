@@ -1,7 +1,8 @@
 """A phased array with hidden errors, read by one probe."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Self
+from pathlib import Path
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +12,11 @@ from calibd.array.geometry import Geometry
 from calibd.array.units import weight_error
 from calibd.calibration.problem import Band, ProbePath, Problem
 from calibd.errors import InputError
+from calibd.files.inputs import Inputs
 from calibd.records import Complexes, Floats
 from calibd_sim.channels import Channels
 from calibd_sim.field import build_field
-from calibd_sim.parts import RealControl
+from calibd_sim.parts import RealControl, continuous_attenuator
 from calibd_sim.receiver import Receiver
 from calibd_sim.settings import SimulatorSettings
 
@@ -37,7 +39,7 @@ class SimulatedArray:
         settings: SimulatorSettings | None = None,
         *,
         power_only: bool = False,
-        read_file: Callable[[str], bytes] | None = None,
+        read_file: Callable[[str], bytes] = lambda name: Inputs(Path()).read(name),
     ) -> None:
         """`geometry` is at the first frequency; `controls` are nominal, for all frequencies or for each."""
         self.geometry = geometry
@@ -55,7 +57,7 @@ class SimulatedArray:
             for each, ratio in zip(self.controls, self._ratios, strict=True)
         ]
         self._channels = Channels(geometry.size, self._ratios, settings)
-        self._field = build_field(geometry, self.frequencies_hz, settings)
+        self._field = build_field(geometry, self.frequencies_hz, settings, read_file)
         self._receiver = Receiver(self._field.level, settings)
 
     @classmethod
@@ -75,8 +77,7 @@ class SimulatedArray:
         By default it has 6-bit parts (0.5 dB steps, and delays); `continuous` gives it ideal, stepless ones.
         """
         if continuous:
-            steps = 2**CONTINUOUS_BITS
-            attenuator = attenuator or Part(count=steps, step_db=_CONTINUOUS_RANGE_DB / steps)
+            attenuator = attenuator or continuous_attenuator(_CONTINUOUS_RANGE_DB)
             shifter = shifter or Part.shifter(CONTINUOUS_BITS, "delay")
             settings.setdefault("parts", "ideal")
         controls = Controls(
@@ -110,12 +111,13 @@ class SimulatedArray:
         """
         design = np.ones(self.geometry.size) if weights is None else np.asarray(weights)
         coupling = self._field.coupling if compensate_coupling else None
+        model: Literal["geometry", "touchstone"] = "touchstone" if self.settings.touchstone else "geometry"
         bands = [
             Band(
                 frequency_hz=frequency_hz,
                 geometry=self.geometry.scaled(self._ratios[index]),
                 controls=self.controls[index],
-                path=ProbePath(model="geometry", values=self._field.stated_path[index], source="simulator"),
+                path=ProbePath(model=model, values=self._field.stated_path[index], source="simulator"),
                 weights=design,
                 coupling=None if coupling is None else coupling[index],
             )

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from calibd.array.controls import Control, Part
+from calibd.array.controls import CONTINUOUS_BITS, Control, Part
 from calibd.errors import InputError
 from calibd.records import Complexes, Ints
 from calibd_sim import part_errors
@@ -23,13 +23,17 @@ _TABLE_BITS = 8
 _FINE_BITS = 12
 
 
+def continuous_attenuator(max_db: float) -> Part:
+    return Part(count=2**CONTINUOUS_BITS, step_db=max_db / (2**CONTINUOUS_BITS - 1))
+
+
 class _RealType:
-    """All the parts of one type. Neighbouring codes of a part with over 8 bits share their error."""
+    """All the parts of one type. Neighbouring codes of a part with over 256 even steps share their error."""
 
     def __init__(self, part: Part, elements: Ints) -> None:
         self.part = part
         self.elements = elements
-        self._shift = max((part.count - 1).bit_length() - _TABLE_BITS, 0)
+        self._shift = max((part.count - 1).bit_length() - _TABLE_BITS, 0) if part.table is None else 0
         self.cell_codes = np.arange(0, part.count, 2**self._shift)
         self._table: Complexes | None = None
 

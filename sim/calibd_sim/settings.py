@@ -1,8 +1,8 @@
 """The `[simulator]` table: everything about the array that a calibration is not told."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from calibd.settings import Settings
 
@@ -94,3 +94,11 @@ class SimulatorSettings(Settings):
     """The share of readings that are replaced by a wild value."""
     wild_db: float = Field(20.0, ge=-60, le=200)
     """The level of wild values."""
+
+    @model_validator(mode="after")
+    def _one_source_of_coupling(self) -> Self:
+        if self.touchstone is not None and self.coupling != "none":
+            raise ValueError("`touchstone` brings its own coupling, so leave `coupling` out")
+        if self.touchstone is None and self.probe_port is not None:
+            raise ValueError("`probe_port` needs a `touchstone` file")
+        return self
