@@ -63,7 +63,11 @@ class _Wires:
 
 class _SimInstrument:
     tables: ClassVar = {"simulator": SimulatorSettings}
-    address = "simulator"
+
+    def __init__(self, context: Context) -> None:
+        hidden = context.tables.get("simulator")
+        self._hidden = hidden if isinstance(hidden, SimulatorSettings) else SimulatorSettings()
+        self.address = f"simulator, seed {self._hidden.seed}"
 
     def close(self) -> None:
         """There is no link to release."""
@@ -71,6 +75,7 @@ class _SimInstrument:
 
 class _SimBank(_SimInstrument):
     def __init__(self, settings: BankSettings, context: Context, role: Role, part: Part) -> None:
+        super().__init__(context)
         self.part = part
         self._role = role
         self._wires = _Wires.of(context, role)
@@ -116,17 +121,17 @@ class SimProbe(_SimInstrument):
     Settings = SimProbeSettings
 
     def __init__(self, settings: SimProbeSettings, context: Context) -> None:
+        super().__init__(context)
         self._attenuators = _Wires.of(context, "attenuator")
         self._shifters = _Wires.of(context, "shifter")
         has_attenuators = context.controls[0].attenuators.parts[0].count > 1
         if not self._shifters.connected.all() or (has_attenuators and not self._attenuators.connected.all()):
             raise InputError('a simulated probe sees only banks with driver = "sim"; try `calibd emulate`')
-        hidden = context.tables.get("simulator")
         self.array = SimulatedArray(
             context.geometry,
             context.controls,
             context.frequencies_hz,
-            hidden if isinstance(hidden, SimulatorSettings) else None,
+            self._hidden,
             power_only=settings.power_only,
             read_file=context.read_file,
         )
@@ -135,7 +140,7 @@ class SimProbe(_SimInstrument):
         self._rf_on = True
 
     def open(self) -> str:
-        return f"calibd simulator, seed {self.array.settings.seed}"
+        return "calibd simulator, " + ("power probe" if self.power_only else "complex probe")
 
     def read(self) -> Complexes:
         if self._reading_time_s:
