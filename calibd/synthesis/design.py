@@ -37,6 +37,12 @@ class Task:
     given_weights: Complexes | None = None
     """The contents of the file that the settings name."""
 
+    def spread(self, live_weights: Complexes) -> Complexes:
+        """From one weight for each live element to one for each element."""
+        weights = np.zeros(len(self.live), complex)
+        weights[self.live] = live_weights
+        return weights
+
 
 @dataclass(frozen=True)
 class Design:

@@ -15,10 +15,14 @@ from calibd.errors import InputError
 from calibd.records import Bools, Complexes
 from calibd.synthesis.design import Beam, Design, Progress, Task
 from calibd.synthesis.given import FileBeam, given
+from calibd.synthesis.lp import LpBeam, lp
+from calibd.synthesis.minimax import MinimaxBeam, minimax
+from calibd.synthesis.repair import repair
+from calibd.synthesis.robust import RobustBeam, robust
 from calibd.synthesis.tapers import ChebyshevBeam, KaiserBeam, TaylorBeam, WindowBeam, taper
 
 BeamSettings = Annotated[
-    WindowBeam | TaylorBeam | ChebyshevBeam | KaiserBeam | FileBeam,
+    WindowBeam | TaylorBeam | ChebyshevBeam | KaiserBeam | FileBeam | LpBeam | MinimaxBeam | RobustBeam,
     Field(discriminator="method"),
 ]
 
@@ -28,6 +32,9 @@ _METHODS: dict[type[Beam], Callable[[Task, Any], Design]] = {
     ChebyshevBeam: taper,
     KaiserBeam: taper,
     FileBeam: given,
+    LpBeam: lp,
+    MinimaxBeam: minimax,
+    RobustBeam: robust,
 }
 
 
@@ -45,7 +52,10 @@ def synthesize(
     task = replace(task, progress=progress) if progress else task
     _check(task, beam)
     method = _METHODS[type(beam)]
-    design = method(task, beam)
+    if beam.handles_dead_elements or task.live.all():
+        design = method(task, beam)
+    else:
+        design = repair(task, method(replace(task, live=everyone), beam))
     return replace(design, weights=design.weights.astype(complex) / np.abs(design.weights).max())
 
 
