@@ -12,7 +12,7 @@ from calibd.errors import InputError
 from calibd.files.atomic import write_atomically
 from calibd.files.calibration_shapes import inconsistencies
 from calibd.files.inputs import read_bytes
-from calibd.files.text import decode, quoted
+from calibd.files.text import check_version, decode, quoted
 
 FORMAT = "calibd-calibration"
 VERSION = 1
@@ -61,10 +61,7 @@ def _entries(text: str, name: str) -> list[Any]:
     version = document.get("version")
     if type(version) is not int or version < 1:
         raise InputError(f"{name}: damaged: its version is {quoted(version)}")
-    if version > VERSION:
-        raise InputError(
-            f"{name}: has format version {version}, and this calibd reads up to {VERSION}; upgrade calibd"
-        )
+    check_version(name, version, VERSION)
     entries = document.get("calibrations")
     if not isinstance(entries, list) or not entries:
         raise InputError(f"{name}: holds no calibration")

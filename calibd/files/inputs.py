@@ -11,6 +11,9 @@ from calibd.files.text import decode, suggestion
 MEGABYTE = 2**20
 LARGEST_FILE_BYTES = 128 * MEGABYTE
 MOST_FILES_IN_A_FOLDER = 4096
+WINDOWS_PATH_HINT = (
+    "a backslash in double quotes is an escape; put a Windows path in single quotes: 'C:\\dir'"
+)
 
 
 class Inputs:
@@ -29,11 +32,17 @@ class Inputs:
         inputs.files.update(files)
         return inputs
 
+    def copy(self) -> Self:
+        """What the copy reads from now on is not added to this one."""
+        inputs = type(self)(self.folder)
+        inputs.files.update(self.files)
+        return inputs
+
     def read(self, name: str, limit_bytes: int = LARGEST_FILE_BYTES) -> bytes:
         if name not in self.files:
             if self.folder is None:
                 raise InputError(f"{name}: not among the recorded files")
-            self.files[name] = read_bytes(self._path(self.folder, name), name, limit_bytes)
+            self.files[name] = read_bytes(self.path(name), name, limit_bytes)
         check_size(name, len(self.files[name]), limit_bytes)
         return self.files[name]
 
@@ -45,7 +54,7 @@ class Inputs:
         prefix = name.rstrip("/\\") + "/"
         if self.folder is None:
             return sorted(each for each in self.files if each.startswith(prefix)) or None
-        path = self._path(self.folder, name)
+        path = self.path(name)
         if not os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises on a name that is too long
             return None
         try:
@@ -56,10 +65,12 @@ class Inputs:
             raise InputError(f"{name}: has {len(names)} files; the limit is {MOST_FILES_IN_A_FOLDER}")
         return [prefix + each for each in names if not each.startswith(".")]
 
-    @staticmethod
-    def _path(folder: Path, name: str) -> Path:
+    def path(self, name: str) -> Path:
+        if any(escape in name for escape in "\b\t\n\f\r"):
+            raise InputError(f"{name!r}: {WINDOWS_PATH_HINT}")
         # Backslashes are taken as separators everywhere, so a configuration can move between systems.
-        return folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 - Path's raises
+        expanded = os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 - Path's may raise
+        return Path(self.folder or "", expanded)
 
 
 def read_bytes(path: Path, name: str | None = None, limit_bytes: int = LARGEST_FILE_BYTES) -> bytes:

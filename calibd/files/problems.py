@@ -13,7 +13,7 @@ class Problems(list[str]):
         try:
             yield
         except InputError as error:
-            self.extend(place + problem for problem in error.problems)
+            self.extend(place + problem.removeprefix(place) for problem in error.problems)
 
     def raise_if_any(self) -> None:
         if self:

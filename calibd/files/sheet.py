@@ -14,11 +14,13 @@ import numpy as np
 from calibd.errors import InputError
 from calibd.files.columns import column_name
 from calibd.files.inputs import MEGABYTE, check_size
-from calibd.files.text import decode, listed, quoted
+from calibd.files.text import check_version, decode, listed, quoted
 from calibd.records import Floats, Ints
 
 LARGEST_TABLE_BYTES = 16 * MEGABYTE
 MOST_ROWS = 200_000
+TABLE_VERSION = 1
+"""Of the tables that calibd writes. Other people's have none."""
 _MOST_TITLE_LINES = 50
 _MOST_PROBLEMS = 10
 _BLANKS = " "
@@ -98,6 +100,8 @@ def read_sheet(data: bytes, name: str, telling_columns: Collection[str], example
     lines = decode(_unpacked(data, name), name).translate(_TYPOGRAPHY).split("\n")
     if len(lines) > MOST_ROWS:
         raise InputError(f"{name}: has {len(lines)} lines; the limit is {MOST_ROWS}")
+    if ours := re.match(r'"?# calibd-\w+ version ([0-9]{1,9})', lines[0]):
+        check_version(name, int(ours[1]), TABLE_VERSION)
     try:
         header = _find_header(lines, telling_columns)
         if header is None:
@@ -138,7 +142,8 @@ def parse_number(cell: str, unit_marks: tuple[str, ...] = ()) -> float:
 def _unpacked(data: bytes, name: str) -> bytes:
     if data.startswith(_XZ_MARK):
         try:
-            data = lzma.LZMAFile(io.BytesIO(data)).read(LARGEST_TABLE_BYTES + 1)
+            with lzma.open(io.BytesIO(data)) as file:
+                data = file.read(LARGEST_TABLE_BYTES + 1)
         except (lzma.LZMAError, EOFError) as error:
             raise InputError(f"{name}: cannot be unpacked: {error}") from error
     check_size(name, len(data), LARGEST_TABLE_BYTES)

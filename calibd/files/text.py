@@ -47,6 +47,13 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
+def check_version(name: str, version: int, newest: int) -> None:
+    if version > newest:
+        raise InputError(
+            f"{name}: has format version {version}, and this calibd reads up to {newest}; upgrade it"
+        )
+
+
 def quoted(value: object) -> str:
     """A user's value for a message, cut short if it is long."""
     text = repr(value)
