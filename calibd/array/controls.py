@@ -73,6 +73,28 @@ class Part(Record):
         inside = np.clip(codes, 0, self.count - 1)
         return np.asarray((codes == inside) & (self.loss_db(inside) >= self.min_loss_db - _LIMIT_SLACK_DB))
 
+    def shifted(self, codes: Ints, steps: Ints) -> Ints:
+        """The allowed codes that lie `steps` away in phase or loss, stopping at the ends of the range."""
+        if self.table is not None:
+            order = np.flatnonzero(self.allows(np.arange(self.count)))
+            order = order[np.argsort(_along_table(self.table[order]), kind="stable")]
+            place = np.zeros(self.count, int)
+            place[order] = np.arange(len(order))
+            return np.asarray(order[np.clip(place[codes] + steps, 0, len(order) - 1)])
+        if self.step_deg:
+            return np.asarray((codes + steps) % self.count)
+        least = np.ceil((self.min_loss_db - _LIMIT_SLACK_DB) / self.step_db) if self.step_db else 0
+        return np.asarray(np.clip(codes + steps, max(int(least), 0), self.count - 1))
+
+
+def _along_table(responses: Complexes) -> Floats:
+    """A rank for each state: by loss if that varies more than phase, else by phase from its widest gap."""
+    nepers = np.log(np.maximum(np.abs(responses), 1e-9))
+    angles = np.sort(np.angle(responses))
+    after_gap = angles[np.argmax(np.diff(angles, prepend=angles[-1] - 2 * np.pi))]
+    turned = (np.angle(responses) - after_gap) % (2 * np.pi)
+    return np.asarray(-nepers if np.ptp(nepers) > np.ptp(turned) else turned)
+
 
 class Control(Record):
     """All the attenuators of an array, or all its phase shifters."""
@@ -107,6 +129,14 @@ class Control(Record):
         for part, elements in self.groups():
             loss_db[..., elements] = part.loss_db(codes[..., elements])
         return loss_db
+
+    def shifted(self, codes: Ints, steps: Ints) -> Ints:
+        """Each element's code moved by `steps`; the two broadcast to (..., elements)."""
+        codes, steps = np.broadcast_arrays(codes, steps)
+        moved = np.empty(codes.shape, int)
+        for part, elements in self.groups():
+            moved[..., elements] = part.shifted(codes[..., elements], steps[..., elements])
+        return moved
 
 
 class State(Record):
@@ -153,6 +183,11 @@ class Controls(Record):
     @property
     def size(self) -> int:
         return len(self.shifters.part_of)
+
+    @property
+    def has_steps(self) -> bool:
+        parts = self.attenuators.parts + self.shifters.parts
+        return any(part.count > 1 and not part.is_continuous for part in parts)
 
     def response(self, states: State | States) -> Complexes:
         """The weights that perfect channels with nominal parts would have."""

@@ -26,6 +26,12 @@ def cell_of(part: Part, codes: Ints) -> Ints:
     return np.asarray(np.minimum(codes, cell_count(part) - 1))
 
 
+def cell_codes(part: Part) -> Ints:
+    """A typical code for each entry of the table."""
+    cells = np.arange(cell_count(part))
+    return np.asarray((2 * cells + 1) * part.count // (2 * len(cells)) if part.count > _MOST_CELLS else cells)
+
+
 class LearnedStates(Record):
     """The real states of one control, as departures from the nominal ones."""
 
@@ -46,6 +52,19 @@ class LearnedStates(Record):
         zeros = np.zeros(shape)
         return cls(control=control, deviation=zeros, variance=zeros, stuck_low=none, stuck_high=none)
 
+    def of_element(self, element: int) -> "LearnedStates":
+        """The same for an array of this one element."""
+        here = slice(element, element + 1)
+        return self.model_copy(
+            update={
+                "control": Control.uniform(self.control.parts[self.control.part_of[element]], 1),
+                "deviation": self.deviation[here],
+                "variance": self.variance[here],
+                "stuck_low": self.stuck_low[here],
+                "stuck_high": self.stuck_high[here],
+            }
+        )
+
     def obeyed(self, codes: Ints) -> Ints:
         """The codes that the parts take when sent these, of shape (..., elements)."""
         if not (self.stuck_low.any() or self.stuck_high.any()):
@@ -54,22 +73,25 @@ class LearnedStates(Record):
         return np.asarray(np.minimum((codes & ~self.stuck_low) | self.stuck_high, last))
 
     def cells(self, codes: Ints) -> Ints:
-        """Flat indices into `deviation` and `variance`, for codes of shape (..., elements)."""
+        """Each element's entry in `deviation` and `variance`, for codes of shape (..., elements)."""
         codes = self.obeyed(codes)
         cells = np.empty(codes.shape, np.intp)
         for part, elements in self.control.groups():
             cells[..., elements] = cell_of(part, codes[..., elements])
-        return cells + np.arange(len(self.deviation)) * self.deviation.shape[1]
+        return cells
 
     def response(self, codes: Ints) -> Complexes:
         """For codes of shape (..., elements)."""
         nominal = self.control.response(self.obeyed(codes))
         if not self.deviation.any():
             return nominal
-        return np.asarray(nominal * np.exp(self.deviation).ravel()[self.cells(codes)])
+        return np.asarray(nominal * self._look_up(np.exp(self.deviation), codes))
 
     def variance_at(self, codes: Ints) -> Floats:
-        return np.asarray(self.variance.ravel()[self.cells(codes)])
+        return self._look_up(self.variance, codes)
+
+    def _look_up(self, table: Complexes, codes: Ints) -> Complexes:
+        return np.asarray(table[np.arange(len(table)), self.cells(codes)])
 
 
 class ArrayModel(Record):
@@ -107,9 +129,17 @@ class ArrayModel(Record):
     def predict(self, states: States) -> Complexes:
         return np.asarray(self.response(states) @ self.gains + self.leakage)
 
+    def table_variance(self, states: State | States) -> Floats:
+        """The relative variance of `response`."""
+        variance = self.attenuators.variance_at(states.attenuator_codes)
+        return np.asarray(variance + self.shifters.variance_at(states.phase_codes))
+
     def contribution_variance(self, states: State | States) -> Floats:
         """How uncertain each element's share of the reading is."""
-        tables = self.attenuators.variance_at(states.attenuator_codes)
-        tables = tables + self.shifters.variance_at(states.phase_codes)
-        variance = self.gain_variance + np.abs(self.gains) ** 2 * tables
+        variance = self.gain_variance + np.abs(self.gains) ** 2 * self.table_variance(states)
         return np.asarray(np.abs(self.response(states)) ** 2 * variance)
+
+    def wave_variance(self, state: State, channels: Complexes) -> Floats:
+        """The same for `channels * response`, where a channel is its gain over an exact path, or zero."""
+        per_gain = channels / np.where(channels != 0, self.gains, 1)
+        return np.asarray(self.contribution_variance(state) * np.abs(per_gain) ** 2)

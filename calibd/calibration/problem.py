@@ -46,9 +46,16 @@ class Band(Record):
             waves[live] = np.linalg.solve(self.coupling[np.ix_(live, live)], self.weights[live])
         return waves
 
+    def channels(self, gains: Complexes, live: Bools) -> Complexes:
+        """Gains at the probe with the path taken out; zero for dead elements."""
+        return np.asarray(np.divide(gains, self.path.values, out=np.zeros(len(live), complex), where=live))
+
     def radiated(self, waves: Complexes) -> Complexes:
         """The weights that the pattern is made of, for waves of shape (..., elements)."""
         return waves if self.coupling is None else np.asarray(waves @ self.coupling.T)
+
+
+Redesign = Callable[[Band, Bools], Complexes]
 
 
 @dataclass(frozen=True)
@@ -56,5 +63,5 @@ class Problem:
     bands: tuple[Band, ...]
     """One for each column of the readings. The first band's codes are the ones applied."""
     power_only: bool = False
-    redesign: Callable[[Band, Bools], Complexes] | None = None
+    redesign: Redesign | None = None
     """Gives new weights for a band when only the marked elements are live."""

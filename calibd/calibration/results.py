@@ -1,5 +1,7 @@
 """What procedures return."""
 
+from collections.abc import Iterable
+from itertools import groupby
 from typing import Literal
 
 import numpy as np
@@ -19,6 +21,23 @@ class Diagnosis(Record):
     message: str
     elements: tuple[int, ...] = ()
     """Counted from 1."""
+
+
+def name_elements(elements: Iterable[int]) -> str:
+    """Such as "elements 1-4, 9", for elements counted from 1."""
+    numbers = sorted(elements)
+    runs = [[n for _, n in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
+    listed = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+    return f"element{'s' if len(numbers) > 1 else ''} {listed}"
+
+
+def numbers_of(marked: Bools) -> tuple[int, ...]:
+    """The marked elements, counted from 1."""
+    return tuple(int(index) + 1 for index in np.flatnonzero(marked))
+
+
+def any_error(diagnoses: Iterable[Diagnosis]) -> bool:
+    return any(each.severity == "error" for each in diagnoses)
 
 
 class ErrorBudget(Record):
@@ -60,12 +79,12 @@ class Calibration(Record):
     @property
     def dead_elements(self) -> list[int]:
         """Counted from 1."""
-        return [int(index) + 1 for index in np.flatnonzero(~self.live)]
+        return list(numbers_of(~self.live))
 
     @property
     def channel_gains(self) -> Complexes:
         """Each channel's error, given the probe path; zero for dead elements."""
-        return np.asarray(np.where(self.live, self.model.gains / self.band.path.values, 0))
+        return self.band.channels(self.model.gains, self.live)
 
     @property
     def attenuation_db(self) -> Floats:
@@ -93,6 +112,8 @@ class Verification(Record):
     """Rms miss, relative to the rms signal."""
     expected_residual: float
     """What noise and the model's stated uncertainty explain."""
+    level_db: float
+    """How much stronger the whole signal was than predicted."""
     unexplained_error: float
     """The weight error that the rest implies; 0 unless it is significant."""
     passed: bool
@@ -121,7 +142,7 @@ class Outcome(Record):
 
     @property
     def succeeded(self) -> bool:
-        return bool(self.calibrations) and all(each.severity != "error" for each in self.diagnoses)
+        return bool(self.calibrations) and not any_error(self.diagnoses)
 
     @property
     def state(self) -> State:

@@ -1,0 +1,56 @@
+"""Which elements are dead, weak, or lost in the noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibd.array.units import phasor, to_db
+from calibd.calibration.model import ArrayModel
+from calibd.calibration.problem import Band
+from calibd.calibration.results import Diagnosis, name_elements, numbers_of
+from calibd.records import Bools, Floats
+
+_WEAK_BELOW_DB = -8.0
+_SEEN_SIGMAS = 3.5
+
+
+@dataclass(frozen=True)
+class Health:
+    live: Bools
+    unseen: Bools
+    """Counted as live, although the readings cannot tell them from dead ones."""
+    weak: Bools
+    level_db: Floats
+    """Against the median channel."""
+
+    @classmethod
+    def of(cls, band: Band, model: ArrayModel, dead_below_db: float) -> "Health":
+        has_path = band.path.values != 0
+        level = np.abs(band.channels(model.gains, has_path))
+        doubt = _SEEN_SIGMAS * np.abs(band.channels(np.sqrt(model.gain_variance), has_path))
+        seen = level > doubt
+        typical = max(np.median(level[seen]) if seen.any() else 0.0, np.finfo(float).tiny)
+        weak = level + doubt < typical * abs(phasor(_WEAK_BELOW_DB, 0))
+        dead = ~has_path | np.where(seen, level < typical * abs(phasor(dead_below_db, 0)), weak)
+        return cls(~dead, ~seen & ~dead, weak & ~dead, to_db(level) - to_db(typical))
+
+    def diagnoses(self, redesigned: bool) -> list[Diagnosis]:
+        found = []
+        if dead := numbers_of(~self.live):
+            sequel = (
+                "The beam was synthesized again for the rest."
+                if redesigned
+                else "The rest keep their weights; calibration.around_failures would synthesize the beam again."
+            )
+            most = len(dead) > len(self.live) / 2
+            message = f"No signal from {name_elements(dead)}: check the cables and the bias. {sequel}"
+            severity = "error" if most else "warning"
+            found.append(Diagnosis(code="dead_element", severity=severity, message=message, elements=dead))
+        if weak := numbers_of(self.weak):
+            message = (
+                f"Weak signal from {name_elements(weak)}, up to {-self.level_db[self.weak].min():.0f} dB below "
+                "the median channel. The whole array is attenuated to match; to give them up instead, raise "
+                "calibration.dead_below_db."
+            )
+            found.append(Diagnosis(code="weak_element", severity="warning", message=message, elements=weak))
+        return found

@@ -1,0 +1,99 @@
+"""How a budget of readings is spent."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibd.array.controls import Controls
+from calibd.calibration.problem import Problem
+from calibd.calibration.settings import CalibrationSettings
+from calibd.errors import InputError
+
+_DEFAULT_READINGS_PER_ELEMENT = 32
+_SMALLEST_DEFAULT = 256
+_NOISE_READINGS = (3, 8)
+_VERIFY_READINGS = (8, 48)
+# Memory goes as readings times elements: about 250 bytes each with tables, and 12 without.
+MOST_ENTRIES_WITH_TABLES = 12_000_000
+_MOST_ENTRIES = 200_000_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    noise: int
+    """Repeats of one state, which measure the receiver's noise."""
+    rounds: tuple[int, ...]
+    """The dither readings of each round. The array is estimated again after each."""
+    verify: int
+    learn_states: bool
+
+    @property
+    def dither(self) -> int:
+        return sum(self.rounds)
+
+    @property
+    def total(self) -> int:
+        return self.noise + self.dither + self.verify
+
+
+def plan_readings(problem: Problem, settings: CalibrationSettings) -> Plan:
+    """Split the budget, or refuse one that cannot work."""
+    controls, power_only = problem.bands[0].controls, problem.power_only
+    _check_shifters(controls, power_only)
+    elements = controls.size
+    total = settings.max_readings or _default_budget(elements, power_only)
+    learn_states = settings.learn_states
+    if learn_states is None:
+        learn_states = (
+            controls.has_steps
+            and total >= fewest_readings(elements, power_only, learn_states=True)
+            and total * elements <= MOST_ENTRIES_WITH_TABLES
+        )
+    fewest = fewest_readings(elements, power_only, learn_states)
+    most = (MOST_ENTRIES_WITH_TABLES if learn_states else _MOST_ENTRIES) // elements
+    if not fewest <= total <= most:
+        limit = f"at least {fewest} are needed" if total < fewest else f"at most {most} fit in memory"
+        tables = " and their state tables" if learn_states else ""
+        raise InputError(f"calibration.max_readings is {total}, but for {elements} elements{tables} {limit}")
+    spare = total - _fewest_dither(elements, power_only, learn_states)
+    noise = int(np.clip(min(total // 64, spare // 4), *_NOISE_READINGS))
+    verify = int(np.clip(min(total // 16, spare - noise), *_VERIFY_READINGS))
+    first = max(10 * elements, 96) if power_only else max(2 * elements, 24)
+    return Plan(noise, _doubling_rounds(total - noise - verify, first, learn_states), verify, learn_states)
+
+
+def fewest_readings(elements: int, power_only: bool, learn_states: bool) -> int:
+    """The smallest budget that is accepted."""
+    return _fewest_dither(elements, power_only, learn_states) + _NOISE_READINGS[0] + _VERIFY_READINGS[0]
+
+
+def _fewest_dither(elements: int, power_only: bool, learn_states: bool) -> int:
+    if learn_states:
+        return max(12 * elements, 144) if power_only else max(3 * elements, 48)
+    return 6 * (elements + 1) if power_only else elements + 4
+
+
+def _default_budget(elements: int, power_only: bool) -> int:
+    wanted = max(_DEFAULT_READINGS_PER_ELEMENT * elements, _SMALLEST_DEFAULT) * (2 if power_only else 1)
+    enough = 2 * fewest_readings(elements, power_only, learn_states=False)
+    return min(wanted, max(MOST_ENTRIES_WITH_TABLES // elements, enough))
+
+
+def _doubling_rounds(dither: int, first: int, learn_states: bool) -> tuple[int, ...]:
+    """Each round doubles the readings so far. A short orthogonal round would not be orthogonal."""
+    rounds = [min(first, dither)]
+    while (left := dither - sum(rounds)) > 0:
+        rounds.append(sum(rounds) if left >= 2 * sum(rounds) else left)
+    if len(rounds) > 1 and not learn_states and rounds[-1] < first:
+        rounds[-2:] = [sum(rounds[-2:])]
+    return tuple(rounds)
+
+
+def _check_shifters(controls: Controls, power_only: bool) -> None:
+    fewest_states = min(part.count for part in controls.shifters.parts)
+    if fewest_states < 2 or len(set(controls.shifters.channel_of)) < controls.size:
+        raise InputError("phase_shifters: every element needs its own, or the probe cannot tell them apart")
+    if power_only and fewest_states < 3:
+        raise InputError(
+            "phase_shifters: with two states, a power-only probe cannot tell a phase from its negative"
+        )

@@ -1,0 +1,69 @@
+"""What complex and power-only readings have in common, so that one fit serves both."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibd.records import Bools, Complexes
+
+# Below this share of the signal power, rounding in the fit matters more than noise does.
+_LEAST_NOISE = 1e-12
+_WILD_SIGMAS = 6.0
+_MOST_WILD_SHARE = 0.05
+
+
+def information(power_only: bool) -> float:
+    """A power reading holds one of a complex reading's two parts."""
+    return 0.5 if power_only else 1.0
+
+
+def direction_of(values: Complexes) -> Complexes:
+    """Unit phasors; 1 where the value is 0."""
+    size = np.abs(values)
+    return np.asarray(np.divide(values, size, out=np.ones(values.shape, complex), where=size > 0))
+
+
+def miss(readings: Complexes, predicted: Complexes, power_only: bool) -> Complexes:
+    """Reading less prediction. A power reading is given the prediction's phase."""
+    return np.asarray((np.abs(readings) * direction_of(predicted) if power_only else readings) - predicted)
+
+
+def power(values: Complexes) -> float:
+    """The mean square."""
+    return float(np.vdot(values, values).real / values.size)
+
+
+def least_noise_variance(readings: Complexes) -> float:
+    return max(_LEAST_NOISE * power(readings), 1e-100)
+
+
+def typical_size(misses: Complexes, power_only: bool) -> float:
+    """The rms of Gaussian misses, from their median, which wild ones do not move."""
+    return float(np.median(np.abs(misses)) / (0.6745 if power_only else 0.8326))
+
+
+def are_wild(misses: Complexes, rms: float) -> Bools:
+    """Misses that noise cannot explain. If they are many, the model is at fault and only the worst count."""
+    size = np.abs(misses)
+    most = max(1, int(_MOST_WILD_SHARE * len(size)))
+    return np.asarray(size > max(_WILD_SIGMAS * rms, np.sort(size)[-most - 1]))
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The receiver's noise as measured by repeating one state."""
+
+    variance: float
+    """Of one complex reading."""
+    freedom: float
+    """How many complex readings' worth the estimate rests on."""
+
+    @classmethod
+    def of_repeats(cls, repeats: Complexes, power_only: bool) -> "Noise":
+        if len(repeats) < 2:
+            return cls(0.0, 0.0)
+        spread = np.abs(repeats - (np.median(repeats.real) + 1j * np.median(repeats.imag)))
+        if len(repeats) > 2 and spread.max() > 30 * np.sort(spread)[-2]:
+            repeats = np.delete(repeats, np.argmax(spread))
+        freedom = (len(repeats) - 1) * information(power_only)
+        return cls(power(repeats - repeats.mean()) * len(repeats) / freedom, freedom)

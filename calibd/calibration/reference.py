@@ -1,0 +1,70 @@
+"""Capture the probe path while the array is known to be good, so that no field model is needed later."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from calibd.array.controls import State
+from calibd.calibration.code_choice import Search, choose_codes
+from calibd.calibration.identification import identify
+from calibd.calibration.model import ArrayModel
+from calibd.calibration.plan import plan_readings
+from calibd.calibration.problem import Band, ProbePath, Problem
+from calibd.calibration.procedure import Procedure
+from calibd.calibration.results import Calibration
+from calibd.calibration.settings import CalibrationSettings
+from calibd.records import Complexes
+
+_SEEN_SIGMAS = 5.0
+
+
+@dataclass(frozen=True)
+class GoodState:
+    """What the array is known to deliver in one state. An element that delivers 0 gets no path."""
+
+    state: State
+    waves: Complexes
+    error: float = 0.0
+    """The relative rms error of that knowledge."""
+    source: str = "codes known to give the beam"
+
+    @classmethod
+    def of_calibration(cls, calibration: Calibration) -> Self:
+        budget, path = calibration.budget, calibration.band.path
+        error = np.linalg.norm([budget.estimation, budget.path_model, budget.path_position or 0.0])
+        source = f"a calibration on the {path.model} path"
+        return cls(calibration.state, calibration.waves(), float(error), source)
+
+    @classmethod
+    def nominal(cls, band: Band) -> Self:
+        """The codes that perfect channels with nominal parts would need, and what those would deliver."""
+        perfect = np.ones(band.controls.size, complex)
+        model, no_search = ArrayModel.nominal(band.controls, perfect), Search(0.0, phase_span_deg=0.0)
+        state = choose_codes(model, perfect, band.target_waves(perfect != 0), no_search)
+        return cls(state, band.controls.response(state), source="channels known to be equal")
+
+
+def capture_reference(
+    problem: Problem, settings: CalibrationSettings, good: tuple[GoodState, ...]
+) -> Procedure:
+    """A calibration in which each band's probe path is whatever makes `good` true. The given paths are unused."""
+
+    def locate(index: int, model: ArrayModel) -> Band:
+        return problem.bands[index].model_copy(update={"path": _path(model, good[index])})
+
+    return identify(problem, settings, plan_readings(problem, settings), locate)
+
+
+def _path(model: ArrayModel, good: GoodState) -> ProbePath:
+    known = (good.waves != 0) & (np.abs(model.gains) > _SEEN_SIGMAS * np.sqrt(model.gain_variance))
+    shares = model.gains * model.response(good.state)
+    values = np.divide(shares, good.waves, out=np.zeros(len(known), complex), where=known)
+    variance = np.sum(model.contribution_variance(good.state)[known] / np.abs(values[known]) ** 2)
+    capture_error = np.sqrt(variance / max(np.sum(np.abs(good.waves[known]) ** 2), np.finfo(float).tiny))
+    return ProbePath(
+        model="reference",
+        values=values,
+        source=f"captured from {good.source}",
+        model_error=float(np.hypot(capture_error, good.error)),
+    )

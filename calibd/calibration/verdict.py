@@ -1,0 +1,86 @@
+"""Whether a calibration is good enough, and what it would take to be."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from calibd.calibration.forecast import readings_needed
+from calibd.calibration.results import Calibration, Diagnosis, name_elements, numbers_of
+from calibd.records import Bools
+
+_NOISE_WORTH_A_WARNING = 0.06
+_NOISE_THAT_FAILS = 0.3
+_USEFUL_ERROR = 0.03
+_STEPS_WORTH_A_WARNING = 0.25
+
+POWER_ONLY_NOTE = Diagnosis(
+    code="power_only",
+    severity="note",
+    message="Power readings cannot check the phase shifters' direction. If it is stated wrongly, the array gets "
+    "wrong phases and nothing here shows it.",
+)
+GAINS_ONLY_NOTE = Diagnosis(
+    code="gains_only",
+    severity="note",
+    message="Only one gain for each element was learned, so the parts' state errors stay in the weights. The "
+    "expected error holds as much of them as the readings showed.",
+)
+
+
+def judge(
+    calibration: Calibration, unseen: Bools, readings: int, tolerance: float | None
+) -> Iterator[Diagnosis]:
+    budget = calibration.budget
+    from_noise = budget.estimation if calibration.model.has_tables else _gain_error(calibration)
+    hopeless = bool(unseen.any()) or from_noise > _NOISE_THAT_FAILS
+    if hopeless or from_noise > max(_NOISE_WORTH_A_WARNING, 1.5 * budget.quantisation):
+        goal = _USEFUL_ERROR if hopeless else max(_USEFUL_ERROR, budget.quantisation)
+        lost = f", and {name_elements(numbers_of(unseen))} cannot be told from dead" if unseen.any() else ""
+        yield Diagnosis(
+            code="low_snr",
+            severity="error" if hopeless else "warning",
+            message=f"Too little SNR for {readings:,} readings: noise leaves {min(from_noise, 1):.0%} of error{lost}. "
+            f"Reaching {goal:.0%} would take about {_needed(calibration, from_noise, goal, readings):,} readings, "
+            "or more source power, or a narrower IF bandwidth.",
+            elements=numbers_of(unseen),
+        )
+    elif budget.quantisation > _STEPS_WORTH_A_WARNING:
+        yield Diagnosis(
+            code="out_of_reach",
+            severity="warning",
+            message=f"The nearest states that the parts have are {budget.quantisation:.0%} from this beam. More "
+            "readings will not help: their range or their steps set this limit.",
+        )
+    if tolerance is not None and budget.expected > tolerance:
+        yield _missed_tolerance(calibration, from_noise, readings, tolerance)
+
+
+def _gain_error(calibration: Calibration) -> float:
+    """The part of the estimation error that is the gains' own, which more readings would lessen."""
+    model, live = calibration.model, calibration.live
+    relative = model.gain_variance[live] / np.abs(model.gains[live]) ** 2
+    return float(np.sqrt(np.average(relative, weights=np.abs(calibration.waves()[live]) ** 2)))
+
+
+def _needed(calibration: Calibration, from_noise: float, goal: float, readings: int) -> int:
+    """Noise falls as the root of the readings, but only once the priors no longer hold it down."""
+    model = calibration.model
+    seen = np.maximum(np.abs(model.gains) ** 2, model.gain_variance)[calibration.live]
+    forecast = readings_needed(
+        seen / model.noise_variance, goal, power_only=calibration.power_only, learn_states=model.has_tables
+    )
+    return int(float(f"{max(forecast, readings * (from_noise / goal) ** 2):.2g}"))
+
+
+def _missed_tolerance(
+    calibration: Calibration, from_noise: float, readings: int, tolerance: float
+) -> Diagnosis:
+    budget = calibration.budget
+    fixed = np.sqrt(max(budget.expected**2 - from_noise**2, 0))
+    if fixed >= tolerance:
+        cause = f"The parts alone leave {fixed:.2%}, so more readings will not reach it."
+    else:
+        goal = float(np.sqrt(tolerance**2 - fixed**2))
+        cause = f"It would take about {_needed(calibration, from_noise, goal, readings):,} readings."
+    message = f"The expected error of {budget.expected:.2%} misses the tolerance of {tolerance:.2%}. {cause}"
+    return Diagnosis(code="tolerance", severity="error", message=message)
