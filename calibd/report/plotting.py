@@ -1,10 +1,12 @@
 """The look that all plots share. It avoids pyplot and rcParams, which are global to the process."""
 
 import io
+from typing import Literal
 
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
 
 DESIRED = "#1f2933"
 BEFORE = "#e08a3c"
@@ -31,6 +33,23 @@ def tidy(axes: Axes, x_label: str = "", y_label: str = "", title: str = "") -> N
     axes.set_axisbelow(True)
     for side, spine in axes.spines.items():
         spine.set(visible=side in ("left", "bottom"), color=MUTED)
+
+
+def legend(axes: Axes) -> None:
+    """In the emptiest corner."""
+    for text in axes.legend(fontsize=8, framealpha=0.85, edgecolor=_GRID).get_texts():
+        text.set_parse_math(False)
+
+
+def log_scale(axes: Axes, which: Literal["x", "y"]) -> None:
+    """With plain numbers: the default labels need the mathematics parser, which threads cannot share."""
+    axes.set(**{f"{which}scale": "log"})
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    low, high = axis.get_view_interval()
+    steps = (1,) if high > 1000 * low else (1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 4, 5, 6, 8)
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_locator(NullLocator())
 
 
 def png_bytes(figure: Figure) -> bytes:
