@@ -1,0 +1,1 @@
+"""Instruments imitated byte for byte, on loopback sockets and pseudo-terminals."""
