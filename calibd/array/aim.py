@@ -19,6 +19,8 @@ class Aim(Settings):
     """Which way the beam leans, from +x towards +y."""
     beamwidth_deg: float | None = Field(default=None, gt=0, lt=360)
     """Sidelobes start half of this from the peak; if left out, at the first nulls."""
+    cross_beamwidth_deg: float | None = Field(default=None, gt=0, lt=360)
+    """Over the whole sky: the beamwidth across the plane through broadside and the beam, if it differs."""
     cut: Literal["elevation", "azimuth"] | None = None
     """Judge a planar or circular array in one plane only: through broadside and the beam, or x-y."""
     mask: tuple[Region, ...] = Field(default=(), max_length=200)
@@ -27,7 +29,9 @@ class Aim(Settings):
     """Narrow or wide nulls."""
 
     @model_validator(mode="after")
-    def _beam_lies_in_the_cut(self) -> Self:
+    def _consistent(self) -> Self:
+        if self.cross_beamwidth_deg is not None and self.beamwidth_deg is None:
+            raise ValueError("cross_beamwidth_deg needs beamwidth_deg")
         if self.cut == "azimuth" and self.steer_deg != 90:
             raise ValueError(
                 'cut = "azimuth" is the x-y plane: set steer_deg = 90 and steer with steer_azimuth_deg'

@@ -22,8 +22,20 @@ class Bound:
     lower_db: float = -np.inf
 
 
-def sidelobe_zone(sky: Sky, beamwidth_deg: float) -> Zone:
-    return Zone((Cone(sky.target, beamwidth_deg / 2).outside(),))
+def beam_zone(sky: Sky, aim: Aim) -> Zone:
+    """Within the aim's beamwidth; everywhere if it has none."""
+    if aim.beamwidth_deg is None:
+        return Zone()
+    across_deg = (
+        None if isinstance(sky, Cut) or aim.cross_beamwidth_deg is None else aim.cross_beamwidth_deg / 2
+    )
+    return Zone((Cone(sky.target, aim.beamwidth_deg / 2, across_deg),))
+
+
+def sidelobe_zone(sky: Sky, aim: Aim) -> Zone:
+    """Beyond the aim's beamwidth, which it must have."""
+    (beam,) = beam_zone(sky, aim).cones
+    return Zone((beam.outside(),))
 
 
 def null_zone(sky: Sky, null: Null) -> Zone:
@@ -55,7 +67,7 @@ def bounds_of(sky: Sky, aim: Aim, sidelobe_db: float | None = None) -> list[Boun
     ]
     if aim.required_sidelobe_db is not None and aim.beamwidth_deg is not None:
         sidelobe_db = aim.required_sidelobe_db
-        bounds.append(Bound("the sidelobe level", sidelobe_zone(sky, aim.beamwidth_deg), sidelobe_db))
+        bounds.append(Bound("the sidelobe level", sidelobe_zone(sky, aim), sidelobe_db))
     if sidelobe_db is not None:
         bounds += [
             Bound(f"the null at {null.at_deg:g} degrees", null_zone(sky, null), sidelobe_db - null.depth_db)

@@ -1,6 +1,6 @@
 """Directions as unit vectors of shape (..., 3), and zones of them. Broadside is +z."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,12 +17,13 @@ def direction(steer_deg: ArrayLike, azimuth_deg: ArrayLike = 0.0) -> Floats:
     return np.stack([np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)], -1)
 
 
-def angles_deg(unit: Floats) -> tuple[float, float]:
-    """The inverse of `direction` for one vector, with the azimuth within -90 to 90 degrees."""
-    x, y, z = np.round(unit, 12) + 0.0
-    sign = -1 if x < 0 else 1
-    polar, azimuth = sign * np.arctan2(np.hypot(x, y), z), np.arctan2(sign * y, abs(x))
-    return float(np.degrees(polar)), float(np.degrees(azimuth)) + 0.0
+def angles_deg(unit: Floats, near_azimuth_deg: float = 0.0) -> tuple[float, float]:
+    """The inverse of `direction` for one vector, with the azimuth within 90 degrees of the one given."""
+    frame = direction([90, 90, 0], [near_azimuth_deg, near_azimuth_deg + 90, 0])
+    ahead, left, up = np.round(frame @ unit, 12) + 0.0
+    sign = -1 if ahead < 0 else 1
+    polar, turn = sign * np.arctan2(np.hypot(ahead, left), up), np.arctan2(sign * left, abs(ahead))
+    return float(np.degrees(polar)), float(near_azimuth_deg + np.degrees(turn))
 
 
 def separation_deg(directions: Floats, axis: Floats) -> Floats:
@@ -45,25 +46,41 @@ def tangents(unit: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Cone:
-    """The directions within an angle of an axis, its edge included."""
+    """The directions within an angle of an axis, or those beyond it. Both include the edge."""
 
     axis: Floats
     half_angle_deg: float
+    cross_half_angle_deg: float | None = None
+    """For an elliptical cone: the half angle along the second of the axis's `tangents`."""
+    is_outside: bool = False
 
     def holds(self, directions: Floats) -> Bools:
-        return separation_deg(directions, self.axis) <= self.half_angle_deg + _EDGE_SLACK_DEG
+        beyond_deg = separation_deg(directions, self.axis) - self._reach_deg(directions)
+        return np.asarray((-beyond_deg if self.is_outside else beyond_deg) <= _EDGE_SLACK_DEG)
 
     def outside(self) -> "Cone":
-        return Cone(-self.axis, 180 - self.half_angle_deg)
+        return replace(self, is_outside=not self.is_outside)
 
     def edge(self, step_rad: float) -> Floats:
         """Directions around the edge, at most `step_rad` apart."""
-        half_angle = np.radians(self.half_angle_deg)
-        count = 1 + int(2 * np.pi * abs(np.sin(half_angle)) / step_rad)
-        count = 1 if self.half_angle_deg == 0 else 4 * max(count // 4 + 1, 4)
+        along, across = self.half_angle_deg, self.cross_half_angle_deg or self.half_angle_deg
+        if along == 0:
+            return self.axis[None]
+        quarter = max(4, int(np.pi / 2 * np.radians(max(along, across)) / step_rad) + 1)
         first, second = tangents(self.axis)
-        headings = great_circle(first, second, 2 * np.pi * np.arange(count) / count)
-        return np.asarray(np.cos(half_angle) * self.axis + np.sin(half_angle) * headings)
+        turns = np.pi / 2 * np.arange(4 * quarter) / quarter
+        headings = great_circle(first, second, np.arctan2(across * np.sin(turns), along * np.cos(turns)))
+        return great_circle(self.axis, headings, np.radians(self._reach_deg(headings)))
+
+    def _reach_deg(self, directions: Floats) -> Floats | float:
+        """How far the edge is from the axis, on the way to each direction."""
+        if self.cross_half_angle_deg is None:
+            return self.half_angle_deg
+        first, second = tangents(self.axis)
+        turn = np.arctan2(directions @ second, directions @ first)
+        return np.asarray(
+            1 / np.hypot(np.cos(turn) / self.half_angle_deg, np.sin(turn) / self.cross_half_angle_deg)
+        )
 
 
 @dataclass(frozen=True)

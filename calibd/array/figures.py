@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibd.array.aim import Aim
-from calibd.array.bounds import bounds_of, null_zone, region_zone, sidelobe_zone
-from calibd.array.directions import Cone, Zone, angles_deg
+from calibd.array.bounds import beam_zone, bounds_of, null_zone, region_zone, sidelobe_zone
+from calibd.array.directions import angles_deg
 from calibd.array.directivity import directivity_dbi
 from calibd.array.geometry import Geometry
 from calibd.array.lobes import Lobes
@@ -59,7 +59,7 @@ def measure(geometry: Geometry, weights: Complexes, aim: Aim | None = None) -> F
     widths = [_widths_deg(lobes, peak, heading) for heading in sky.headings(peak)] + [(None, None)]
     nulls = [lobes.highest_in(null_zone(sky, null)) for null in aim.nulls]
     miss_db, worst_bound = _worst_miss(lobes, aim, height, sidelobe_db)
-    peak_deg, peak_azimuth_deg = angles_deg(peak)
+    peak_deg, peak_azimuth_deg = angles_deg(peak, aim.steer_azimuth_deg)
     in_phase = np.vdot(steering_weights(geometry, peak), weights)
     return Figures(
         peak_deg=peak_deg,
@@ -74,7 +74,7 @@ def measure(geometry: Geometry, weights: Complexes, aim: Aim | None = None) -> F
         null_levels_db=tuple(float(to_db(found[1] / height)) for found in nulls if found),
         mask_miss_db=miss_db,
         worst_bound=worst_bound,
-        grating_lobes_deg=_grating_lobes(lobes, outside, peak, height),
+        grating_lobes_deg=tuple(angles_deg(unit) for unit in _grating_lobes(lobes, outside, peak, height)),
     )
 
 
@@ -119,7 +119,7 @@ def sidelobe_view(
     main = lobes.main_lobe(peak)
     for per_lobe in (16, 8, 4, 3) if isinstance(sky, Cut) else (5, 4, 3):
         if aim is not None and aim.beamwidth_deg is not None:
-            zone = sidelobe_zone(sky, aim.beamwidth_deg)
+            zone = sidelobe_zone(sky, aim)
             samples, peaks = sky.samples(zone, per_lobe), zone.holds(lobes.directions)
         else:
             kept = sky.thinned(per_lobe)
@@ -138,8 +138,8 @@ def _peak_and_sidelobe(lobes: Lobes, aim: Aim, outside: Bools) -> tuple[tuple[Fl
                 outside = outside & ~region_zone(sky, region).holds(lobes.directions)
         peak, sidelobe = lobes.highest(~outside), lobes.highest(outside)
     else:
-        peak = lobes.highest_in(Zone((Cone(sky.target, aim.beamwidth_deg / 2),)))
-        sidelobe = lobes.highest_in(sidelobe_zone(sky, aim.beamwidth_deg))
+        peak = lobes.highest_in(beam_zone(sky, aim))
+        sidelobe = lobes.highest_in(sidelobe_zone(sky, aim))
     on_target = float(lobes.at(sky.target))
     if peak is None or peak[1] <= on_target * (1 + 1e-9):
         peak = sky.target, on_target
@@ -166,11 +166,9 @@ def _worst_miss(
     return max(misses) if misses else (None, None)
 
 
-def _grating_lobes(
-    lobes: Lobes, outside: Bools, peak: Floats, height: float
-) -> tuple[tuple[float, float], ...]:
+def _grating_lobes(lobes: Lobes, outside: Bools, peak: Floats, height: float) -> Floats:
     strong = np.flatnonzero(outside & (to_db(lobes.heights / height) > _GRATING_LEVEL_DB))
     directions = lobes.directions[strong[np.argsort(-lobes.heights[strong])[:_MOST_GRATING_LOBES]]]
     positions = lobes.sky.geometry.positions_wavelengths
     coherence = np.abs(np.exp(2j * np.pi * (directions - peak) @ positions.T).mean(axis=1))
-    return tuple(angles_deg(unit) for unit in directions[coherence > _GRATING_COHERENCE])
+    return np.asarray(directions[coherence > _GRATING_COHERENCE])

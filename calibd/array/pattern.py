@@ -28,11 +28,11 @@ def steering_weights(geometry: Geometry, towards: Floats) -> Complexes:
 
 
 def field(geometry: Geometry, weights: Complexes, directions: Floats) -> Complexes:
-    """The field of one set of weights in directions of shape (..., 3)."""
+    """The field in directions of shape (..., 3). Several sets of weights may stand in columns."""
     flat = directions.reshape(-1, 3)
     blocks = np.array_split(flat, 1 + len(flat) * geometry.size // _BLOCK_ENTRIES)
     values = np.concatenate([steering_matrix(geometry, block) @ weights for block in blocks])
-    return values.reshape(directions.shape[:-1])
+    return values.reshape(directions.shape[:-1] + weights.shape[1:])
 
 
 def cut(geometry: Geometry, weights: Complexes, angles_deg: ArrayLike, azimuth_deg: float = 0.0) -> Complexes:

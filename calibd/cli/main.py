@@ -18,6 +18,7 @@ from calibd.errors import CalibdError, InputError
 
 # In the order that `calibd --help` lists them.
 COMMANDS: dict[str, str] = {
+    "synth": "calibd.cli.synth:synth",
     # end of commands
 }
 _PLUGIN_GROUP = "calibd.commands"

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from calibd.array.aim import Aim
 from calibd.array.figures import Figures, measure
 from calibd.array.geometry import Geometry
 from calibd.array.sky import SkyTooLargeError
+from calibd.array.units import CONVENTION
 from calibd.errors import InputError
 from calibd.records import Bools, Complexes, Ints
 from calibd.synthesis.cautions import MASK_SLACK_DB, coincident_elements, pattern_cautions
@@ -80,6 +81,19 @@ class Design:
         except SkyTooLargeError as error:
             of_pattern = [f"The pattern was not checked ({error})."]
         return (*coincident_elements(self.geometry), *of_pattern, *self.notes)
+
+    def summary(self) -> dict[str, Any]:
+        """As plain JSON values: what `calibd synth --json` prints."""
+        return {
+            "convention": CONVENTION,
+            "positions_wavelengths": self.geometry.positions_wavelengths.tolist(),
+            "weights": np.column_stack([self.weights.real, self.weights.imag]).tolist(),
+            **self.figures.model_dump(mode="json"),
+            "mask_met": not self.mask_miss_db,
+            "subarrays": None if self.subarrays is None else (self.subarrays + 1).tolist(),
+            "details": {name: np.asarray(value).tolist() for name, value in self.details.items()},
+            "warnings": list(self.warnings),
+        }
 
     def require_positions(self, geometry: Geometry) -> None:
         """Refuse to use these weights on an array whose elements are elsewhere."""

@@ -13,16 +13,33 @@ from calibd.array.pattern import element_field
 from calibd.array.sky import sky_of
 from calibd.errors import InputError
 from calibd.records import Bools, Complexes
+from calibd.synthesis.crs import CrsBeam, crs
 from calibd.synthesis.design import Beam, Design, Progress, Task
+from calibd.synthesis.discrete import DiscreteBeam, discrete
 from calibd.synthesis.given import FileBeam, given
 from calibd.synthesis.lp import LpBeam, lp
 from calibd.synthesis.minimax import MinimaxBeam, minimax
+from calibd.synthesis.pso import PsoBeam, pso
 from calibd.synthesis.repair import repair
 from calibd.synthesis.robust import RobustBeam, robust
+from calibd.synthesis.subarrays import SubarraysBeam, subarrays
 from calibd.synthesis.tapers import ChebyshevBeam, KaiserBeam, TaylorBeam, WindowBeam, taper
+from calibd.synthesis.wide_null import WideNullBeam, wide_null
 
 BeamSettings = Annotated[
-    WindowBeam | TaylorBeam | ChebyshevBeam | KaiserBeam | FileBeam | LpBeam | MinimaxBeam | RobustBeam,
+    WindowBeam
+    | TaylorBeam
+    | ChebyshevBeam
+    | KaiserBeam
+    | FileBeam
+    | LpBeam
+    | MinimaxBeam
+    | RobustBeam
+    | PsoBeam
+    | WideNullBeam
+    | CrsBeam
+    | SubarraysBeam
+    | DiscreteBeam,
     Field(discriminator="method"),
 ]
 
@@ -35,6 +52,11 @@ _METHODS: dict[type[Beam], Callable[[Task, Any], Design]] = {
     LpBeam: lp,
     MinimaxBeam: minimax,
     RobustBeam: robust,
+    PsoBeam: pso,
+    WideNullBeam: wide_null,
+    CrsBeam: crs,
+    SubarraysBeam: subarrays,
+    DiscreteBeam: discrete,
 }
 
 

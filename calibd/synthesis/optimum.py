@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibd.array.aim import Aim
-from calibd.array.bounds import Bound, bounds_of, null_zone, sidelobe_zone
-from calibd.array.directions import Cone, Zone
+from calibd.array.bounds import Bound, beam_zone, bounds_of, null_zone, sidelobe_zone
+from calibd.array.directions import Zone
 from calibd.array.geometry import Geometry
 from calibd.array.sky import Cut, Sky, sky_of
 from calibd.array.units import phasor, to_db
@@ -74,17 +74,16 @@ def optimum(
 def _optimise(exchange: Exchange, aim: Aim) -> tuple[Complexes, float]:
     sky = exchange.sky
     _check_goal(sky, aim)
+    beam, bounds = beam_zone(sky, aim), bounds_of(sky, aim)
     if aim.beamwidth_deg is None:
-        return _fit_mask(exchange, bounds_of(sky, aim), Zone())
-    beam = Zone((Cone(sky.target, aim.beamwidth_deg / 2),))
+        return _fit_mask(exchange, bounds, beam)
     limits = [
-        Limit(sidelobe_zone(sky, aim.beamwidth_deg), slope=1.0),
-        *(Limit(null_zone(sky, null), slope=_amplitude(-null.depth_db)) for null in aim.nulls),
+        Limit(sidelobe_zone(sky, aim), slope=1.0),
+        *(Limit(null_zone(sky, null), slope=_amplitude(-null.depth_db) * _MASK_MARGIN) for null in aim.nulls),
         Limit(beam, floor=_PEAK_OVERSHOOT, is_lazy=True),
     ]
     if not aim.mask:
         return exchange.minimise(limits)
-    bounds = bounds_of(sky, aim)
     weights, t = _fit_mask(exchange, bounds, beam)
     loosening = max(t * 1.002, _MASK_MARGIN)
     for bound in bounds:
@@ -123,7 +122,7 @@ def _check_goal(sky: Sky, aim: Aim) -> None:
     if aim.beamwidth_deg is None:
         if aim.nulls or not any((region.upper_db or 0) < 0 for region in aim.mask):
             problems.append("beam.beamwidth_deg: is needed, to say where the sidelobes start")
-    elif not len(sky.edges(sidelobe_zone(sky, aim.beamwidth_deg))):
+    elif not len(sky.edges(sidelobe_zone(sky, aim))):
         problems.append(f"beam.beamwidth_deg: {aim.beamwidth_deg:g} degrees leaves no room for sidelobes")
     if problems:
         raise InputError(*problems)

@@ -5,59 +5,65 @@ from dataclasses import replace
 import numpy as np
 
 from calibd.array.aim import Aim
-from calibd.array.directions import direction, great_circle
 from calibd.array.lobes import Lobes
 from calibd.array.pattern import steering_weights
 from calibd.array.sky import sky_of
 from calibd.array.widths import reach
 from calibd.errors import InputError
-from calibd.records import Complexes
 from calibd.synthesis.design import Design, Task
 from calibd.synthesis.optimum import optimum
 
-_GAIN_TO_SPEND = 2.0  # of the intact design's taper efficiency; unbounded, a repair turns super-directive
+_GAIN_TO_SPEND = 2.0  # of the taper efficiency; with no limit, a repair can turn super-directive
 
 
 def repair(task: Task, intact: Design) -> Design:
     """The minimax of the live elements at the intact design's width, with its mask, nulls and subarrays."""
     if not intact.weights[task.live].any():
         raise InputError("beam: every element that this design uses is dead")
+    unrepaired = replace(intact, weights=intact.weights * task.live, details={})
     try:
-        aim = _with_width(intact)
-        max_norm = np.sqrt(_GAIN_TO_SPEND / intact.figures.taper_efficiency)
-        best = optimum(
-            intact.geometry.only(task.live),
-            aim,
-            basis=_subarray_basis(task, intact),
-            real=intact.subarrays is not None,
-            max_norm=max_norm,
-            progress=task.progress,
-        )
+        repaired = _minimax(task, intact)
     except InputError as error:
-        note = f"The beam could not be re-synthesized, so the live elements keep their weights ({error})."
-        return replace(intact, weights=intact.weights * task.live, details={}, notes=(*intact.notes, note))
+        reason = str(error).removeprefix("beam: ")
+    else:
+        # A beam of odd shape may not fit an ellipse, and the optimum then serves the wrong zone.
+        if _rank(replace(repaired, aim=intact.aim)) <= _rank(unrepaired):
+            return repaired
+        reason = "nothing better was found"
+    note = f"The beam was not re-synthesized, so the live elements keep their weights: {reason}."
+    return replace(unrepaired, notes=(*intact.notes, note))
+
+
+def _minimax(task: Task, intact: Design) -> Design:
+    aim, basis = _with_width(intact), None
+    if intact.subarrays is not None:
+        members = intact.subarrays[:, None] == np.arange(intact.subarrays.max() + 1)
+        basis = (members * steering_weights(intact.geometry, aim.target)[:, None])[task.live]
+    best = optimum(
+        intact.geometry.only(task.live),
+        aim,
+        basis=basis,
+        real=basis is not None,
+        max_norm=np.sqrt(_GAIN_TO_SPEND / intact.figures.taper_efficiency),
+        progress=task.progress,
+    )
     return Design(intact.geometry, task.spread(best.weights), aim, intact.subarrays)
 
 
 def _with_width(intact: Design) -> Aim:
-    aim, figures = intact.aim, intact.figures
+    """The design's aim; if that has no beamwidth, with one that reaches to its first nulls."""
+    aim = intact.aim
     if aim.beamwidth_deg is not None or any(region.lower_db is not None for region in aim.mask):
         return aim
     lobes = Lobes(sky := sky_of(intact.geometry, aim), intact.weights)
-    peak = direction(figures.peak_deg, figures.peak_azimuth_deg) if len(sky.axes) == 2 else sky.target
-    axes = sky.headings(peak)
-    headings = [axes[0], -axes[0]] if len(axes) == 1 else great_circle(*axes, np.pi / 2 * np.arange(4))
-    nulls_deg = [reach(lobes, peak, heading).first_null_deg for heading in headings]
-    if figures.sidelobe_db is None or None in nulls_deg:
-        raise InputError("it has no sidelobes")
-    # A fan beam's long side would leave its sidelobes inside the cone, so take the short one there.
-    reaches_deg = sorted(each for each in nulls_deg if each is not None)
-    half_deg = reaches_deg[-1] if reaches_deg[-1] < 2 * reaches_deg[0] else reaches_deg[0]
-    return aim.model_copy(update={"beamwidth_deg": 2 * half_deg})
+    widths_deg = [
+        2 * max(reach(lobes, sky.target, side).first_null_deg or 180 for side in (heading, -heading))
+        for heading in sky.headings(sky.target)
+    ]
+    return aim.model_copy(
+        update=dict(zip(("beamwidth_deg", "cross_beamwidth_deg"), widths_deg, strict=False))
+    )
 
 
-def _subarray_basis(task: Task, intact: Design) -> Complexes | None:
-    if intact.subarrays is None:
-        return None
-    members = intact.subarrays[:, None] == np.arange(intact.subarrays.max() + 1)
-    return np.asarray((members * steering_weights(intact.geometry, intact.aim.target)[:, None])[task.live])
+def _rank(design: Design) -> tuple[float, float]:
+    return design.mask_miss_db, design.figures.sidelobe_db or -np.inf
