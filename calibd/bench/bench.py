@@ -128,6 +128,8 @@ class Bench:
                 return np.array(readings)
             except Fault as fault:
                 self._note(fault)
+                if fault.connection is self._probe_connection:
+                    self._rf.connection.close()  # the probe may have failed in tuning a separate source
                 if len(readings) > furthest:
                     furthest = len(readings)
                     patience.note_progress()
@@ -229,8 +231,6 @@ class Bench:
     def _note(self, fault: Fault) -> None:
         self.faults += 1
         self._after_fault = True
-        if fault.connection is self._probe_connection:
-            self._rf.connection.close()  # a probe that tunes a separate source may have failed in doing so
 
     def _persist(self, task: Callable[[], None]) -> None:
         Patience(OPENINGS_IN_A_RUN, self.should_stop).persist(task, self._note)

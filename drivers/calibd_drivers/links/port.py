@@ -1,0 +1,55 @@
+"""Bytes in and out. A port raises OSError, whatever library is underneath."""
+
+import socket
+from collections.abc import Callable
+from typing import Protocol
+
+CHUNK_BYTES = 65536
+
+
+class Port(Protocol):
+    @property
+    def is_stream(self) -> bool:
+        """False for a bus such as GPIB, on which reading with no query pending is itself an error."""
+
+    def send(self, data: bytes) -> None: ...
+
+    def receive(self, timeout_s: float) -> bytes:
+        """What has arrived, as soon as anything has; nothing after the time-out."""
+
+    def close(self) -> None: ...
+
+
+class SocketPort:
+    """A TCP connection that pyvisa-py or pyserial has made, used without their reading loops.
+
+    Both leave Nagle's algorithm on, which stalls a write followed by a query for 40 ms. pyvisa-py takes a
+    closed connection for a slow one, and pyserial can only read a reply byte by byte.
+    """
+
+    is_stream = True
+
+    def __init__(self, connection: socket.socket, timeout_s: float, release: Callable[[], None]) -> None:
+        self._socket, self._timeout_s, self.close = connection, timeout_s, release
+        self._is_waiting_s = timeout_s
+        connection.settimeout(timeout_s)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def send(self, data: bytes) -> None:
+        self._wait_at_most(self._timeout_s)
+        self._socket.sendall(data)
+
+    def receive(self, timeout_s: float) -> bytes:
+        self._wait_at_most(timeout_s)
+        try:
+            data = self._socket.recv(CHUNK_BYTES)
+        except TimeoutError:
+            return b""
+        if not data:
+            raise ConnectionError("the instrument closed the connection")
+        return data
+
+    def _wait_at_most(self, timeout_s: float) -> None:
+        if timeout_s != self._is_waiting_s:  # setting it is a system call
+            self._socket.settimeout(timeout_s)
+            self._is_waiting_s = timeout_s
