@@ -142,13 +142,13 @@ class Link:
         drained, self._received = self._received, b""
         return drained
 
-    def identify(self, command: str, echoes: bool = False) -> str:
+    def identify(self, command: str, may_echo: bool = False) -> str:
         """Get in step: ask until two replies in a row agree, which no greeting or late reading does."""
         previous = None
         for _ in range(_MOST_IDENTITY_QUERIES):
             self.write(command)
             reply = self._read(self._line, 0).decode("latin-1").rstrip()
-            if echoes and reply == command:
+            if may_echo and reply == command:
                 reply = self._read(self._line, 0).decode("latin-1").rstrip()
             self.drain()
             if reply == previous:
