@@ -18,7 +18,29 @@ from calibd.errors import CalibdError, InputError
 
 # In the order that `calibd --help` lists them.
 COMMANDS: dict[str, str] = {
+    "demo": "calibd.cli.demo:demo",
     "synth": "calibd.cli.synth:synth",
+    "run": "calibd.cli.run:run",
+    "runs": "calibd.cli.history:runs",
+    "report": "calibd.cli.history:report",
+    "apply": "calibd.cli.use:apply",
+    "verify": "calibd.cli.use:verify",
+    "track": "calibd.cli.use:track",
+    "reference": "calibd.cli.use:reference",
+    "reanalyse": "calibd.cli.run:reanalyse",
+    "serve": "calibd.cli.serve:serve",
+    "keygen": "calibd.cli.serve:keygen",
+    "status": "calibd.cli.remote:status",
+    "submit": "calibd.cli.remote:submit",
+    "watch": "calibd.cli.remote:watch",
+    "fetch": "calibd.cli.remote:fetch",
+    "pause": "calibd.cli.remote_control:pause",
+    "resume": "calibd.cli.remote_control:resume",
+    "stop": "calibd.cli.remote_control:stop",
+    "abort": "calibd.cli.remote_control:abort",
+    "safe": "calibd.cli.remote_control:safe",
+    "proceed": "calibd.cli.remote_control:proceed",
+    "lease": "calibd.cli.remote_control:lease",
     # end of commands
 }
 _PLUGIN_GROUP = "calibd.commands"

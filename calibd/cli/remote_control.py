@@ -1,0 +1,132 @@
+"""The commands that steer a daemon: `pause`, `resume`, `stop`, `abort`, `safe` and `lease`."""
+
+import getpass
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+from calibd.cli import console
+from calibd.cli.connection import (
+    AddressOption,
+    JobArgument,
+    KeyOption,
+    LeaseOption,
+    connect,
+    describe,
+    job_under_way,
+)
+from calibd.errors import CalibdError, InputError
+from calibd.runs.states import unsafe_lines
+from calibd.service.address import DEFAULT_ADDRESS
+
+if TYPE_CHECKING:
+    from calibd.service.client import Client
+
+_Status = TypeVar("_Status")
+_LONGEST_WAIT_S = 60.0
+
+
+def pause(
+    job: JobArgument = None,
+    address: AddressOption = DEFAULT_ADDRESS,
+    key: KeyOption = None,
+    lease: LeaseOption = None,
+) -> None:
+    """Pause a daemon's job. Tracking holds its beam; any other job waits in the safe state."""
+    with connect(address, key, lease) as client:
+        _show_once_it_lands(client, client.pause(job or job_under_way(client)).job, "running")
+
+
+def resume(
+    job: Annotated[
+        int | None,
+        typer.Argument(metavar="JOB", help="By default, the one that is paused, or was last interrupted."),
+    ] = None,
+    address: AddressOption = DEFAULT_ADDRESS,
+    key: KeyOption = None,
+    lease: LeaseOption = None,
+) -> None:
+    """Go on with a daemon's job after a pause, a crash or a failed instrument."""
+    with connect(address, key, lease) as client:
+        if job is None:
+            status = client.status()
+            job = status.job.job if status.job else next(iter(status.interrupted), None)
+        if job is None:
+            raise InputError("no job is paused or interrupted; name one")
+        console.show(describe(client.resume(job)))
+        if held := client.status().held:
+            console.warn(f"the queue is held: {held}")
+
+
+def stop(
+    job: JobArgument = None,
+    address: AddressOption = DEFAULT_ADDRESS,
+    key: KeyOption = None,
+    lease: LeaseOption = None,
+) -> None:
+    """End a daemon's tracking job, and leave its beam applied."""
+    with connect(address, key, lease) as client:
+        _show_once_it_lands(client, client.stop(job or job_under_way(client)).job, "running", "paused")
+
+
+def abort(
+    job: JobArgument = None,
+    address: AddressOption = DEFAULT_ADDRESS,
+    key: KeyOption = None,
+    lease: LeaseOption = None,
+) -> None:
+    """End a daemon's job in the safe state, or take it out of the queue."""
+    with connect(address, key, lease) as client:
+        _show_once_it_lands(client, client.abort(job or job_under_way(client)).job, "running", "paused")
+
+
+def safe(address: AddressOption = DEFAULT_ADDRESS, key: KeyOption = None) -> None:
+    """Emergency stop: abort a daemon's job, hold its queue, and make its bench safe."""
+    with connect(address, key) as client:
+        client.safe()
+        status = _wait(client.status, lambda status: status.bench != "making_safe")
+    if status.unconfirmed:
+        raise CalibdError("\n".join(unsafe_lines(status.unconfirmed)))
+    console.show("RF is off and the attenuation is full. `calibd proceed` lets jobs run again.")
+
+
+def proceed(
+    address: AddressOption = DEFAULT_ADDRESS, key: KeyOption = None, lease: LeaseOption = None
+) -> None:
+    """Let a daemon's held queue go on."""
+    with connect(address, key, lease) as client:
+        console.show(f"The queue goes on, with {len(client.proceed().queue)} waiting.")
+
+
+def lease(
+    minutes: Annotated[float, typer.Option(min=0, max=1440, help="0 gives the lease up.")] = 30,
+    note: Annotated[str, typer.Option(help="Shown to those who are refused.")] = "",
+    owner: Annotated[str | None, typer.Option(help="By default, your login name.")] = None,
+    address: AddressOption = DEFAULT_ADDRESS,
+    key: KeyOption = None,
+    lease: LeaseOption = None,
+) -> None:
+    """Hold a daemon's bench for a while, and print the token that your other commands then need."""
+    with connect(address, key, lease) as client:
+        if minutes:
+            console.show(client.lease(owner or getpass.getuser(), 60 * minutes, note).lease)
+        else:
+            client.release()
+
+
+def _show_once_it_lands(client: "Client", job: int, *meanwhile: str) -> None:
+    status = _wait(lambda: client.job(job), lambda status: status.state not in meanwhile)
+    console.show(describe(status))
+    if status.unconfirmed:
+        raise CalibdError("\n".join(unsafe_lines(status.unconfirmed)))
+
+
+def _wait(ask: Callable[[], _Status], has_landed: Callable[[_Status], bool]) -> _Status:
+    deadline = time.monotonic() + _LONGEST_WAIT_S
+    while not has_landed(status := ask()):
+        if time.monotonic() > deadline:
+            raise CalibdError("the daemon has accepted this but not yet done it; see `calibd status`")
+        time.sleep(0.05)
+    return status

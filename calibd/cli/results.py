@@ -1,0 +1,116 @@
+"""Showing a run's progress and its result."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from calibd.cli import console
+from calibd.runs.states import DEFAULT_OUT, unsafe_lines
+
+if TYPE_CHECKING:
+    from calibd.runs.api import Lab
+    from calibd.runs.foreground import Run
+    from calibd.runs.runner import Update
+    from calibd.runs.summary import Summary
+
+Row = tuple[str, str]
+
+
+def carry_out(job: Callable[["Lab"], "Run"], title: str, out: Path, *, trace: bool = False) -> "Run":
+    """Run a job with a progress bar. Returns the run however it ended."""
+    from calibd.runs.api import Lab
+    from calibd.runs.foreground import RunError
+
+    with console.progress(title) as advance:
+
+        def show_progress(update: "Update") -> None:
+            if update.warning:
+                console.warn(update.warning)
+            error = "" if update.error is None else f"error {update.error:.1%}"
+            advance(update.readings, update.planned_readings, f"{update.stage} {update.note or error}")
+
+        try:
+            return job(Lab(out, show_progress, console.say if trace else None))
+        except RunError as failure:
+            return failure.run
+
+
+def conclude(run: "Run", out: Path, as_json: bool, **files: Path | None) -> None:
+    """Print the result, and exit with status 1 unless the run is done."""
+    summary = run.summary
+    files = {"calibration_file": run.calibration_file, **files, "report": run.report}
+    if as_json:
+        if summary.basis:
+            console.say(f"Started from {summary.basis}.")
+        console.print_json(summary.model_dump(mode="json") | files)
+    else:
+        paths = [(name.replace("_", " ").capitalize(), str(path)) for name, path in files.items() if path]
+        console.show_table(None, [*summary_rows(summary), *paths])
+    tell_findings(summary)
+    for problem in run.unwritten:
+        console.warn(problem)
+    if summary.resumable and summary.readings and summary.kind != "reanalyse":
+        elsewhere = "" if out == DEFAULT_OUT else f' --out "{out}"'
+        console.say(f"To go on from the record: calibd run --resume {run.id}{elsewhere}")
+    if summary.state != "done":
+        raise typer.Exit(1)
+
+
+def tell_findings(summary: "Summary", *, of_beam: bool = False) -> None:
+    """Diagnoses, the reason for a bad end, and what is not safe, on standard error.
+
+    Warnings about the beam are left out by default, since `carry_out` told them at the start.
+    """
+    tell = {
+        "note": lambda text: console.say(f"note: {text}"),
+        "warning": console.warn,
+        "error": console.error,
+    }
+    for finding in summary.diagnoses:
+        if of_beam or finding.code != "beam":
+            tell[finding.severity](finding.message)
+    if summary.reason and all(finding.severity != "error" for finding in summary.diagnoses):
+        console.error(summary.reason)
+    for warning in unsafe_lines(summary.unconfirmed):
+        console.error(warning)
+
+
+def summary_rows(summary: "Summary") -> Iterator[Row]:
+    yield f"Run {summary.run}", f"{summary.kind}: {summary.state}, {summary.readings} readings"
+    if summary.basis:
+        yield "Started from", summary.basis
+    if summary.design and summary.design.get("sidelobe_db") is not None:
+        yield "Sidelobe level", f"{summary.design['sidelobe_db']:.2f} dB"
+    if summary.state == "done" and summary.frequencies:
+        yield from _accuracy_rows(summary)
+    if summary.tracking:
+        tracking = summary.tracking
+        yield "Drift", f"{tracking['drift']:.1%} rms, followed with {tracking['corrections']} corrections"
+        if (dithered_db := tracking["dithered_sidelobe_db"]) is not None:
+            yield (
+                "Dither's cost",
+                f"sidelobes {dithered_db:.1f} dB with it, {tracking['sidelobe_db']:.1f} dB without",
+            )
+    if check := summary.verification:
+        miss = (
+            f"{check['residual']:.1%} off the prediction, where {check['expected_residual']:.1%} is expected"
+        )
+        yield (
+            "Verification",
+            f"{'passed' if check['passed'] else 'FAILED'}: {check['readings']} readings, {miss}",
+        )
+
+
+def _accuracy_rows(summary: "Summary") -> Iterator[Row]:
+    for band in summary.frequencies:
+        at = f" at {(band.frequency_hz or 0) / 1e9:g} GHz" if len(summary.frequencies) > 1 else ""
+        yield f"Expected error{at}", f"{band.expected_error:.1%} rms, taking the probe path as exact"
+    budget = summary.error_budget or {}
+    if budget.get("expected_sidelobe_db") is not None:
+        expected_db, design_db = budget["expected_sidelobe_db"], budget["design_sidelobe_db"]
+        yield "Sidelobe level", f"{expected_db:.1f} dB expected, {design_db:.1f} dB designed"
+    yield "Dead elements", ", ".join(map(str, summary.dead_elements)) or "none"
+    if summary.probe_path:
+        yield "Probe path", summary.probe_path["note"]

@@ -1,0 +1,61 @@
+"""`calibd run` and `calibd reanalyse`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from calibd.cli.console import JsonOption
+from calibd.cli.options import OutOption, ReadingsOption, RunArgument, SteerOption, TraceOption, table
+from calibd.cli.results import carry_out, conclude
+from calibd.errors import InputError
+from calibd.runs.states import DEFAULT_OUT
+
+if TYPE_CHECKING:
+    from calibd.runs.api import Lab
+    from calibd.runs.foreground import Run
+
+
+def run(
+    config: Annotated[
+        Path | None, typer.Argument(metavar="CONFIG", help="The bench's configuration (TOML).")
+    ] = None,
+    resume: Annotated[
+        str | None, typer.Option(metavar="RUN", help="Go on with a run that was cut short; needs no CONFIG.")
+    ] = None,
+    max_readings: ReadingsOption = None,
+    steer_deg: SteerOption = None,
+    out: OutOption = DEFAULT_OUT,
+    as_json: JsonOption = False,
+    trace: TraceOption = False,
+) -> None:
+    """Calibrate the array and leave the beam's codes applied.
+
+    Any other end leaves RF off and full attenuation.
+    """
+    beam, calibration = table(steer_deg=steer_deg), table(max_readings=max_readings)
+
+    def job(lab: "Lab") -> "Run":
+        if resume is not None:
+            if beam or calibration:
+                raise InputError("a resumed run keeps its settings; leave out --max-readings and --steer-deg")
+            return lab.resume(resume, config)
+        if config is None:
+            raise InputError(
+                "name a configuration, or a run to --resume; `calibd init` writes a configuration"
+            )
+        return lab.calibrate(config, beam=beam, calibration=calibration)
+
+    conclude(carry_out(job, "Calibrating", out, trace=trace), out, as_json)
+
+
+def reanalyse(
+    run: RunArgument,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Another beam, probe path or [calibration] table.")
+    ] = None,
+    out: OutOption = DEFAULT_OUT,
+    as_json: JsonOption = False,
+) -> None:
+    """Fit a stored run's readings again, with no bench. The result is a new run."""
+    conclude(carry_out(lambda lab: lab.reanalyse(run, config), "Fitting", out), out, as_json)

@@ -1,0 +1,73 @@
+"""`calibd serve` and `calibd keygen`."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from calibd.cli import console
+from calibd.cli.options import OutOption, TraceOption
+from calibd.runs.states import DEFAULT_OUT
+from calibd.service.address import DEFAULT_ADDRESS, Address
+
+
+class _ToConsole(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            (console.warn if record.levelno >= logging.WARNING else console.say)(record.getMessage())
+        except OSError:  # a closed terminal or a full log file must not end a job
+            self.handleError(record)
+
+
+def serve(
+    config: Annotated[
+        Path | None,
+        typer.Argument(metavar="CONFIG", help="By default, the simulated bench of `calibd demo`."),
+    ] = None,
+    bind: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Any but a loopback address needs --keys.")
+    ] = DEFAULT_ADDRESS,
+    keys: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="From `calibd keygen`: admit only the clients in it.")
+    ] = None,
+    out: OutOption = DEFAULT_OUT,
+    trace: TraceOption = False,
+) -> None:
+    """Own a bench, and run jobs on it for remote clients. Starts and ends in the safe state."""
+    from calibd.files.config import load_setup
+    from calibd.runs.demo import demo_setup
+    from calibd.runs.steering import on_signals
+    from calibd.service.daemon import Daemon
+
+    address = Address.parse(bind)
+    setup = load_setup(config) if config else demo_setup()
+    log = logging.getLogger("calibd.service")
+    log.handlers = [_ToConsole()]
+    log.setLevel(logging.INFO)
+    with Daemon(setup, out, address, keys, console.say if trace else None) as daemon, on_signals(daemon.end):
+        bench = config or "the simulated demo bench"
+        log.info(
+            "Serving %s on %s (events on %s). Ctrl-C ends it.", bench, daemon.address, daemon.events_address
+        )
+        daemon.serve()
+
+
+def keygen(
+    name: Annotated[str, typer.Argument(help="Whose key it is. Their file becomes NAME.key.")],
+    read_only: Annotated[bool, typer.Option("--read-only", help="The key can look but not control.")] = False,
+    revoke: Annotated[bool, typer.Option("--revoke", help="Take this client off the list instead.")] = False,
+    keys: Annotated[
+        Path, typer.Option(metavar="FILE", help="The daemon's own key and its list of clients.")
+    ] = Path("calibd.keys"),
+) -> None:
+    """Make a client's key and allow it. A running daemon takes up the change within a second."""
+    from calibd.service.keys import add_client, remove_client
+
+    if revoke:
+        remove_client(keys, name)
+        console.show(f"{name} is no longer allowed.")
+        return
+    client_file = add_client(keys, name, read_only=read_only)
+    console.show(f"Give {client_file} to {name}, and keep it secret: calibd status --key {client_file.name}")
+    console.show(f"Start the daemon with: calibd serve CONFIG --keys {keys}")

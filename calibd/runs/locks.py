@@ -1,0 +1,64 @@
+"""Ownership between processes. The operating system frees these locks when their owner dies."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from calibd.errors import CalibdError
+
+# Long enough to outlast another process that only looks, or one that has just been killed.
+_PATIENCE_S = 0.5
+_ANYONE = 0o666
+
+
+class BusyError(CalibdError):
+    """Another process owns what was asked for."""
+
+
+@contextmanager
+def owning(path: Path, what: str, patience_s: float = _PATIENCE_S) -> Iterator[None]:
+    """Hold the lock at `path`, or say who holds `what`."""
+    lock = FileLock(path, mode=_ANYONE, thread_local=False)
+    owner_note = path.with_suffix(".owner")
+    try:
+        lock.acquire(timeout=patience_s, poll_interval=0.01)
+    except Timeout:
+        owner = "another calibd"
+        with suppress(OSError, ValueError):
+            owner += f" (process {int(owner_note.read_bytes())})"
+        raise BusyError(f"{what} is in use by {owner}") from None
+    try:
+        with suppress(OSError):  # the note is a courtesy, and a full disk must not stop the safe state
+            owner_note.unlink(missing_ok=True)
+            owner_note.write_bytes(b"%d" % os.getpid())
+        yield
+    finally:
+        with suppress(OSError):
+            owner_note.unlink()
+        lock.release()
+
+
+@contextmanager
+def waiting_for(path: Path) -> Iterator[None]:
+    """Hold a lock that others hold only for a moment."""
+    with owning(path, str(path.parent), patience_s=30):
+        yield
+
+
+@contextmanager
+def owning_instruments(addresses: Iterable[str]) -> Iterator[None]:
+    """Own these instruments against every calibd on this computer, whatever store it writes to."""
+    folder = Path(os.environ.get("PROGRAMDATA") or tempfile.gettempdir()) / "calibd-locks"
+    with suppress(FileExistsError):
+        folder.mkdir()
+        folder.chmod(0o777)
+    with ExitStack() as locks:
+        for address in sorted(set(addresses)):
+            name = hashlib.sha256(address.encode()).hexdigest()[:32]
+            locks.enter_context(owning(folder / f"{name}.lock", f"the bench ({address})"))
+        yield
