@@ -19,6 +19,8 @@ from calibd.errors import CalibdError, InputError
 # In the order that `calibd --help` lists them.
 COMMANDS: dict[str, str] = {
     "demo": "calibd.cli.demo:demo",
+    "init": "calibd.cli.init:init",
+    "check": "calibd.cli.check:check",
     "synth": "calibd.cli.synth:synth",
     "run": "calibd.cli.run:run",
     "runs": "calibd.cli.history:runs",
@@ -27,6 +29,8 @@ COMMANDS: dict[str, str] = {
     "verify": "calibd.cli.use:verify",
     "track": "calibd.cli.use:track",
     "reference": "calibd.cli.use:reference",
+    "export": "calibd.cli.export:export",
+    "compare": "calibd.cli.compare:compare",
     "reanalyse": "calibd.cli.run:reanalyse",
     "serve": "calibd.cli.serve:serve",
     "keygen": "calibd.cli.serve:keygen",

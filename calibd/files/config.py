@@ -1,4 +1,4 @@
-"""Loading a configuration. Each step goes on with whatever is sound, so that all problems are found at once."""
+"""Loading a configuration. Each step goes on with what is sound, so all problems are found at once."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -79,7 +79,8 @@ def parse_setup(text: str, inputs: Inputs | None = None, name: str = "configurat
     elif loading.geometry is not None:
         tables.check_wiring(loading.geometry.size)
     loading.raise_if_wrong()
-    assert spec and bench and tables.instruments
+    if spec is None or bench is None or tables.instruments is None:
+        raise AssertionError("a step failed without noting a problem")
     config = Config(loading.array, spec.beam, path, coupling, calibration, tracking, tables.instruments)
     controls, power_only = bench.controls, bench.power_only
     return Setup(config, text, inputs, frequencies_hz, spec, controls, power_only, states, couplings, paths)

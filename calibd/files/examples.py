@@ -4,6 +4,7 @@ import tomllib
 from pathlib import Path
 
 from calibd.errors import InputError
+from calibd.files.atomic import write_atomically
 from calibd.files.text import quoted, suggestion
 
 _IN_THE_WHEEL = Path(__file__).parents[1] / "config"
@@ -23,10 +24,24 @@ def example_text(name: str) -> str:
     return _text(name)
 
 
-def companions(name: str) -> dict[str, bytes]:
-    """The files that an example names, which must lie beside it."""
-    tables = [each for each in tomllib.loads(example_text(name)).values() if isinstance(each, dict)]
-    return {table["file"]: (FOLDER / table["file"]).read_bytes() for table in tables if "file" in table}
+def write_example(name: str, path: Path) -> list[Path]:
+    """The example, and beside it the files that it names. Returns the files; none is overwritten."""
+    text = example_text(name)
+    named = {
+        each["file"] for each in tomllib.loads(text).values() if isinstance(each, dict) and "file" in each
+    }
+    files = {path: text.encode()}
+    for file in sorted(named):
+        content, beside = (FOLDER / file).read_bytes(), path.parent / file
+        if not (beside.is_file() and beside.read_bytes() == content):
+            files[beside] = content
+    if taken := [each for each in files if each.exists()]:
+        raise InputError(
+            *(f"{each}: exists already; move it, or write elsewhere with --to" for each in taken)
+        )
+    for each, content in files.items():
+        write_atomically(each, content)
+    return list(files)
 
 
 def _text(name: str) -> str:

@@ -1,4 +1,4 @@
-"""The instruments' tables of a configuration, each checked against the settings of the driver that it names."""
+"""The instruments' tables of a configuration, each checked against the settings of its driver."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -102,6 +102,10 @@ class Setup:
         """A new one, not yet opened. `trace` is given each line on the wire."""
         return self.config.instruments.bench(self._around, self._states.__getitem__, trace)
 
+    def probe_paths(self) -> tuple[ProbePath, ...]:
+        """For each frequency. Only here is a missing or foreign reference refused."""
+        return self._paths or probe_paths(self.config.probe_path, self._couplings, self._around)
+
     def problem(
         self,
         progress: Progress | None = None,
@@ -115,7 +119,7 @@ class Setup:
         """
         around, settings = self._around, self.config.probe_path
         if with_path:
-            paths = self._paths or probe_paths(settings, self._couplings, around)
+            paths = self.probe_paths()
         else:
             paths = tuple(no_path(settings, each, around) for each in self.frequencies_hz)
         bands = []

@@ -55,9 +55,8 @@ def _from_table(data: bytes, name: str, frequencies_hz: Sequence[float]) -> list
         tables = [_by_code(sheet.take(np.flatnonzero(row_hz == each))) for each in grid_hz]
         for each_hz, table in zip(grid_hz, tables, strict=True):
             if len(table) != len(tables[0]):
-                raise InputError(
-                    f"{name}: has {len(tables[0])} codes at {ghz(grid_hz[0])} but {len(table)} at {ghz(each_hz)}"
-                )
+                first = f"{len(tables[0])} codes at {ghz(grid_hz[0])}"
+                raise InputError(f"{name}: has {first} but {len(table)} at {ghz(each_hz)}")
     else:
         tables = list(_by_setting(sheet, column)[np.argsort(row_hz)])
         sheet.refuse((row_hz[:, None] == row_hz).sum(axis=1) > 1, column, "is there twice")

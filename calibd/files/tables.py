@@ -89,7 +89,7 @@ def complex_values(sheet: Sheet) -> Complexes:
     if not forms:
         if phases_deg is None or sheet.first_of("re", "im", "gain"):
             raise InputError(
-                f"{sheet.name}: the columns {quoted(', '.join(sheet.titles))} do not say what the values are; "
+                f"{sheet.name}: the columns {quoted(', '.join(sheet.titles))} do not give the values; "
                 "use re and im, or magnitude and phase_deg, or gain_db and phase_deg"
             )
         forms.append(phasor(0, phases_deg))

@@ -1,0 +1,107 @@
+"""`calibd export`."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from calibd.cli import console
+from calibd.cli.options import OutOption
+from calibd.errors import InputError
+from calibd.runs.states import DEFAULT_OUT
+
+if TYPE_CHECKING:
+    from calibd.calibration.results import Calibration
+
+_ANGLES = "FROM:TO:STEP|A,B,..."
+
+
+def export(
+    source: Annotated[
+        str, typer.Argument(metavar="RUN|FILE", help="A run's number, `latest`, or a calibration file.")
+    ],
+    to: Annotated[Path, typer.Option(metavar="FILE", help="A .csv, .json, .npz or .mat file to write.")],
+    steer_deg: Annotated[
+        str | None, typer.Option(metavar=_ANGLES, help="The beams' angles from broadside, such as -60:60:5.")
+    ] = None,
+    azimuth_deg: Annotated[
+        str | None,
+        typer.Option(metavar=_ANGLES, help="Which ways they lean, from +x towards +y. [default: 0]"),
+    ] = None,
+    config: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Design this bench's beam anew for each angle; do not just turn it."
+        ),
+    ] = None,
+    frequency_ghz: Annotated[
+        float | None, typer.Option(metavar="GHZ", help="Which of the calibration's; by default the first.")
+    ] = None,
+    out: OutOption = DEFAULT_OUT,
+) -> None:
+    """Write a steering codebook, or with no --steer-deg the calibrated codes. Needs no bench."""
+    from calibd.files.code_exports import check_suffix, write_codebook, write_codes
+    from calibd.files.codebook import steering_codebook
+    from calibd.files.config import load_setup
+    from calibd.runs.calibrations import find_basis
+
+    check_suffix(to)
+    if to.exists() and Path(source).exists() and to.samefile(source):
+        raise InputError(f"{to}: this is the calibration itself; write to another file")
+    if steer_deg is None and (azimuth_deg is not None or config is not None):
+        raise InputError("--azimuth-deg and --config need --steer-deg")
+    basis = find_basis(source, out)
+    calibration = _at(basis.calibrations, frequency_ghz, basis.name)
+    if steer_deg is None:
+        write_codes(to, calibration)
+        console.show(f"Wrote the codes of {basis.name} to {to}")
+        return
+    steers_deg, azimuths_deg = _angles(steer_deg, "--steer-deg"), _angles(azimuth_deg or "0", "--azimuth-deg")
+    _check_count(len(steers_deg) * len(azimuths_deg), "--steer-deg and --azimuth-deg")
+    setup = None if config is None else load_setup(config)
+    if setup is not None:
+        setup.check_same_array(basis.calibrations, basis.name)
+    with console.progress("Choosing codes") as advance:
+        directions = [(steer, azimuth) for azimuth in azimuths_deg for steer in steers_deg]
+        codebook = steering_codebook(calibration, directions, setup, advance)
+    write_codebook(to, codebook)
+    errors = f"{codebook.expected_error.min():.1%} to {codebook.expected_error.max():.1%}"
+    console.show(f"Wrote {len(directions)} beams from {basis.name} to {to}")
+    console.show(f"Expected error {errors}, taking the {codebook.probe_path} probe path as exact")
+
+
+def _at(calibrations: tuple["Calibration", ...], frequency_ghz: float | None, name: str) -> "Calibration":
+    from calibd.files.same_array import is_same_frequency
+    from calibd.files.sweep import ghz
+
+    for each in calibrations:
+        if frequency_ghz is None or is_same_frequency(frequency_ghz * 1e9, each.band.frequency_hz):
+            return each
+    held = ", ".join(ghz(each.band.frequency_hz) for each in calibrations)
+    raise InputError(f"--frequency-ghz: {name} has {held}, not {frequency_ghz} GHz")
+
+
+def _angles(text: str, option: str) -> list[float]:
+    """A list, or a range that includes its end if the steps reach it."""
+    try:
+        numbers = [float(each) for each in text.split(":" if ":" in text else ",")]
+    except ValueError:
+        numbers = [math.nan]
+    if not all(abs(each) <= 360 for each in numbers) or (":" in text and len(numbers) != 3):
+        raise InputError(f"{option}: {text!r} is not like -60:60:5 or 0,15,30, within 360 degrees")
+    if ":" not in text:
+        return numbers
+    first, last, step = numbers
+    if step == 0 or (last - first) / step < 0:
+        raise InputError(f"{option}: steps of {step:g} do not lead from {first:g} to {last:g}")
+    count = (last - first) / step + 1 + 1e-9
+    _check_count(count, option)
+    return [round(first + index * step, 9) + 0.0 for index in range(int(count))]
+
+
+def _check_count(beams: float, option: str) -> None:
+    from calibd.files.codebook import MOST_BEAMS
+
+    if beams >= MOST_BEAMS + 1:
+        raise InputError(f"{option}: more than the limit of {MOST_BEAMS} beams")
