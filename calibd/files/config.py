@@ -15,6 +15,7 @@ from calibd.calibration.settings import CalibrationSettings, TrackingSettings
 from calibd.errors import InputError
 from calibd.files.inputs import Inputs, read_bytes
 from calibd.files.instrument_tables import ROLES, InstrumentTables
+from calibd.files.late_problems import late_problems
 from calibd.files.path_settings import CouplingSettings, PathSettings, ReferencePath
 from calibd.files.probe_path import Surroundings, coupling_matrices, probe_paths
 from calibd.files.problems import Problems
@@ -78,6 +79,8 @@ def parse_setup(text: str, inputs: Inputs | None = None, name: str = "configurat
         bench = tables.bench(around, states)
     elif loading.geometry is not None:
         tables.check_wiring(loading.geometry.size)
+    if loading.problems:
+        loading.problems += late_problems(spec, bench, calibration)
     loading.raise_if_wrong()
     if spec is None or bench is None or tables.instruments is None:
         raise AssertionError("a step failed without noting a problem")
