@@ -1,8 +1,21 @@
 """The report of a run: one HTML page that needs no other file and no network."""
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+import base64
+import json
+from typing import Any
 
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from calibd.calibration.results import Outcome
+from calibd.report import charts, wording
+from calibd.report.beam import BeamChange
+from calibd.report.code_table import code_rows
+from calibd.report.plotting import png_bytes
 from calibd.report.view import RunView
+
+_MOST_CODE_ROWS = 20_000
+_SEVERITY_ORDER = ("error", "warning", "note")
 
 _TEMPLATES = Environment(
     loader=PackageLoader("calibd.report"),
@@ -11,8 +24,47 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_TEMPLATES.filters.update(percent=wording.percent, db=wording.decibels, ghz=wording.gigahertz)
+_TEMPLATES.filters.update(duration=wording.duration, grouped="{:,}".format)
 
 
 def render_report(run: RunView) -> str:
     """The page as text, to be saved as UTF-8. Safe to call from several threads."""
-    return _TEMPLATES.get_template("page.html").render(run=run)
+    outcome = run.outcome or Outcome()
+    calibrations = outcome.calibrations
+    change = BeamChange.of(calibrations[0], run.truth) if calibrations else None
+    listed = calibrations[: max(1, _MOST_CODE_ROWS // len(calibrations[0].live))] if calibrations else ()
+    context: dict[str, Any] = {
+        "run": run,
+        "outcome": outcome,
+        "verdict": wording.verdict(run),
+        "diagnoses": sorted(outcome.diagnoses, key=lambda each: _SEVERITY_ORDER.index(each.severity)),
+        "first": calibrations[0] if calibrations else None,
+        "change": change,
+        "images": {name: _data_url(figure) for name, figure in _figures(outcome, change).items()},
+        "codes": [(each.band.frequency_hz, code_rows(each)) for each in listed],
+        "overrides": json.dumps(dict(run.overrides), indent=2, default=str) if run.overrides else "",
+    }
+    return _TEMPLATES.get_template("page.html").render(context)
+
+
+def _figures(outcome: Outcome, change: BeamChange | None) -> dict[str, Figure]:
+    figures = {}
+    truth = change.after if change and change.is_truth else None
+    if outcome.convergence:
+        figures["convergence"] = charts.convergence_figure(
+            outcome.convergence, truth.error if truth else None
+        )
+    if change is not None:
+        first = outcome.calibrations[0]
+        figures["pattern"] = charts.beam_figure(change)
+        figures["elements"] = charts.elements_figure(first, truth.weights if truth else None)
+        if first.model.has_tables:
+            figures["tables"] = charts.tables_figure(first)
+    if len(outcome.calibrations) > 1:
+        figures["frequencies"] = charts.frequencies_figure(outcome.calibrations)
+    return figures
+
+
+def _data_url(figure: Figure) -> str:
+    return "data:image/png;base64," + base64.b64encode(png_bytes(figure)).decode()

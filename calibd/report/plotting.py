@@ -1,12 +1,13 @@
 """The look that all plots share. It avoids pyplot and rcParams, which are global to the process."""
 
 import io
-from typing import Literal
+from typing import Any, Literal
 
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
+from numpy.typing import NDArray
 
 DESIRED = "#1f2933"
 BEFORE = "#e08a3c"
@@ -23,11 +24,20 @@ def new_figure(width_in: float, height_in: float) -> Figure:
     return figure
 
 
+def new_grid(width_in: float, height_in: float, rows: int, columns: int) -> tuple[Figure, NDArray[Any]]:
+    """Axes by row and column, with one x axis a column. Fixed margins draw twice as fast as fitted ones."""
+    figure = new_figure(width_in, height_in)
+    figure.set_layout_engine(None)
+    margins = {"left": 0.7 / width_in, "right": 1 - 0.1 / width_in, "wspace": 0.17, "hspace": 0.1}
+    margins |= {"bottom": 0.5 / height_in, "top": 1 - 0.3 / height_in}
+    return figure, figure.subplots(rows, columns, sharex="col", squeeze=False, gridspec_kw=margins)
+
+
 def tidy(axes: Axes, x_label: str = "", y_label: str = "", title: str = "") -> None:
     """Label the axes, and give them a light grid and frame. Text is never read as mathematics."""
     axes.set_xlabel(x_label, fontsize=9, parse_math=False)
     axes.set_ylabel(y_label, fontsize=9, parse_math=False)
-    axes.set_title(title, fontsize=10, loc="left", parse_math=False)
+    axes.set_title(title, fontsize=10, loc="left", y=1, parse_math=False)
     axes.tick_params(which="both", labelsize=8, color=MUTED)
     axes.grid(color=_GRID, linewidth=0.7)
     axes.set_axisbelow(True)
@@ -35,9 +45,9 @@ def tidy(axes: Axes, x_label: str = "", y_label: str = "", title: str = "") -> N
         spine.set(visible=side in ("left", "bottom"), color=MUTED)
 
 
-def legend(axes: Axes) -> None:
+def legend(axes: Axes, columns: int = 1) -> None:
     """In the emptiest corner."""
-    for text in axes.legend(fontsize=8, framealpha=0.85, edgecolor=_GRID).get_texts():
+    for text in axes.legend(fontsize=8, ncols=columns, framealpha=0.85, edgecolor=_GRID).get_texts():
         text.set_parse_math(False)
 
 
@@ -54,5 +64,5 @@ def log_scale(axes: Axes, which: Literal["x", "y"]) -> None:
 
 def png_bytes(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", metadata={"Software": None})
+    FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})  # savefig would draw it twice
     return buffer.getvalue()
