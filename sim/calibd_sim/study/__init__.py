@@ -1,0 +1,1 @@
+"""Seeded sweeps of settings on a simulated array."""

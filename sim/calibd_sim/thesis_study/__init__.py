@@ -1,0 +1,1 @@
+"""The numerical studies of Bai 2014, chapter 5."""
