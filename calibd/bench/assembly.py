@@ -65,7 +65,7 @@ def _build_banks(
 ) -> list[_Built]:
     named = {f"{role} {n}" if len(tables) > 1 else role: table for n, table in enumerate(tables, 1)}
     if tables or role == "phase_shifters":
-        problems.extend(_coverage_problems(role, named, context.geometry.size))
+        problems.extend(coverage_problems(role, named, context.geometry.size))
     banks = []
     for name, settings in named.items():
         with _collecting(problems, name):
@@ -78,7 +78,8 @@ def _build_banks(
     return banks
 
 
-def _coverage_problems(role: Role, tables: dict[str, BankSettings], size: int) -> Iterator[str]:
+def coverage_problems(role: Role, tables: dict[str, BankSettings], size: int) -> Iterator[str]:
+    """The elements that these tables leave out, list twice, or list although the array lacks them."""
     uses = np.zeros(size, int)
     for name, settings in tables.items():
         elements = np.concatenate(settings.channels(size))

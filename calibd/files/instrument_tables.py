@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from calibd.array.controls import Part
-from calibd.bench.assembly import _coverage_problems
+from calibd.bench.assembly import coverage_problems
 from calibd.bench.bench import Bench
 from calibd.bench.plugins import Driver, Role, claimed_tables, driver_names, find_driver
 from calibd.files.probe_path import Surroundings
@@ -59,7 +59,7 @@ class InstrumentTables:
     def check_wiring(self, array_size: int) -> None:
         for role in _BANKS:
             if (banks := list(self._settings[role].values())) and None not in banks:
-                self._problems += _coverage_problems(role, self._settings[role], array_size)
+                self._problems += coverage_problems(role, self._settings[role], array_size)
 
     def _read_role(self, role: Role) -> dict[str, Any]:
         given = self._document.get(role, [])
