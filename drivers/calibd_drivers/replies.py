@@ -53,7 +53,7 @@ def to_readings(numbers: list[float], form: ComplexFormat | PowerFormat) -> Comp
     """Complex values, or for a power its amplitude in sqrt(mW)."""
     values = np.array(numbers)
     if form == "re,im":
-        return values.view(complex)
+        return np.asarray(values.view(complex))
     if form in ("W", "mW"):  # a sensor can read below zero in noise
         return np.sqrt(np.maximum(values, 0) * (1000 if form == "W" else 1)).astype(complex)
     if form == "dBm":

@@ -68,9 +68,8 @@ class ScpiVna(ScpiProbe):
         self._complete(self.trigger, settings.sweep_allowance_s(self._sweeps[0]))  # the first may be invalid
 
     def _tune(self, sweep: Sweep) -> None:
-        self._command(
-            f"SENS1:FREQ:STAR {sweep.start_hz};:SENS1:FREQ:STOP {sweep.stop_hz};:SENS1:SWE:POIN {sweep.points}"
-        )
+        span = f"SENS1:FREQ:STAR {sweep.start_hz};:SENS1:FREQ:STOP {sweep.stop_hz}"
+        self._command(f"{span};:SENS1:SWE:POIN {sweep.points}")
         first_hz, last_hz = parse_numbers(self.link.query("SENS1:FREQ:STAR?;:SENS1:FREQ:STOP?"), 2)
         sweep.check_frequencies(first_hz, last_hz)
         self._sweep = sweep

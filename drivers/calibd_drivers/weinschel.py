@@ -2,41 +2,26 @@
 
 from typing import Literal
 
-from pydantic import Field
-
-from calibd.array.controls import Part
 from calibd.bench.instruments import Context
-from calibd.bench.settings import AttenuatorSettings
 from calibd.errors import InstrumentError
 from calibd.records import Ints
-from calibd_drivers.links.link import Link, OnLink
-from calibd_drivers.links.settings import LinkSettings
+from calibd_drivers.attenuator_box import AttenuatorBox, BoxSettings
+from calibd_drivers.links.link import Link
 from calibd_drivers.replies import parse_numbers, to_codes
 
 
-class Weinschel(OnLink):
-    class Settings(AttenuatorSettings, LinkSettings):
-        max_db: float = Field(gt=0, le=200)
-        """The most attenuation to use, and that of the safe state."""
-        step_db: float = Field(ge=0.001)
-        """The step of the attenuators that are fitted, or a multiple of it."""
-        first_channel: int = Field(1, ge=1)
-        """The channel of the first element."""
+class Weinschel(AttenuatorBox):
+    class Settings(BoxSettings):
         terminator: Literal["\n", "\r"] = "\n"
         """LF over Telnet; CR is known to work through VISA."""
 
     def __init__(self, settings: Settings, context: Context) -> None:
-        super().__init__(Link.shared(settings, context, settings.terminator, prompt=">"))
-        self.part = Part.attenuator(settings.step_db, settings.max_db)
-        self._step_db, first = settings.step_db, settings.first_channel
-        self._channels = range(first, first + settings.channel_count(context.geometry.size))
+        super().__init__(Link.shared(settings, context, settings.terminator, prompt=">"), settings, context)
 
     def open(self) -> str:
         self.link.open()
         identity = self.link.identify("*IDN?", may_echo=True)
-        (fitted,) = parse_numbers(self._ask("RFCONFIG? CHAN"), 1)
-        if fitted < self._channels[-1]:
-            raise InstrumentError(f"has {fitted:g} channels, but `elements` needs {self._channels[-1]}")
+        self._check_channel_count(parse_numbers(self._ask("RFCONFIG? CHAN"), 1)[0])
         return identity
 
     def set_codes(self, codes: Ints, changed: Ints) -> None:

@@ -84,7 +84,7 @@ class _Select:
         ]
 
     def start(self) -> list[str]:
-        """Chip 0 comes first, because its reset reaches the others. No channel is enabled before it is set."""
+        """Chip 0 comes first, as its reset reaches the others. No channel is enabled before it is set."""
         path, transfers = _PATHS[self.mode], []
         for chip in range(max(self.gains | self.phases) // _CHANNELS + 1):
             writes = _RESET

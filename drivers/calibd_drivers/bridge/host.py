@@ -13,7 +13,7 @@ from calibd.array.controls import Direction
 from calibd.bench.instruments import Context
 from calibd.bench.settings import BankSettings, ShifterSettings
 from calibd.bench.wiring import StateLost
-from calibd.errors import InputError, InstrumentError
+from calibd.errors import InstrumentError
 from calibd.records import Ints
 from calibd_drivers.bridge.firmware import NAME, PROTOCOL_VERSION
 from calibd_drivers.links.link import Link, OnLink, shown
@@ -40,24 +40,22 @@ class BridgeHost:
         self.link = link
         self.restarts = 0
         """Goes up whenever the board is found to have started afresh."""
-        self._select_lines = 0
-        self._owners: dict[int, str] = {}
+        self._lines = self._lines_needed = 0
         self._tag = secrets.randbelow(0x10000)  # not that of a reply still owed to an earlier process
 
-    def claim(self, selects: range, owner: str) -> None:
+    def claim(self, selects: range, owner: object) -> None:
         """Only banks that give the same `owner` may share a select line."""
-        for select in selects:
-            if self._owners.setdefault(select, owner) != owner:
-                raise InputError(f"select line {select} of {self.link.address} is taken; set `first_select`")
+        self.link.claim((f"select line {select}" for select in selects), owner, "first_select")
+        self._lines_needed = max(self._lines_needed, selects.stop)
 
     def open(self) -> str:
         self.link.open()
         self.link.declare_in_step()  # every reply carries its request's tag
         self.link.write("")  # ends any half-sent frame
         self.poll()
-        if (needed := max(self._owners) + 1) > self._select_lines:
-            raise InstrumentError(f"has {self._select_lines} select lines, but the banks need {needed}")
-        return f"{NAME} {PROTOCOL_VERSION}, {self._select_lines} select lines"
+        if self._lines_needed > self._lines:
+            raise InstrumentError(f"has {self._lines} select lines, but the banks need {self._lines_needed}")
+        return f"{NAME} {PROTOCOL_VERSION}, {self._lines} select lines"
 
     def poll(self) -> None:
         """Find out whether the board has restarted."""
@@ -66,7 +64,7 @@ class BridgeHost:
             raise self.link.unexpected(reply, "a bridge's identity")
         if int(identity[1]) != PROTOCOL_VERSION:
             raise InstrumentError(f"speaks version {identity[1]} of the protocol, not {PROTOCOL_VERSION}")
-        self._select_lines = int(identity[2])
+        self._lines = int(identity[2])
         if identity[3] == "new":
             self.restarts += 1
             self._request("ARM")
@@ -115,7 +113,7 @@ class BridgeBank(OnLink, ABC):
         count, first = settings.channel_count(context.geometry.size), settings.first_select
         self._places = [(first + channel // per_select, channel % per_select) for channel in range(count)]
         """For each channel, its select line and its number among the channels on that line."""
-        self._host.claim(range(first, self._places[-1][0] + 1), owner or str(id(self)))
+        self._host.claim(range(first, self._places[-1][0] + 1), owner or self)
         self._restarts_when_set: int | None = None
 
     @abstractmethod

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 
@@ -56,6 +56,7 @@ class Link:
         self._last_sent = ""
         self._was_open = False
         self._may_be_behind = False
+        self._owners: dict[str, object] = {}
 
     @classmethod
     def shared(
@@ -70,6 +71,12 @@ class Link:
             raise InputError(f"{settings.address} is also used with another terminator, prompt or baud")
         link.timeout_s = max(link.timeout_s, settings.timeout_s)
         return link
+
+    def claim(self, places: Iterable[str], owner: object, key: str) -> None:
+        """Refuse two tables that drive the same channel. `key` is the setting that tells them apart."""
+        for place in places:
+            if self._owners.setdefault(place, owner) != owner:
+                raise InputError(f"{place} of {self.address} is taken; set `{key}`")
 
     def open(self) -> None:
         """Does nothing if already open."""

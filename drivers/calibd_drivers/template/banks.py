@@ -1,6 +1,7 @@
 """Attenuators and phase shifters described by command templates."""
 
 import re
+from abc import abstractmethod
 from functools import lru_cache
 from typing import Annotated, Literal, Self
 
@@ -37,9 +38,9 @@ class _TemplateBankSettings(BankSettings, DialogueSettings):
     """By default the unit in which channels are set, in decimal."""
 
     @property
+    @abstractmethod
     def unit(self) -> tuple[str, float | None]:
         """The placeholder for a setting in physical units, and the size of a step if it is known."""
-        raise NotImplementedError
 
     @property
     def sets_in_units(self) -> bool:
@@ -55,7 +56,7 @@ class _TemplateBankSettings(BankSettings, DialogueSettings):
             "needs `set` or `set_all`": self.set or self.set_all,
             f"`set` needs {{code}} or {{{unit}}}": not self.set or one - {"channel"},
             f"`set_all` needs {{codes}} or {{{unit}s}}": not self.set_all or every,
-            f"{{{unit}}} needs the size of a step": step or not self.sets_in_units,
+            f"{{{unit}}} needs `{'step_db' if unit == 'db' else 'bits'}`": step or not self.sets_in_units,
             "nothing confirms a set: give `sync`, `expect`, `errors`, a read-back or at least `settle_s`": (
                 confirms or self.settle_s
             ),
@@ -82,6 +83,8 @@ class _TemplateBank(OnLink):
         self._sets_in_units = settings.sets_in_units
         self._set_command = lru_cache(_CACHED_COMMANDS)(self._fill_set)
         numbers = range(settings.first_channel, settings.first_channel + self._count)
+        owned = (f'channel {number} of "{settings.set or settings.set_all}"' for number in numbers)
+        self.link.claim(owned, self, "first_channel")
         self._read_backs = [fill(settings.read_back, {"channel": number}) for number in numbers]
         is_answered = settings.sync or settings.expect or settings.errors
         self._confirms_by_reading = not is_answered and bool(settings.read_back or settings.read_back_all)

@@ -1,0 +1,15 @@
+import pytest
+
+from calibd.bench import recovery
+from tests.bench.fakes import FakeRig
+
+
+@pytest.fixture(autouse=True)
+def _short_pauses(monkeypatch):
+    monkeypatch.setattr(recovery, "FIRST_PAUSE_S", 1e-4)
+
+
+@pytest.fixture
+def rig():
+    with FakeRig() as rig:
+        yield rig
