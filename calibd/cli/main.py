@@ -8,7 +8,6 @@ import os
 import pkgutil
 import sys
 from collections.abc import Sequence
-from importlib import metadata
 from typing import Annotated
 
 import typer
@@ -45,7 +44,6 @@ COMMANDS: dict[str, str] = {
     "safe": "calibd.cli.remote_control:safe",
     "proceed": "calibd.cli.remote_control:proceed",
     "lease": "calibd.cli.remote_control:lease",
-    # end of commands
 }
 _PLUGIN_GROUP = "calibd.commands"
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -99,11 +97,7 @@ def build_app(wanted: str | None = None) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     app.callback()(_calibd)
-    if wanted in COMMANDS:
-        commands = {wanted: COMMANDS[wanted]}
-    else:
-        plugins = metadata.entry_points(group=_PLUGIN_GROUP)
-        commands = COMMANDS | {each.name: each.value for each in plugins if each.name not in COMMANDS}
+    commands = {wanted: COMMANDS[wanted]} if wanted in COMMANDS else _every_command()
     for name, target in commands.items():
         try:
             app.command(name)(pkgutil.resolve_name(target))
@@ -114,8 +108,17 @@ def build_app(wanted: str | None = None) -> typer.Typer:
     return app
 
 
+def _every_command() -> dict[str, str]:
+    from importlib import metadata
+
+    plugins = metadata.entry_points(group=_PLUGIN_GROUP)
+    return COMMANDS | {each.name: each.value for each in plugins if each.name not in COMMANDS}
+
+
 def _print_version(asked: bool) -> None:
     if asked:
+        from importlib import metadata
+
         print(f"calibd {metadata.version('calibd')}")
         raise typer.Exit
 

@@ -82,7 +82,7 @@ def _mat(content: _Content) -> bytes:
     buffer = io.BytesIO()
     # MATLAB's integers round and saturate in arithmetic, so everything is a double, as its users expect.
     doubles = {name: v if isinstance(v, str) else np.asarray(v, float) for name, v in content.items()}
-    savemat(buffer, doubles, oned_as="column", do_compression=True)
+    savemat(buffer, doubles, oned_as="column", do_compression=True)  # type: ignore[arg-type]
     return buffer.getvalue()
 
 

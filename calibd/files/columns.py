@@ -19,6 +19,7 @@ _SPELLINGS = {
     "m": ("metre", "metres", "meter", "meters"),
 }
 _WORDS = {spelling: word for word, spellings in _SPELLINGS.items() for spelling in spellings}
+_UNITS = {"db", "deg", "rad", "wavelengths", "m", "cm", "mm", "hz", "khz", "mhz", "ghz"}
 _FILLERS = {"weight", "w", "part", "position", "pos", "in", "linear", "lin", "s21", "insertion"}
 _NAMES = {
     "db": "gain_db",
@@ -33,10 +34,31 @@ _NAMES = {
 
 
 def column_name(title: str) -> str:
+    words = _words(title)
+    name = "_".join([word for word in words if word not in _FILLERS] or words)
+    return "magnitude" if name == "weight" else _NAMES.get(name, name)
+
+
+def unit_of(column: str) -> str:
+    """Of a name that `column_name` gave; empty if it has none."""
+    last = column.rpartition("_")[2]
+    return last if last in _UNITS else ""
+
+
+def with_units(titles: list[str], cells: list[str]) -> list[str] | None:
+    """If the cells are a row of units, the titles with those added."""
+    units = ["_".join(_words(cell)) for cell in cells]
+    if len(units) != len(titles) or not set(units) <= {"", *_UNITS}:
+        return None
+    pairs = zip(titles, units, strict=True)
+    return [
+        title if unit in ("", unit_of(column_name(title))) else f"{title} ({unit})" for title, unit in pairs
+    ]
+
+
+def _words(title: str) -> list[str]:
     text = unicodedata.normalize("NFKC", title[:_LONGEST_TITLE].replace("º", "°")).lower()
     text = text.replace("°", " deg ").replace("λ", " wavelengths ")
     text = re.sub(r"(?<=[a-z]{3})(db|deg|[gmk]hz|code)\b", r" \1", text)
     text = re.sub(r"\b([xyz])(wavelengths)\b", r"\1 \2", text)
-    words = [_WORDS.get(word, word) for word in re.findall(r"[a-z0-9]+", text)]
-    name = "_".join([word for word in words if word not in _FILLERS] or words)
-    return "magnitude" if name == "weight" else _NAMES.get(name, name)
+    return [_WORDS.get(word, word) for word in re.findall(r"[a-z0-9]+", text)]

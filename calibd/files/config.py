@@ -144,6 +144,7 @@ class _Loading:
         for name, place in tables.states_named().items():
             with self.problems.gathering(f"{place}.states: "):
                 states[name] = read_states(self._inputs, name, frequencies_hz)
+        tables.check_states(states)
         return states
 
     def fields(

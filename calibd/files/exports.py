@@ -10,7 +10,8 @@ import numpy as np
 from calibd.array.geometry import Geometry
 from calibd.array.units import CONVENTION
 from calibd.files.atomic import write_atomically
-from calibd.files.sheet import TABLE_VERSION, parse_number
+from calibd.files.numbers import parse_number
+from calibd.files.sheet import TABLE_VERSION
 from calibd.records import Complexes
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

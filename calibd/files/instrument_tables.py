@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from calibd.array.controls import Part
 from calibd.bench.assembly import coverage_problems
 from calibd.bench.bench import Bench
@@ -22,7 +24,7 @@ class InstrumentTables:
         self._drivers: list[Driver] = []
         self._settings = {role: self._read_role(role) for role in ROLES}
         """By role and place; None where a table is wrong."""
-        self._claimed = {
+        self._claimed: dict[str, Any] = {
             name: validated(model, document[name], name, problems) if name in document else {}
             for name, model in claimed_tables(self._drivers).items()
         }
@@ -46,6 +48,18 @@ class InstrumentTables:
         """Each `states` file or folder, with a place that names it."""
         banks = [each for role in _BANKS for each in self._settings[role].items()]
         return {bank.states: place for place, bank in reversed(banks) if bank and bank.states is not None}
+
+    def check_states(self, states: Mapping[str, tuple[Part, ...]]) -> None:
+        """A table that lacks its control's own column would otherwise pass as a part that does nothing."""
+        for role, wanted in zip(_BANKS, ("gain", "phase"), strict=True):
+            for place, bank in self._settings[role].items():
+                if bank and bank.states in states:
+                    part = states[bank.states][0]
+                    change = np.log(part.response(np.arange(part.count)) / part.response(0))
+                    if np.allclose(change.real if wanted == "gain" else change.imag, 0):
+                        self._problems.append(
+                            f"{place}.states: {bank.states}: every state has the same {wanted}"
+                        )
 
     def bench(self, around: Surroundings, states: Mapping[str, tuple[Part, ...]]) -> Bench | None:
         """Building it finds the remaining problems. If it cannot be built, the wiring is still checked."""

@@ -4,7 +4,6 @@ import csv
 import io
 import itertools
 import lzma
-import math
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -12,9 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibd.errors import InputError
-from calibd.files.columns import column_name
+from calibd.files.columns import column_name, unit_of, with_units
 from calibd.files.inputs import MEGABYTE, check_size
-from calibd.files.text import check_version, decode, listed, quoted
+from calibd.files.numbers import check_one_decimal_mark, is_plain_number, parse_number
+from calibd.files.text import check_version, decode, listed
 from calibd.records import Floats, Ints
 
 LARGEST_TABLE_BYTES = 16 * MEGABYTE
@@ -25,12 +25,9 @@ _MOST_TITLE_LINES = 50
 _MOST_PROBLEMS = 10
 _BLANKS = " "
 _DELIMITERS = ("\t", ";", ",", "|", _BLANKS)
-_COMMENT_MARKS = ("#", "!", "%", "//")
+_COMMENT_MARKS = ("#", "!", "%", "//", "```")
 _XZ_MARK = b"\xfd7zXZ\x00"
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u200b": None})
-_PLAIN_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?")
-_GROUPED_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
-_UNIT_MARKS = {"db": ("db",), "deg": ("deg", "°")}
 
 
 @dataclass(frozen=True)
@@ -53,10 +50,10 @@ class Sheet:
 
     def numbers_at(self, index: int) -> Floats:
         values, problems = [], []
-        marks = _UNIT_MARKS.get(self.columns[index].rpartition("_")[2], ())
+        unit = unit_of(self.columns[index])
         for line, cells in self.rows:
             try:
-                values.append(parse_number(cells[index], marks))
+                values.append(parse_number(cells[index], unit))
             except ValueError as error:
                 problems.append(f"{self.name}, line {line}, {self.titles[index]}: {error}")
                 if len(problems) == _MOST_PROBLEMS:
@@ -115,28 +112,8 @@ def read_sheet(data: bytes, name: str, telling_columns: Collection[str], example
         raise InputError(f"{name}: not a table: {error}") from error
     if not rows:
         raise InputError(f"{name}: has no rows below its header")
-    _check_one_decimal_mark(rows, name)
+    check_one_decimal_mark(rows, name)
     return Sheet(name, titles, [column_name(title) for title in titles], rows)
-
-
-def parse_number(cell: str, unit_marks: tuple[str, ...] = ()) -> float:
-    """With a decimal point or comma. Raises a ValueError that gives the cause."""
-    text = cell.lower().removeprefix("'")
-    for mark in unit_marks:
-        text = text.removesuffix(mark).rstrip()
-    if _PLAIN_NUMBER.fullmatch(text):
-        value = float(text.replace(",", "."))
-    elif grouped := _GROUPED_NUMBER.fullmatch(text):
-        value = float(text.replace(grouped[1], "").replace(",", "."))
-    elif re.fullmatch(r"0x[0-9a-f]{1,8}|0b[01]{1,32}", text):
-        value = int(text, 0)
-    elif text.lstrip("+-") in ("nan", "inf", "infinity", "∞"):
-        value = float(text.replace("∞", "inf"))
-    else:
-        raise ValueError(f"{quoted(cell)} is not a number" if cell else "the cell is empty")
-    if not math.isfinite(value):
-        raise ValueError(f"{'NaN' if math.isnan(value) else 'infinity'} is not a usable number")
-    return value
 
 
 def _unpacked(data: bytes, name: str) -> bytes:
@@ -157,12 +134,14 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _find_header(lines: list[str], telling: Collection[str]) -> tuple[int, str, list[str]] | None:
-    header = None
+    header: tuple[int, str, list[str]] | None = None
     filled = ((number, line) for number, line in enumerate(lines, 1) if line.strip(" \t;,|"))
     for number, line in itertools.islice(filled, _MOST_TITLE_LINES):
-        if header and any(_PLAIN_NUMBER.fullmatch(cell.lower()) for cell in _split(line, header[1])):
-            if not line.lstrip().startswith(_COMMENT_MARKS):
-                break
+        cells: list[str] = _split(line, header[1]) if header else []
+        if any(map(is_plain_number, cells)) and not line.lstrip().startswith(_COMMENT_MARKS):
+            break
+        if header and (titles := with_units(header[2], cells)):
+            header = number, header[1], titles
             continue
         # NumPy and MATLAB write the header as a comment, but a lone '#' can also head the row numbers.
         line = re.sub(r"^\s*[#%!]+ ?(?=[\w\"])", "", line)
@@ -188,20 +167,3 @@ def _rows(
             hint = "; with decimal commas, separate the columns by semicolons" if delimiter == "," else ""
             raise InputError(f"{name}, line {number}: has more cells than the {width} of the header{hint}")
         yield number, cells + [""] * (len(titles) - len(cells))
-
-
-def _check_one_decimal_mark(rows: list[tuple[int, list[str]]], name: str) -> None:
-    """Beside 0.5, the cell 1,234 may be a thousand times what it seems."""
-    first_with: dict[str, str] = {}
-    doubtful = False
-    for line, cells in rows:
-        for cell in filter(_PLAIN_NUMBER.fullmatch, cells):
-            doubtful = doubtful or bool(_GROUPED_NUMBER.fullmatch(cell))
-            for mark in ".,":
-                if mark in cell:
-                    first_with.setdefault(mark, f"{cell} on line {line}")
-    if doubtful and len(first_with) > 1:
-        raise InputError(
-            f"{name}: has both decimal points and commas ({' but '.join(first_with.values())}), so one may "
-            "group thousands; use one decimal mark and no grouping"
-        )

@@ -11,10 +11,11 @@ from calibd.array.controls import Part
 from calibd.array.units import phasor
 from calibd.errors import InputError
 from calibd.files.inputs import Inputs
+from calibd.files.numbers import parse_number
 from calibd.files.problems import Problems
-from calibd.files.sheet import LARGEST_TABLE_BYTES, Sheet, parse_number, read_sheet
+from calibd.files.sheet import LARGEST_TABLE_BYTES, Sheet, read_sheet
 from calibd.files.sweep import Sweep, ghz
-from calibd.files.tables import VALUE_COLUMNS, complex_values
+from calibd.files.tables import VALUE_COLUMNS, WIDEST_DB, complex_values
 from calibd.files.text import listed
 from calibd.files.touchstone import is_touchstone, read_network
 from calibd.records import Complexes, Floats
@@ -80,7 +81,7 @@ def _by_setting(sheet: Sheet, frequency_column: str) -> Complexes:
     if not indices:
         raise InputError(f"{sheet.name}: needs the column code, or one column for each setting in dB")
     loss_db: Floats = np.transpose([sheet.numbers_at(index) for index in indices])
-    if np.median(loss_db) < 0 or np.abs(loss_db).max() > 400:
+    if np.median(loss_db) < 0 or np.abs(loss_db).max() > WIDEST_DB:
         raise InputError(f"{sheet.name}: the cells must be attenuation in positive dB")
     return phasor(-loss_db, 0)
 

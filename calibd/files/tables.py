@@ -1,12 +1,14 @@
 """Tables with a row for each element: weights, positions and codes."""
 
+import re
+
 import numpy as np
-from scipy.constants import speed_of_light
 
 from calibd.array.controls import Controls, Part, State
 from calibd.array.units import phasor
 from calibd.errors import InputError
-from calibd.files.sheet import Sheet, parse_number, read_sheet
+from calibd.files.numbers import parse_number
+from calibd.files.sheet import Sheet, read_sheet
 from calibd.files.text import quoted, suggestion
 from calibd.records import Complexes, Floats, Ints
 
@@ -17,7 +19,8 @@ _POSITION_COLUMNS = (*"xyz", *(f"{axis}_{unit}" for axis in "xyz" for unit in _L
 _CODE_COLUMNS = ("attenuator_code", "attenuation_db", "phase_code")
 _ROW_LABELS = ("element", "code", "frequency_hz", "frequency_khz", "frequency_mhz", "frequency_ghz")
 _KNOWN_COLUMNS = (*VALUE_COLUMNS, *_POSITION_COLUMNS, *_CODE_COLUMNS, *_ROW_LABELS)
-_WIDEST_DB = 400.0
+_LIGHT_M_PER_S = 299_792_458.0
+WIDEST_DB = 400.0
 _FORMS_AGREE = 0.02
 _SETTING_SLACK_DB = 0.01
 
@@ -34,20 +37,22 @@ def read_positions(data: bytes, name: str, frequency_hz: float | None = None) ->
     """Rows of x, y, z in wavelengths. An axis that is left out is 0; lengths need the frequency."""
     sheet = _by_element(read_sheet(data, name, _POSITION_COLUMNS, "element,x_wavelengths,y_wavelengths"))
     for title, column in zip(sheet.titles, sheet.columns, strict=True):
-        axis = column.partition("_")[0]
-        if axis in ("x", "y", "z") and column.partition("_")[2] not in _LENGTH_UNITS:
-            names = " or ".join(f"{axis}_{unit}" for unit in _LENGTH_UNITS)
+        if re.match(r"[xyz](_|pos|coord|$)", column) and column[2:] not in _LENGTH_UNITS:
+            names = " or ".join(f"{column[0]}_{unit}" for unit in _LENGTH_UNITS)
             raise InputError(f"{name}: the unit of the column {quoted(title)} is unknown; call it {names}")
     positions = np.zeros((len(sheet.rows), 3))
     for index, axis in enumerate("xyz"):
-        column = sheet.first_of(*(f"{axis}_{unit}" for unit in _LENGTH_UNITS))
-        if column is None:
+        unit = next((each for each in _LENGTH_UNITS if f"{axis}_{each}" in sheet.columns), None)
+        if unit is None:
+            if axis == "y":  # under another title it would be passed over, and the array taken for a line
+                _refuse_unknown_numbers(sheet)
             continue
+        column = f"{axis}_{unit}"
         positions[:, index] = sheet.numbers(column)
-        if metres := _METRES.get(column.partition("_")[2]):
+        if metres := _METRES.get(unit):
             if frequency_hz is None:
                 raise InputError(f"{name}: {column} is a length, so the configuration needs frequency_ghz")
-            positions[:, index] *= metres * frequency_hz / speed_of_light
+            positions[:, index] *= metres * frequency_hz / _LIGHT_M_PER_S
     return positions
 
 
@@ -114,7 +119,7 @@ def _magnitudes(sheet: Sheet) -> list[Floats]:
     for column, sign in (("gain_db", 1), ("attenuation_db", -1)):
         if column in sheet.columns:
             levels_db = sheet.numbers(column)
-            sheet.refuse(np.abs(levels_db) > _WIDEST_DB, column, f"is beyond {_WIDEST_DB:g} dB")
+            sheet.refuse(np.abs(levels_db) > WIDEST_DB, column, f"is beyond {WIDEST_DB:g} dB")
             if sign < 0 and levels_db.max() <= 0:
                 sheet.refuse(
                     levels_db < -1, column, "is negative; if these are gains, call the column gain_db"
