@@ -55,7 +55,7 @@ def to_readings(numbers: list[float], form: ComplexFormat | PowerFormat) -> Comp
     if form == "re,im":
         return np.asarray(values.view(complex))
     if form in ("W", "mW"):  # a sensor can read below zero in noise
-        return np.sqrt(np.maximum(values, 0) * (1000 if form == "W" else 1)).astype(complex)
+        return np.asarray(np.sqrt(np.maximum(values, 0) * (1000 if form == "W" else 1)), complex)
     if form == "dBm":
         return _from_db(values).astype(complex)
     magnitudes = _from_db(values[::2]) if form.startswith("dB") else values[::2]
