@@ -43,6 +43,11 @@ class Aim(Settings):
         return direction(self.steer_deg, self.steer_azimuth_deg)
 
     @property
+    def is_shaped(self) -> bool:
+        """Whether the mask has lower bounds."""
+        return any(region.lower_db is not None for region in self.mask)
+
+    @property
     def required_sidelobe_db(self) -> float | None:
         """The level that the sidelobes must keep, if the method takes one as a requirement."""
         return None

@@ -55,7 +55,7 @@ def region_zone(sky: Sky, region: Region) -> Zone:
 
 
 def bounds_of(sky: Sky, aim: Aim, sidelobe_db: float | None = None) -> list[Bound]:
-    """Every bound of an aim. Nulls count from its required level, else from `sidelobe_db`, else are left out."""
+    """Nulls count from the aim's required level, else from `sidelobe_db`; with neither they are left out."""
     bounds = [
         Bound(
             f"the mask from {region.from_deg:g} to {region.to_deg:g} degrees",

@@ -13,8 +13,11 @@ _EDGE_SLACK_DEG = 1e-7  # so that rounding keeps a direction on a zone's edge in
 
 def direction(steer_deg: ArrayLike, azimuth_deg: ArrayLike = 0.0) -> Floats:
     """`steer_deg` from broadside, leaning towards `azimuth_deg`, which counts from +x towards +y."""
-    polar, azimuth = np.broadcast_arrays(np.radians(steer_deg), np.radians(azimuth_deg))
-    return np.stack([np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)], -1)
+    polar, azimuth = np.radians(steer_deg), np.radians(azimuth_deg)
+    sideways = np.sin(polar) * np.exp(1j * azimuth)
+    unit = np.empty((*sideways.shape, 3))
+    unit[..., 0], unit[..., 1], unit[..., 2] = sideways.real, sideways.imag, np.cos(polar)
+    return unit
 
 
 def angles_deg(unit: Floats, near_azimuth_deg: float = 0.0) -> tuple[float, float]:
@@ -28,8 +31,9 @@ def angles_deg(unit: Floats, near_azimuth_deg: float = 0.0) -> tuple[float, floa
 
 def separation_deg(directions: Floats, axis: Floats) -> Floats:
     """The angle between each direction and `axis`; unlike the arc cosine, exact near 0 and 180."""
-    apart, together = (np.linalg.norm(directions + sign * axis, axis=-1) for sign in (-1, 1))
-    return np.asarray(np.degrees(2 * np.arctan2(apart, together)))
+    along = directions @ axis
+    across = directions - along[..., None] * axis
+    return np.asarray(np.degrees(np.arctan2(np.sqrt(np.einsum("...i,...i", across, across)), along)))
 
 
 def great_circle(start: Floats, heading: Floats, angles_rad: ArrayLike) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from calibd.array.aim import Aim
 from calibd.array.bounds import beam_zone, bounds_of, null_zone, region_zone, sidelobe_zone
-from calibd.array.directions import angles_deg
+from calibd.array.directions import Zone, angles_deg
 from calibd.array.directivity import directivity_dbi
 from calibd.array.geometry import Geometry
 from calibd.array.lobes import Lobes
@@ -17,6 +17,10 @@ from calibd.array.widths import reach
 from calibd.errors import InputError
 from calibd.records import Bools, Complexes, Floats, Record
 
+DEEPEST_SIDELOBE_DB = -120.0
+"""No hardware holds lower sidelobes, and the solvers' arithmetic soon would not either."""
+
+_LEVEL_TOP = 1.003  # a shaped top may have several maxima this close to the level on target
 _GRATING_COHERENCE = 0.9  # the elements add nearly as well there as in the beam
 _GRATING_LEVEL_DB = -20.0
 _MOST_GRATING_LOBES = 8
@@ -42,6 +46,8 @@ class Figures(Record):
     mask_miss_db: float | None = None
     """How far the pattern breaks its worst bound; negative if it keeps them all with room to spare."""
     worst_bound: str | None = None
+    inner_lobe_db: float | None = None
+    """The highest lobe within the beamwidth that is not the main one. It does not count as a sidelobe."""
     grating_lobes_deg: tuple[tuple[float, float], ...] = ()
     """Angle from broadside and azimuth of the strongest ones."""
 
@@ -53,13 +59,19 @@ def measure(geometry: Geometry, weights: Complexes, aim: Aim | None = None) -> F
         raise InputError("weights that are all zero have no pattern")
     aim = aim or aim_of(geometry, weights)
     lobes = Lobes(sky := sky_of(geometry, aim), weights)
+    shaped = [region_zone(sky, region) for region in aim.mask if region.lower_db is not None]
     outside = ~lobes.peaks_under(lobes.main_lobe(sky.target))
+    for zone in shaped:  # a shaped beam may ripple deeply
+        outside &= ~zone.holds(lobes.directions)
     (peak, height), sidelobe = _peak_and_sidelobe(lobes, aim, outside)
     sidelobe_db = None if sidelobe is None else float(to_db(sidelobe / height))
-    widths = [_widths_deg(lobes, peak, heading) for heading in sky.headings(peak)] + [(None, None)]
+    widths = [_widths_deg(lobes, peak, heading, shaped) for heading in sky.headings(peak)] + [(None, None)]
     nulls = [lobes.highest_in(null_zone(sky, null)) for null in aim.nulls]
     miss_db, worst_bound = _worst_miss(lobes, aim, height, sidelobe_db)
     peak_deg, peak_azimuth_deg = angles_deg(peak, aim.steer_azimuth_deg)
+    inner = (
+        lobes.highest(outside & beam_zone(sky, aim).holds(lobes.directions)) if aim.beamwidth_deg else None
+    )
     in_phase = np.vdot(steering_weights(geometry, peak), weights)
     return Figures(
         peak_deg=peak_deg,
@@ -74,6 +86,7 @@ def measure(geometry: Geometry, weights: Complexes, aim: Aim | None = None) -> F
         null_levels_db=tuple(float(to_db(found[1] / height)) for found in nulls if found),
         mask_miss_db=miss_db,
         worst_bound=worst_bound,
+        inner_lobe_db=None if inner is None else float(to_db(inner[1] / height)),
         grating_lobes_deg=tuple(angles_deg(unit) for unit in _grating_lobes(lobes, outside, peak, height)),
     )
 
@@ -133,9 +146,6 @@ def sidelobe_view(
 def _peak_and_sidelobe(lobes: Lobes, aim: Aim, outside: Bools) -> tuple[tuple[Floats, float], float | None]:
     sky = lobes.sky
     if aim.beamwidth_deg is None:
-        for region in aim.mask:  # a shaped beam may ripple deeply
-            if region.lower_db is not None:
-                outside = outside & ~region_zone(sky, region).holds(lobes.directions)
         peak, sidelobe = lobes.highest(~outside), lobes.highest(outside)
     else:
         peak = lobes.highest_in(beam_zone(sky, aim))
@@ -143,11 +153,15 @@ def _peak_and_sidelobe(lobes: Lobes, aim: Aim, outside: Bools) -> tuple[tuple[Fl
     on_target = float(lobes.at(sky.target))
     if peak is None or peak[1] <= on_target * (1 + 1e-9):
         peak = sky.target, on_target
+    elif peak[1] <= on_target * _LEVEL_TOP and (aim.beamwidth_deg or aim.mask):
+        peak = sky.target, peak[1]
     return peak, None if sidelobe is None else sidelobe[1]
 
 
-def _widths_deg(lobes: Lobes, peak: Floats, heading: Floats) -> tuple[float | None, float | None]:
-    sides = reach(lobes, peak, heading), reach(lobes, peak, -heading)
+def _widths_deg(
+    lobes: Lobes, peak: Floats, heading: Floats, shaped: list[Zone]
+) -> tuple[float | None, float | None]:
+    sides = reach(lobes, peak, heading, shaped), reach(lobes, peak, -heading, shaped)
     half_power, first_null = (None if a is None or b is None else a + b for a, b in zip(*sides, strict=True))
     return half_power, first_null
 
@@ -156,7 +170,8 @@ def _worst_miss(
     lobes: Lobes, aim: Aim, height: float, sidelobe_db: float | None
 ) -> tuple[float | None, str | None]:
     misses = []
-    for bound in bounds_of(lobes.sky, aim, sidelobe_db):
+    nulls_from_db = None if sidelobe_db is None else max(sidelobe_db, DEEPEST_SIDELOBE_DB)
+    for bound in bounds_of(lobes.sky, aim, nulls_from_db):
         # No pattern exceeds its own peak, so a bound of 0 dB that is kept says nothing about the margin.
         if np.isfinite(bound.upper_db) and (highest := lobes.highest_in(bound.zone)):
             miss_db = float(to_db(highest[1] / height)) - bound.upper_db

@@ -75,7 +75,7 @@ class CircularLayout(_Layout):
 
     def positions(self) -> Floats:
         angles = 2 * np.pi * np.arange(self.elements) / self.elements
-        return self.radius_wavelengths * np.column_stack([np.cos(angles), np.sin(angles)])
+        return np.asarray(self.radius_wavelengths * np.column_stack([np.cos(angles), np.sin(angles)]))
 
 
 class CustomLayout(_Layout):

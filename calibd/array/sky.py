@@ -97,12 +97,16 @@ class Cut(Sky):
         self.target_deg = float(self.angle_deg(target))
         # A whole circle is opened behind the beam, so that the main lobe stays in one piece.
         self.limits_deg = (self.target_deg - 180, self.target_deg + 180) if whole else (-90.0, 90.0)
-        super().__init__(geometry, target, [self._axis(geometry)], _CUT_SAMPLES_PER_LOBE)
+        lobes = int(np.ceil(self._lobes(geometry)))
+        # Deep or super-directive patterns have a few very narrow lobes, and small arrays can afford to look.
+        per_lobe = _CUT_SAMPLES_PER_LOBE * max(1, 128 // lobes)
+        super().__init__(geometry, target, [np.linspace(*self._ends(), lobes * per_lobe + 1)], per_lobe)
 
-    def _axis(self, geometry: Geometry) -> Floats:
-        first, last = np.radians(self.limits_deg)
-        lobes = np.ceil((last - first) * max(geometry.span_wavelengths, 4.0))
-        return np.linspace(first, last, int(lobes) * _CUT_SAMPLES_PER_LOBE + 1)
+    def _ends(self) -> tuple[float, float]:
+        return np.radians(self.limits_deg[0]), np.radians(self.limits_deg[1])
+
+    def _lobes(self, geometry: Geometry) -> float:
+        return float(np.ptp(self._ends())) * max(geometry.span_wavelengths, 4.0)
 
     def direction(self, angles_deg: ArrayLike) -> Floats:
         return great_circle(self.origin, self.towards, np.radians(angles_deg))
@@ -127,10 +131,12 @@ class Cut(Sky):
 class LineCut(Cut):
     """The cut of a line of elements, sampled evenly in the sine of the angle as its lobes are."""
 
-    def _axis(self, geometry: Geometry) -> Floats:
-        # Closely packed elements can have narrower lobes than their span suggests.
-        lobes = np.ceil(max(2 * geometry.span_wavelengths, geometry.size, 16))
-        return np.linspace(-1, 1, int(lobes) * _CUT_SAMPLES_PER_LOBE + 1)
+    def _ends(self) -> tuple[float, float]:
+        return -1, 1
+
+    def _lobes(self, geometry: Geometry) -> float:
+        # Closely packed elements can have more lobes than their span suggests.
+        return max(2 * geometry.span_wavelengths, geometry.size, 16)
 
     def at(self, *coordinates: Floats) -> Floats:
         return super().at(np.arcsin(np.clip(coordinates[0], -1, 1)))

@@ -1,11 +1,11 @@
 """How far a main lobe reaches from its peak, along one great circle."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from calibd.array.directions import great_circle
+from calibd.array.directions import Zone, great_circle
 from calibd.array.lobes import HALF_POWER, Lobes
 from calibd.records import Floats
 
@@ -19,18 +19,21 @@ class Reach(NamedTuple):
     first_null_deg: float | None
 
 
-def reach(lobes: Lobes, peak: Floats, heading: Floats) -> Reach:
-    """The first null is the first minimum past the half-power point, so ripples on the top do not count."""
+def reach(lobes: Lobes, peak: Floats, heading: Floats, shaped: Sequence[Zone] = ()) -> Reach:
+    """The first null is the first minimum past the half-power point. Dips in `shaped` zones do not count."""
 
     def along(angles_rad: Floats) -> Floats:
         return lobes.at(great_circle(peak, heading, angles_rad))
 
     step = 1 / (32 * max(lobes.sky.geometry.span_wavelengths, 4.0))
     threshold = HALF_POWER * float(lobes.at(peak))
-    for count in 128 * 4 ** np.arange(8):  # most lobes end within the first stretch
+    for count in (128 * 4**power for power in range(8)):  # most lobes end within the first stretch
         angles = step * np.arange(min(count, int(np.pi / step) + 3))
         values = along(angles)
-        fallen = np.maximum.accumulate(values < threshold)
+        low = values < threshold
+        for zone in shaped:
+            low &= ~zone.holds(great_circle(peak, heading, angles))
+        fallen = np.maximum.accumulate(low)
         turning = np.flatnonzero(fallen[:-1] & (np.diff(values) >= 0))
         if len(turning) or angles[-1] > np.pi:
             break

@@ -58,7 +58,7 @@ def draw_patterns(
     traces = [_along_cut(sky, aim, curves)] if isinstance(sky, Cut) else _through_beam(sky, aim, curves)
     peaks = np.max([trace.amplitudes.max(axis=1) for trace in traces], axis=0).clip(min=1e-300)
     bounds = bounds_of(sky, aim, sidelobe_db)
-    typical_db = to_db(np.quantile(traces[0].amplitudes[0], 0.6) / peaks[0])
+    typical_db = float(to_db(np.quantile(traces[0].amplitudes[0], 0.6) / peaks[0]))
     lowest_db = min([typical_db - 15, -35, *(bound.upper_db - 10 for bound in bounds)])
     floor_db = max(10 * np.floor(lowest_db / 10), -160 if bounds else -100)
     has_map = isinstance(sky, Hemisphere)

@@ -41,6 +41,13 @@ def pattern_cautions(geometry: Geometry, weights: Complexes, aim: Aim, figures: 
             for angle, azimuth in figures.grating_lobes_deg
         )
         cautions.append(f"Grating lobes at {places}: the elements are too far apart for this steering.")
+    elif (figures.sidelobe_db or 0) > 0.1:
+        cautions.append(f"A sidelobe is {figures.sidelobe_db:.1f} dB above the beam.")
+    if figures.inner_lobe_db is not None and figures.inner_lobe_db > (figures.sidelobe_db or 0) + 1:
+        cautions.append(
+            f"A lobe of {figures.inner_lobe_db:z.1f} dB stands within beamwidth_deg, where it does not count "
+            "as a sidelobe; narrow the beamwidth."
+        )
     if _is_super_directive(geometry, weights, figures):
         loss_db = -10 * np.log10(figures.taper_efficiency)
         cautions.append(
@@ -50,8 +57,7 @@ def pattern_cautions(geometry: Geometry, weights: Complexes, aim: Aim, figures: 
     off_deg = separation_deg(
         direction(figures.peak_deg, figures.peak_azimuth_deg), sky_of(geometry, aim).target
     )
-    shaped = any(region.lower_db is not None for region in aim.mask)
-    if not shaped and off_deg > (figures.half_power_width_deg or 180) / 4:
+    if not aim.is_shaped and off_deg > (figures.half_power_width_deg or 180) / 4:
         cautions.append(f"The beam peaks {off_deg:.1f} degrees away from where it was steered.")
     return cautions
 

@@ -59,10 +59,11 @@ def solve(program: Program, on_step: Callable[[], None] = lambda: None) -> tuple
     room = program.radius**2 - np.vdot(start, start).real
     if room <= 0:
         raise InfeasibleError
-    if np.isfinite(room) and (width := free.shape[1]):
+    # The limit on the norm slows every step, so it is added only once the iterates go past it.
+    best = Cones(rows, offsets, slopes, floors).minimise(on_step, leash=np.sqrt(room))
+    if best is None and np.isfinite(room) and (width := free.shape[1]):
         rows, offsets = np.concatenate([rows, np.eye(width) / np.sqrt(room)]), np.pad(offsets, (0, width))
-        slopes, floors = np.append(slopes, 0.0), np.append(floors, 1.0)
-    best = Cones(rows, offsets, slopes, floors).minimise(on_step)
+        best = Cones(rows, offsets, np.append(slopes, 0.0), np.append(floors, 1.0)).minimise(on_step)
     if best is None:
         raise InfeasibleError
     return start + free @ best[:-1], float(best[-1])

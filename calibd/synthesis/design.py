@@ -103,6 +103,6 @@ class Design:
         moved = np.linalg.norm(ours - theirs, axis=1)
         if moved.max() > _SAME_PLACE_WAVELENGTHS:
             raise InputError(
-                f"beam: the design moves element {moved.argmax() + 1} by {moved.max():.3g} wavelengths, so its "
-                "weights do not fit this array; keep the positions fixed, or build the array as designed"
+                f"beam: the design moves element {moved.argmax() + 1} by {moved.max():.3g} wavelengths, so "
+                "its weights do not fit this array; keep the positions fixed, or build the array as designed"
             )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibd.array.directions import Zone, great_circle
+from calibd.array.figures import DEEPEST_SIDELOBE_DB
 from calibd.array.lobes import Lobes
 from calibd.array.pattern import element_field, field, steering_matrix
 from calibd.array.sky import Cut, Sky
@@ -14,9 +15,7 @@ from calibd.records import Complexes, Floats
 from calibd.synthesis.cones import Discs, InfeasibleError, Program, Solver
 from calibd.synthesis.design import Progress
 
-LOWEST_LEVEL = 1e-6
-"""No hardware holds -120 dB, and the arithmetic soon would not either."""
-
+_LOWEST_LEVEL = 10 ** (DEEPEST_SIDELOBE_DB / 20)
 _MOST_ROUNDS = 25
 _MOST_ENTRIES = 2e7
 _LOWER_CENTRE = 10.0
@@ -59,7 +58,7 @@ class Exchange:
     """If given, the limits hold in these directions only."""
 
     def minimise(self, limits: list[Limit], phases_of: Complexes | None = None) -> tuple[Complexes, float]:
-        """The best weights and their t. Under a lower limit the field keeps the phase that `phases_of` gives it."""
+        """The best weights and their t. Under a lower limit the field keeps the phase of `phases_of`."""
         tolerance = 5e-4 if isinstance(self.sky, Cut) else 2e-3  # 0.004 and 0.017 dB
         samples = self._first_samples(limits)
         best: tuple[float, Complexes, float] | None = None
@@ -70,8 +69,8 @@ class Exchange:
                 if best is None or best[0] > 1.05:
                     raise
                 break
-            lobes = Lobes(self.sky, weights)
-            strains = [self._strain(lobes, limit, t) for limit in limits]
+            peaks = Lobes(self.sky, weights).directions if self.grid is None else np.empty((0, 3))
+            strains = [self._strain(limit, weights, t, peaks) for limit in limits]
             worst = max(float(strain.max(initial=0)) for _, strain in strains)
             if best is None or worst < best[0]:
                 best = worst, weights, t
@@ -107,7 +106,7 @@ class Exchange:
         geometry = self.sky.geometry
         parts = [self._discs(limit, places, phases_of) for limit, places in zip(limits, samples, strict=True)]
         parts.append(
-            Discs(np.zeros((1, self.basis.shape[1])), np.array([LOWEST_LEVEL]), np.ones(1), np.zeros(1))
+            Discs(np.zeros((1, self.basis.shape[1])), np.array([_LOWEST_LEVEL]), np.ones(1), np.zeros(1))
         )
         discs = Discs(*(np.concatenate(column) for column in zip(*parts, strict=True)))
         if self.real and max(np.abs(discs.rows.imag).max(), np.abs(discs.offsets.imag).max()) < 1e-7:
@@ -128,7 +127,7 @@ class Exchange:
         centres = _LOWER_CENTRE * (ones if phases_of is None else np.exp(1j * np.angle(rows @ phases_of)))
         return Discs(rows @ self.basis, -centres, -limit.slope * ones, (_LOWER_CENTRE - limit.floor) * ones)
 
-    def _strain(self, lobes: Lobes, limit: Limit, t: float) -> tuple[Floats, Floats]:
+    def _strain(self, limit: Limit, weights: Complexes, t: float, peaks: Floats) -> tuple[Floats, Floats]:
         """The places where a limit is hardest pressed, and how hard: above 1 it is broken."""
         sky, level = self.sky, limit.slope * t + limit.floor
         if self.grid is not None:
@@ -137,12 +136,13 @@ class Exchange:
             places = sky.samples(limit.zone, sky.per_lobe)
         else:
             places = sky.edges(limit.zone)
-        heights = np.abs(field(sky.geometry, lobes.weights, places))
+        run = len(places)
+        if not limit.is_lower:
+            places = np.concatenate([places, peaks[limit.zone.holds(peaks)]])
+        heights = np.abs(field(sky.geometry, weights, places))
         strain = level / np.maximum(heights, 1e-300) if limit.is_lower else heights / level
-        crests = (strain >= np.roll(strain, 1)) & (strain >= np.roll(strain, -1))
-        if self.grid is not None or limit.is_lower:
-            return places[crests], strain[crests]
-        peaks = lobes.directions[limit.zone.holds(lobes.directions)]
-        return np.concatenate([places[crests], peaks]), np.concatenate(
-            [strain[crests], lobes.at(peaks) / level]
-        )
+        # The samples of a run are neighbours, so only its crests matter; every peak does.
+        along = np.concatenate([[0], strain[:run], [0]])
+        kept = np.ones(len(places), bool)
+        kept[:run] = (along[1:-1] >= along[:-2]) & (along[1:-1] >= along[2:])
+        return places[kept], strain[kept]

@@ -1,7 +1,7 @@
 """A dense interior-point solver: minimise t subject to norm(rows @ y + offsets) <= slopes * t + floors.
 
 General solvers treat these matrices as sparse, which they are not. This one forms the normal equations with
-one BLAS call a step. The method is Mehrotra's predictor and corrector with Nesterov-Todd scaling.
+BLAS. The method is Mehrotra's predictor and corrector with Nesterov-Todd scaling.
 """
 
 from collections.abc import Callable
@@ -12,10 +12,11 @@ import numpy as np
 from calibd.records import Complexes, Floats
 
 _MOST_STEPS = 80
-_RELATIVE_GAP = 2e-4  # 0.002 dB
+_RELATIVE_GAP = 5e-4  # 0.004 dB
 _ACCEPTABLE_GAP = 3e-3  # when rounding ends the descent early
 _STEP_SHARE = 0.99
 _RIDGE = 1e-15
+_START_RIDGE = 1e-3
 
 
 class _Point(NamedTuple):
@@ -24,122 +25,163 @@ class _Point(NamedTuple):
     head: Floats
     tail: Complexes
 
-    def moved(self, share: float, step: "_Point") -> "_Point":
-        return _Point(self.head + share * step.head, self.tail + share * step.tail)
+    def plus(self, other: "_Point") -> "_Point":
+        return _Point(self.head + other.head, self.tail + other.tail)
+
+    def minus(self, other: "_Point") -> "_Point":
+        return _Point(self.head - other.head, self.tail - other.tail)
+
+    def times(self, factor: float) -> "_Point":
+        return _Point(factor * self.head, factor * self.tail)
 
     def dot(self, other: "_Point") -> float:
         return float(self.head @ other.head + np.vdot(self.tail, other.tail).real)
 
 
+class _Iterate(NamedTuple):
+    unknowns: Floats
+    """y, then t."""
+    slack: _Point
+    dual: _Point
+    excess: _Point | None
+    """What the slack lacks of the constraints' true values; None once the unknowns are feasible."""
+
+
 class Cones:
-    """Each cone has one row, except that the last takes all the rows left over. The unknowns are (y, t)."""
+    """Each cone has one row, except that the last takes all the rows left over."""
 
     def __init__(self, rows: Complexes, offsets: Complexes, slopes: Floats, floors: Floats) -> None:
-        self.rows, self.slopes, self.constant = rows, slopes, _Point(floors, offsets)
-        self.cones = len(slopes)
-        self.owner = None if len(rows) == self.cones else np.minimum(np.arange(len(rows)), self.cones - 1)
+        self.columns = np.ascontiguousarray(rows.T, np.result_type(rows, offsets))
+        self.offsets, self.slopes, self.floors = offsets, slopes, floors
+        self.count = len(slopes)
+        # Allocating these at every step costs as much as the arithmetic.
+        self._scaled, self._along = np.empty_like(self.columns), np.empty((len(self.columns), self.count))
+        self.owner = None if len(rows) == self.count else np.minimum(np.arange(len(rows)), self.count - 1)
 
-    def minimise(self, on_step: Callable[[], None]) -> Floats | None:
-        """The best (y, t), or None if no point was found inside the cones."""
-        unknowns = np.zeros(self.rows.shape[1] + 1)
-        # Start inside the cones, with every product of slack and dual alike.
-        room = 1.5 * np.sqrt(self._inner(self.constant.tail, self.constant.tail)) + 1e-2
-        unknowns[-1] = room[self.slopes >= self.slopes.max() / 2].max() / self.slopes.max()
-        slack = _Point(np.maximum(self._apply(unknowns).head + self.constant.head, room), self.constant.tail)
-        dual = _Point(1 / (slack.head * (self.slopes / slack.head).sum()), np.zeros_like(slack.tail))
-        best, least_error = unknowns, np.inf
+    def minimise(self, on_step: Callable[[], None], leash: float = np.inf) -> Floats | None:
+        """The best (y, t). None if no point was found inside the cones, or norm(y) went past the leash."""
+        now = self._start()
+        best, least_error = now.unknowns, np.inf
         for _ in range(_MOST_STEPS):
-            excess = self._apply(unknowns).moved(1, self.constant).moved(-1, slack)
-            gap = slack.dot(dual)
-            error = max(gap, np.sqrt(excess.dot(excess))) / (abs(unknowns[-1]) + 1e-7)
+            if np.linalg.norm(now.unknowns[:-1]) > leash:
+                return None
+            gap = now.slack.dot(now.dual)
+            lack = 0.0 if now.excess is None else np.sqrt(now.excess.dot(now.excess))
+            error = max(gap, lack) / (abs(now.unknowns[-1]) + 1e-7)
             if error < least_error:
-                best, least_error = unknowns, error
+                best, least_error = now.unknowns, error
             if error < _RELATIVE_GAP:
                 break
             on_step()
             try:
                 with np.errstate(all="raise", under="ignore"):
-                    unknowns, slack, dual = self._step(unknowns, slack, dual, excess, gap)
-            except (FloatingPointError, np.linalg.LinAlgError):
+                    now = self._step(now, gap)
+            except FloatingPointError:
                 break
         return best if least_error < _ACCEPTABLE_GAP else None
 
-    def _step(
-        self, unknowns: Floats, slack: _Point, dual: _Point, excess: _Point, gap: float
-    ) -> tuple[Floats, _Point, _Point]:
+    def _start(self) -> _Iterate:
+        """From a damped least-squares fit, inside the cones, with every product of slack and dual alike."""
+        leading = self.slopes >= self.slopes.max() / 2
+        fitted = np.multiply(self.columns, self._spread(leading), out=self._scaled)
+        gram = _gram(fitted)
+        gram.flat[:: len(gram) + 1] += _START_RIDGE * gram.diagonal().max(initial=1e-9)
+        y = np.linalg.solve(gram, -(fitted @ self.offsets.conj()).real)
+        tail = y @ self.columns + self.offsets
+        length = np.sqrt(self._inner(tail, tail))
+        t = 1.2 * length[leading].max() / self.slopes[leading].min() + 1e-9
+        allowed = self.slopes * t + self.floors
+        head = np.maximum(allowed, 1.05 * length + 1e-9 * t)
+        dual = _Point(1 / (head * (self.slopes / head).sum()), np.zeros_like(tail))
+        excess = _Point(allowed - head, dual.tail) if (head > allowed).any() else None
+        return _Iterate(np.append(y, t), _Point(head, tail), dual, excess)
+
+    def _step(self, now: _Iterate, gap: float) -> _Iterate:
         from scipy.linalg.lapack import dpotrf, dpotrs  # slow to import
 
-        # The scaling W, which takes the dual and W^-1 the slack to one point, is a boost and a stretch.
-        slack_size, dual_size = np.sqrt(self._det(slack)), np.sqrt(self._det(dual))
-        unit_slack, unit_dual = self._scale(1 / slack_size, slack), self._scale(1 / dual_size, dual)
-        twice = np.sqrt(
-            2 + 2 * (unit_slack.head * unit_dual.head + self._inner(unit_slack.tail, unit_dual.tail))
-        )
-        boost = self._scale(
-            1 / twice, _Point(unit_slack.head + unit_dual.head, unit_dual.tail - unit_slack.tail)
-        )
-        shrink, size = np.sqrt(dual_size / slack_size), np.sqrt(dual_size * slack_size)
+        # The scaling W takes the dual, and its inverse the slack, to one point: the centre.
+        boost, shrink, size = self._scaling(now.slack, now.dual)
 
         def unscale(point: _Point) -> _Point:
             return self._scale(shrink, self._boost(boost, point))
 
         factor, failed = dpotrf(self._normal_matrix(boost, shrink))
         if failed:
-            raise np.linalg.LinAlgError
-        centre, scaled_excess = unscale(slack), unscale(excess)
-        unit = self._scale(1 / size, centre)
-        to_axis = _Point(unit.head, -unit.tail)
+            raise FloatingPointError
+        centre = unscale(now.slack)
+        to_axis = _Point(centre.head / size, centre.tail * self._spread(-1 / size))
+        scaled_excess = None if now.excess is None else unscale(now.excess)
 
-        def direction(push: _Point) -> tuple[Floats, _Point, _Point, float]:
-            """The scaled steps of slack and dual add up to `push - centre`."""
-            right = self._adjoint(unscale(push.moved(-1, scaled_excess)))
+        def newton(push: _Point | None) -> tuple[Floats, _Point]:
+            """The steps of unknowns and slack. The scaled steps of slack and dual add to push - centre."""
+            if scaled_excess is not None:
+                push = scaled_excess.times(-1) if push is None else push.minus(scaled_excess)
+            right = np.zeros(len(factor)) if push is None else self._adjoint(unscale(push))
             right[-1] -= 1
             change = dpotrs(factor, right)[0]
-            of_slack = unscale(self._apply(change)).moved(1, scaled_excess)
-            of_dual = push.moved(-1, centre).moved(-1, of_slack)
-            rate = max(self._approach(to_axis, size, of_slack), self._approach(to_axis, size, of_dual))
-            return change, of_slack, of_dual, rate
+            step = _Point(self.slopes * change[-1], change[:-1] @ self.columns)
+            return change, step if now.excess is None else step.plus(now.excess)
 
-        _, of_slack, of_dual, rate = direction(_Point(np.zeros(self.cones), np.zeros_like(slack.tail)))
-        target = (1 - 1 / max(rate, 1.0)) ** 3 * gap / self.cones
-        wanted = _Point(
-            target - of_slack.head * of_dual.head - self._inner(of_slack.tail, of_dual.tail),
-            -(self._spread(of_slack.head) * of_dual.tail + self._spread(of_dual.head) * of_slack.tail),
-        )
-        head = (centre.head * wanted.head - self._inner(centre.tail, wanted.tail)) / size**2
-        push = _Point(head, (wanted.tail - self._spread(head) * centre.tail) / self._spread(centre.head))
-        change, _, of_dual, rate = direction(push)
+        # The predictor aims at a gap of zero; how far it gets sets the corrector's aim.
+        of_slack = unscale(newton(None)[1])
+        along, across = self._seen_from(to_axis, size, of_slack)
+        rate = max((across - along).max(), (across + along).max() + 1, 1.0)
+        push = self._corrector(centre, size, of_slack, (1 - 1 / rate) ** 3 * gap / self.count)
+
+        change, step = newton(push)
+        of_slack = unscale(step)
+        of_dual = push.minus(centre).minus(of_slack)
+        seen = [self._seen_from(to_axis, size, each) for each in (of_slack, of_dual)]
+        rate = max((across - along).max() for along, across in seen)
         share = 1 / max(rate / _STEP_SHARE, 1.0)
-        slack = slack.moved(share, self._apply(change).moved(1, excess))
-        return unknowns + share * change, slack, dual.moved(share, unscale(of_dual))
+        return _Iterate(
+            now.unknowns + share * change,
+            now.slack.plus(step.times(share)),
+            now.dual.plus(unscale(of_dual).times(share)),
+            None if now.excess is None or share == 1 else now.excess.times(1 - share),
+        )
+
+    def _scaling(self, slack: _Point, dual: _Point) -> tuple[_Point, Floats, Floats]:
+        """W^-1 as a boost and a factor, and the hyperbolic size of the centre."""
+        slack_size, dual_size = (np.sqrt(p.head**2 - self._inner(p.tail, p.tail)) for p in (slack, dual))
+        squared, ratio = slack_size * dual_size, dual_size / slack_size
+        twice = np.sqrt(2 + 2 * (slack.head * dual.head + self._inner(slack.tail, dual.tail)) / squared)
+        between = _Point(dual.head + ratio * slack.head, dual.tail - self._spread(ratio) * slack.tail)
+        return self._scale(1 / (twice * dual_size), between), np.sqrt(ratio), np.sqrt(squared)
+
+    def _corrector(self, centre: _Point, size: Floats, of_slack: _Point, target: float) -> _Point:
+        """(target - the predicted steps' product) / centre, in the cones' Jordan algebra."""
+        against = centre.plus(of_slack)  # minus the dual's step
+        head = target + of_slack.head * against.head + self._inner(of_slack.tail, against.tail)
+        tail = self._spread(of_slack.head) * against.tail + self._spread(against.head) * of_slack.tail
+        head = (centre.head * head - self._inner(centre.tail, tail)) / size**2
+        return _Point(head, (tail - self._spread(head) * centre.tail) * self._spread(1 / centre.head))
 
     def _normal_matrix(self, boost: _Point, shrink: Floats) -> Floats:
         """G' W^-2 G, where W^-2 = shrink^2 (2 boost boost' - diag(1, -1, ..., -1))."""
-        scaled = self._spread(shrink)[:, None] * self.rows
-        along = self._inner(np.sqrt(2) * boost.tail[:, None], scaled)
-        stack = np.concatenate(
-            [along, scaled.real, scaled.imag] if np.iscomplexobj(scaled) else [along, scaled]
-        )
-        of_t = shrink * self.slopes
-        matrix = np.empty((stack.shape[1] + 1,) * 2)
-        matrix[:-1, :-1] = stack.T @ stack
-        matrix[-1, :-1] = matrix[:-1, -1] = (np.sqrt(2) * boost.head * of_t) @ along
+        scaled, along, of_t = self._scaled, self._along, shrink * self.slopes
+        matrix = np.empty((len(scaled) + 1,) * 2)
+        matrix[:-1, :-1] = _gram(np.multiply(self.columns, self._spread(shrink), out=scaled))
+        along[:] = self._by_cone(np.multiply(scaled, boost.tail.conj(), out=scaled).real)
+        matrix[:-1, :-1] += 2 * _gram(along)
+        matrix[-1, :-1] = matrix[:-1, -1] = along @ (2 * boost.head * of_t)
         matrix[-1, -1] = of_t**2 @ (2 * boost.head**2 - 1)
         matrix.flat[:: len(matrix) + 1] += _RIDGE * matrix.trace()
         return matrix
 
-    def _apply(self, unknowns: Floats) -> _Point:
-        return _Point(self.slopes * unknowns[-1], self.rows @ unknowns[:-1])
-
     def _adjoint(self, point: _Point) -> Floats:
-        return np.concatenate([(point.tail.conj() @ self.rows).real, [self.slopes @ point.head]])
+        return np.concatenate([(self.columns @ point.tail.conj()).real, [self.slopes @ point.head]])
 
     def _inner(self, first: Complexes, second: Complexes) -> Floats:
         """Each cone's inner product of two tails."""
-        terms: Floats = (first.conj() * second).real
-        if self.owner is not None:
-            terms[self.cones - 1] = terms[self.cones - 1 :].sum(axis=0)
-        return terms[: self.cones]
+        return self._by_cone((first.conj() * second).real)
+
+    def _by_cone(self, terms: Floats) -> Floats:
+        """From one value a row to their sum in each cone, in place."""
+        if self.owner is None:
+            return terms
+        terms[..., self.count - 1] = terms[..., self.count - 1 :].sum(axis=-1)
+        return terms[..., : self.count]
 
     def _spread(self, values: Floats) -> Floats:
         """From one value a cone to one a row."""
@@ -148,15 +190,18 @@ class Cones:
     def _scale(self, factors: Floats, point: _Point) -> _Point:
         return _Point(factors * point.head, self._spread(factors) * point.tail)
 
-    def _det(self, point: _Point) -> Floats:
-        return point.head**2 - self._inner(point.tail, point.tail)
-
     def _boost(self, by: _Point, point: _Point) -> _Point:
         """The hyperbolic rotation that takes each cone's axis to `by`."""
         head = by.head * point.head + self._inner(by.tail, point.tail)
         return _Point(head, point.tail + self._spread((point.head + head) / (1 + by.head)) * by.tail)
 
-    def _approach(self, to_axis: _Point, size: Floats, step: _Point) -> float:
-        """The reciprocal of the longest step that stays inside every cone."""
+    def _seen_from(self, to_axis: _Point, size: Floats, step: _Point) -> tuple[Floats, Floats]:
+        """A step along and across each cone's axis, with the centre moved to 1 on that axis."""
         seen = self._boost(to_axis, step)
-        return float(((np.sqrt(self._inner(seen.tail, seen.tail)) - seen.head) / size).max())
+        return seen.head / size, np.sqrt(self._inner(seen.tail, seen.tail)) / size
+
+
+def _gram(columns: Complexes) -> Floats:
+    """Re(columns @ columns^H), as one symmetric real product."""
+    parts = columns.view(np.float64)
+    return np.asarray(parts @ parts.T)

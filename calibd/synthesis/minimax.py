@@ -1,13 +1,13 @@
 """The lowest sidelobes that any weights can give, for any geometry."""
 
+from dataclasses import replace
 from typing import ClassVar, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from calibd.array.aim import Template
+from calibd.array.figures import DEEPEST_SIDELOBE_DB
 from calibd.synthesis.design import Beam, Design, Task
-from calibd.synthesis.exchange import LOWEST_LEVEL
 from calibd.synthesis.optimum import Optimum, optimum
 
 
@@ -43,7 +43,7 @@ def minimax(task: Task, beam: MinimaxBeam) -> Design:
 def convex_design(task: Task, beam: ConvexBeam, best: Optimum) -> Design:
     """The design whose live elements have the optimum's weights."""
     notes = []
-    if best.level_db < 20 * np.log10(LOWEST_LEVEL) + 0.1:
+    if beam.beamwidth_deg is not None and best.level_db < DEEPEST_SIDELOBE_DB + 0.1:
         notes.append(
             f"The search stopped at {best.level_db:.0f} dB, past any hardware; the beam can be narrower."
         )
@@ -52,12 +52,12 @@ def convex_design(task: Task, beam: ConvexBeam, best: Optimum) -> Design:
     design = Design(task.geometry, task.spread(best.weights), beam, details=details)
     if design.mask_miss_db:
         notes.append(_why_missed(beam))
-    return Design(task.geometry, design.weights, beam, details=details, notes=tuple(notes))
+    return replace(design, notes=tuple(notes))
 
 
 def _why_missed(beam: ConvexBeam) -> str:
     if beam.grid_deg is not None:
         return "With grid_deg, the bounds are held only on the grid."
-    if any(region.lower_db is not None for region in beam.mask):
+    if beam.is_shaped:
         return 'No better fit was found. Lower bounds are not convex, so method = "crs" may come closer.'
     return "The mask is impossible: within these settings, no weights for this array miss it by less."

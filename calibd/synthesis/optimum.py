@@ -74,17 +74,17 @@ def optimum(
 def _optimise(exchange: Exchange, aim: Aim) -> tuple[Complexes, float]:
     sky = exchange.sky
     _check_goal(sky, aim)
-    beam, bounds = beam_zone(sky, aim), bounds_of(sky, aim)
+    bounds = bounds_of(sky, aim)
     if aim.beamwidth_deg is None:
-        return _fit_mask(exchange, bounds, beam)
+        return _fit_mask(exchange, bounds)
     limits = [
         Limit(sidelobe_zone(sky, aim), slope=1.0),
         *(Limit(null_zone(sky, null), slope=_amplitude(-null.depth_db) * _MASK_MARGIN) for null in aim.nulls),
-        Limit(beam, floor=_PEAK_OVERSHOOT, is_lazy=True),
+        Limit(beam_zone(sky, aim), floor=_PEAK_OVERSHOOT, is_lazy=True),
     ]
     if not aim.mask:
         return exchange.minimise(limits)
-    weights, t = _fit_mask(exchange, bounds, beam)
+    weights, t = _fit_mask(exchange, bounds)
     loosening = max(t * 1.002, _MASK_MARGIN)
     for bound in bounds:
         if bound.upper_db < 0:
@@ -96,10 +96,10 @@ def _optimise(exchange: Exchange, aim: Aim) -> tuple[Complexes, float]:
     return weights, t
 
 
-def _fit_mask(exchange: Exchange, bounds: list[Bound], beam: Zone) -> tuple[Complexes, float]:
+def _fit_mask(exchange: Exchange, bounds: list[Bound]) -> tuple[Complexes, float]:
     """The weights that keep every bound with the most room: t is the factor by which they are exceeded."""
     fixed = [Limit(each.zone, slope=_amplitude(each.upper_db)) for each in bounds if each.upper_db < 0]
-    fixed.append(Limit(beam, floor=_PEAK_OVERSHOOT, is_lazy=True))
+    fixed.append(Limit(Zone(), floor=_PEAK_OVERSHOOT, is_lazy=True))
     lower = [(each.zone, _amplitude(each.lower_db)) for each in bounds if np.isfinite(each.lower_db)]
     weights, t = None, 1.0
     for _ in range(_SHAPING_PASSES):

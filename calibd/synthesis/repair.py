@@ -53,7 +53,7 @@ def _minimax(task: Task, intact: Design) -> Design:
 def _with_width(intact: Design) -> Aim:
     """The design's aim; if that has no beamwidth, with one that reaches to its first nulls."""
     aim = intact.aim
-    if aim.beamwidth_deg is not None or any(region.lower_db is not None for region in aim.mask):
+    if aim.beamwidth_deg is not None or aim.is_shaped:
         return aim
     lobes = Lobes(sky := sky_of(intact.geometry, aim), intact.weights)
     widths_deg = [
