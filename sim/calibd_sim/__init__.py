@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from calibd_sim.array import SimulatedArray
+    from calibd_sim.emulators.bench import EmulatedBench
     from calibd_sim.settings import SimulatorSettings
 
-__all__ = ["SimulatedArray", "SimulatorSettings"]
+__all__ = ["EmulatedBench", "SimulatedArray", "SimulatorSettings"]
 
 # Loaded on first use: pytest and `calibd --help` import this package, and must not pay for NumPy.
-_MODULE_OF = {"SimulatedArray": "array", "SimulatorSettings": "settings"}
+_MODULE_OF = {"EmulatedBench": "emulators.bench", "SimulatedArray": "array", "SimulatorSettings": "settings"}
 
 
 def __getattr__(name: str) -> Any:

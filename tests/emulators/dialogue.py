@@ -1,5 +1,13 @@
 import numpy as np
 
+from calibd_sim.emulators.power import Generator
+
+
+def running_generator():
+    generator = Generator()
+    generator.respond(b"FREQ 2.4 GHz;:OUTP ON")
+    return generator
+
 
 def ask(emulator, line):
     return emulator.respond(line.encode()).decode().removesuffix("\n")

@@ -15,7 +15,7 @@ from calibd_sim.emulators.pna import Pna
 from calibd_sim.emulators.ports import serve
 from calibd_sim.emulators.power import SpectrumAnalyser
 from calibd_sim.emulators.znb import Znb
-from tests.emulators.dialogue import ask, s21
+from tests.emulators.dialogue import ask, running_generator, s21
 
 pytestmark = [
     pytest.mark.peers,
@@ -74,7 +74,7 @@ def test_pymeasure_pna(live, port_of, stack, data_format):
 def test_pymeasure_spectrum_analyser(live, port_of, stack):
     from pymeasure.instruments.rohdeschwarz import FSW
 
-    analyser = FSW(port_of(SpectrumAnalyser(live)).address, **LINES)
+    analyser = FSW(port_of(SpectrumAnalyser(live, running_generator())).address, **LINES)
     stack.callback(analyser.adapter.close)
     analyser.freq_center, analyser.freq_span, analyser.res_bandwidth = 2.4e9, 0, 1e3
     analyser.continuous_sweep_enabled = False

@@ -12,7 +12,7 @@ from calibd_sim.emulators.librevna import LibreVna
 from calibd_sim.emulators.pna import Pna
 from calibd_sim.emulators.power import U2000, Nrp, SpectrumAnalyser
 from calibd_sim.emulators.znb import Znb
-from tests.emulators.dialogue import ask, complex_of, s21
+from tests.emulators.dialogue import ask, complex_of, running_generator, s21
 
 ZERO_SPAN = "SENS1:FREQ:STAR 2.4GHZ;STOP 2.4e9;:SENS1:SWE:POIN 2"
 # By model: set-up, trigger, fetch.
@@ -110,7 +110,7 @@ def test_librevna(live, clock):
 
 
 def test_nrp_answers_in_watts_and_is_stale_while_it_measures(live, clock):
-    sensor, old_w = Nrp(live), abs(s21(live)) ** 2 * 1e-4
+    sensor, old_w = Nrp(live, running_generator()), abs(s21(live)) ** 2 * 1e-4
     ask(sensor, "SENS:FREQ 2.4e9;AVER:TCON REP;:INIT:CONT OFF;IMM;*WAI")
     live.set_codes("shifter", 0, 20)
     status, result = ask(sensor, "INIT:IMM;:STAT:OPER:COND?;:FETC?").split(";")
@@ -120,7 +120,7 @@ def test_nrp_answers_in_watts_and_is_stale_while_it_measures(live, clock):
 
 @pytest.mark.parametrize("awkward", [False, True])
 def test_u2000_flags_an_overload_even_if_it_gives_a_number(live, awkward):
-    sensor = U2000(live, awkward)
+    sensor = U2000(live, running_generator(), awkward)
     sensor.detector.run_freely(False)
     sensor.detector.overload_next = True
     result, error = ask(sensor, "*CLS;SENS:FREQ 2.4e9;:INIT:CONT OFF;IMM;:FETC?;:SYST:ERR?").split(";")
@@ -150,7 +150,7 @@ COMMANDS = st.tuples(st.sampled_from(HEADERS), st.text("019.e-,' \"S\xff;", max_
 
 @pytest.mark.parametrize("model", [*ANALYSERS, LibreVna, U2000, Nrp, SpectrumAnalyser])
 def test_no_line_breaks_an_instrument(model, live):
-    instrument = model(live)
+    instrument = model(live, running_generator()) if model in (U2000, Nrp, SpectrumAnalyser) else model(live)
 
     @given(st.lists(COMMANDS, max_size=4).map(";:".join))
     def survives(line):

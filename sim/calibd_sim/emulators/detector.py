@@ -33,13 +33,13 @@ class Stimulus:
 class Sweep:
     frequencies_hz: Floats
     transmission: Complexes
-    overloaded: bool = False
+    source_dbm: float
+    overloaded: bool
     """If so, the values are clipped."""
 
     @property
     def power_w(self) -> float:
-        """Received from a source at the nominal power."""
-        return float(np.mean(np.abs(self.transmission) ** 2) * 1e-3 * 10 ** (NOMINAL_POWER_DBM / 10))
+        return float(np.mean(np.abs(self.transmission) ** 2) * 1e-3 * 10 ** (self.source_dbm / 10))
 
 
 class Detector:
@@ -104,6 +104,6 @@ class Detector:
         if self._averaged > 1 and previous is not None and len(previous.transmission) == len(values):
             values = previous.transmission + (values - previous.transmission) / self._averaged
         values *= (_WILD_FACTOR if self.wild_next else 1) * (_CLIPPED_FACTOR if self.overload_next else 1)
-        sweep = Sweep(stimulus.frequencies_hz, values, self.overload_next)
+        sweep = Sweep(stimulus.frequencies_hz, values, stimulus.power_dbm, self.overload_next)
         self.wild_next = self.overload_next = False
         return sweep

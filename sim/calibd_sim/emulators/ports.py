@@ -145,8 +145,8 @@ class TerminalPort:
                 data = data[os.write(self._ours, data) :]
 
 
-def serve(instrument: FaultyInstrument, number: int = 0) -> TcpPort | TerminalPort:
-    """A serial instrument gets a pseudo-terminal, unless a port number is given or the system has none."""
-    if instrument.emulator.link == "serial" and not number and hasattr(os, "openpty"):
+def serve(instrument: FaultyInstrument, number: int = 0, terminals: bool = True) -> TcpPort | TerminalPort:
+    """A serial instrument gets a pseudo-terminal, if that is wanted and the system has them."""
+    if instrument.emulator.link == "serial" and terminals and hasattr(os, "openpty"):
         return TerminalPort(instrument)
     return TcpPort(instrument, number)

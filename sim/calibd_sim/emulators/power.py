@@ -1,10 +1,10 @@
-"""Probes that read power alone. Their source is a generator that is always on."""
+"""Probes that read power alone, and the signal generator that feeds the array for them."""
 
 import math
 
 import numpy as np
 
-from calibd_sim.emulators.detector import Detector, Stimulus, Sweep
+from calibd_sim.emulators.detector import NOMINAL_POWER_DBM, Detector, Stimulus, Sweep
 from calibd_sim.emulators.live import LiveArray
 from calibd_sim.emulators.scpi import ScpiEmulator
 from calibd_sim.emulators.scpi_syntax import NOT_A_NUMBER, Call, ScpiError, choice, integer, real, switch
@@ -21,14 +21,30 @@ def _dbm(watts: float) -> float:
     return 10 * math.log10(watts * 1e3) if watts > 0 else -_INFINITY
 
 
+class Generator(ScpiEmulator):
+    """Any SCPI signal generator. It starts with RF off."""
+
+    identity = "calibd,signal generator,EMULATED,1"
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.offer_error_queue("0")
+        self.setting("OUTPut[:STATe]", "rf_on", False, switch())
+        self.setting("[SOURce:]FREQuency[:CW]", "frequency_hz", 100e6, _FREQUENCY)
+        self.setting(
+            "[SOURce:]POWer[:LEVel][:IMMediate][:AMPLitude]", "dbm", NOMINAL_POWER_DBM, real(-120, 20)
+        )
+
+
 class _PowerProbe(ScpiEmulator):
     """It is found running freely, tuned far from the array's band. A fetch triggers nothing."""
 
     detector: Detector
 
-    def __init__(self, live: LiveArray, awkward: bool, no_error: str) -> None:
+    def __init__(self, live: LiveArray, generator: Generator, awkward: bool, no_error: str) -> None:
         super().__init__()
         self.awkward = awkward
+        self.source = generator.values
         self.detector = Detector(live, self._stimulus)
         self.offer_error_queue(no_error)
         self.setting("INITiate#:CONTinuous", "continuous", True, switch(), self._follow_mode)
@@ -63,9 +79,17 @@ class _PowerProbe(ScpiEmulator):
     def results_averaged(self) -> int:
         return 1
 
+    def hears_the_source(self) -> bool:
+        return True
+
     def _stimulus(self) -> Stimulus:
-        frequencies_hz = np.full(self.samples(), self.values["frequency_hz"])
-        return Stimulus(frequencies_hz, _SAMPLE_S * self.samples(), averages=self.results_averaged())
+        return Stimulus(
+            np.full(self.samples(), self.source["frequency_hz"]),
+            duration_s=_SAMPLE_S * self.samples(),
+            power_dbm=self.source["dbm"],
+            rf_on=self.source["rf_on"] and self.hears_the_source(),
+            averages=self.results_averaged(),
+        )
 
     def _follow_mode(self) -> None:
         self.detector.abort()
@@ -73,8 +97,10 @@ class _PowerProbe(ScpiEmulator):
 
 
 class _Sensor(_PowerProbe):
-    def __init__(self, live: LiveArray, awkward: bool, no_error: str, unit: str) -> None:
-        super().__init__(live, awkward, no_error)
+    def __init__(
+        self, live: LiveArray, generator: Generator, awkward: bool, no_error: str, unit: str
+    ) -> None:
+        super().__init__(live, generator, awkward, no_error)
         self.setting("[SENSe#:]FREQuency[:CW]", "frequency_hz", 50e6, _FREQUENCY)
         self.setting("UNIT#:POWer", "unit", unit, choice("DBM", "W"))
         self.setting("[SENSe#:]AVERage[:STATe]", "averaging", True, switch())
@@ -94,8 +120,8 @@ class U2000(_Sensor):
 
     identity = "Keysight Technologies,U2000A,EMULATED,A1.03.05"
 
-    def __init__(self, live: LiveArray, awkward: bool = False) -> None:
-        super().__init__(live, awkward, no_error="+0", unit="W" if awkward else "DBM")
+    def __init__(self, live: LiveArray, generator: Generator, awkward: bool = False) -> None:
+        super().__init__(live, generator, awkward, no_error="+0", unit="W" if awkward else "DBM")
         self.setting("[SENSe#:]MRATe", "rate", "NORM", choice("NORMal", "DOUBle", "FAST"))
         self.on("FETCh#[:SCALar][:POWer][:AC]?", self._fetch)
         self.on("STATus:QUEStionable:POWer[:EVENt]? STATus:QUEStionable:POWer:CONDition?", self._status)
@@ -124,8 +150,8 @@ class Nrp(_Sensor):
 
     identity = "ROHDE&SCHWARZ,NRP18S,EMULATED,02.40"
 
-    def __init__(self, live: LiveArray, awkward: bool = False) -> None:
-        super().__init__(live, awkward, no_error="0", unit="W")
+    def __init__(self, live: LiveArray, generator: Generator, awkward: bool = False) -> None:
+        super().__init__(live, generator, awkward, no_error="0", unit="W")
         self.setting("[SENSe#:]FUNCtion", "function", "POW:AVG", choice("POWer:AVG"))
         self.setting("[SENSe#:]AVERage:TCONtrol", "filter", "MOV", choice("MOVing", "REPeat"))
         self.setting("[SENSe#:][POWer:][AVG:]APERture", "aperture_s", 0.02, real(8e-6, 2))
@@ -150,8 +176,8 @@ class SpectrumAnalyser(_PowerProbe):
 
     identity = "Rohde&Schwarz,FSW-26,EMULATED,5.00"
 
-    def __init__(self, live: LiveArray, awkward: bool = False) -> None:
-        super().__init__(live, awkward, no_error="0")
+    def __init__(self, live: LiveArray, generator: Generator, awkward: bool = False) -> None:
+        super().__init__(live, generator, awkward, no_error="0")
         self.setting("[SENSe#:]FREQuency:CENTer", "frequency_hz", 50e6, _FREQUENCY)
         self.setting("[SENSe#:]FREQuency:SPAN", "span_hz", 100e6, real(0, 26.5e9))
         self.setting("[SENSe#:]BANDwidth[:RESolution]", "bandwidth_hz", 3e6, real(1, 1e7))
@@ -161,6 +187,10 @@ class SpectrumAnalyser(_PowerProbe):
         self.on("CALCulate#:MARKer#:MAXimum[:PEAK]", lambda _: self.values.update(marker_on=True))
         self.on("CALCulate#:MARKer#:Y?", self._marker_level)
         self.power_up()
+
+    def hears_the_source(self) -> bool:
+        detuning_hz = abs(self.values["frequency_hz"] - self.source["frequency_hz"])
+        return bool(detuning_hz <= self.values["bandwidth_hz"] / 2)
 
     def _marker_level(self, _: Call) -> str:
         if not self.values["marker_on"]:

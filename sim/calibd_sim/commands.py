@@ -1,0 +1,129 @@
+"""`calibd emulate`."""
+
+import time
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from calibd.cli import console
+from calibd.errors import CalibdError, InputError
+
+if TYPE_CHECKING:
+    from calibd_sim.emulators.bench import EmulatedBench
+
+_ATTENUATORS = "rc4dat (the default), rcdat, weinschel, hmc1119, pe43711, adar1000 or none."
+_PROBES = "pna (the default), znb, copper_mountain, librevna, nanovna, u2000, nrp or spectrum_analyser."
+_SET = "Any other setting of the emulators or the simulator, such as settle_s=0.01 or dead_elements=[3]."
+_LOOK_EVERY_S = 0.05
+
+
+def emulate(
+    spec: Annotated[
+        Path | None,
+        typer.Argument(help="A file with the array and the beam; a line of elements if left out."),
+    ] = None,
+    attenuators: Annotated[str | None, typer.Option(metavar="NAME", help=_ATTENUATORS)] = None,
+    shifters: Annotated[
+        str | None, typer.Option(metavar="NAME", help="pe44820 (the default) or adar1000.")
+    ] = None,
+    probe: Annotated[str | None, typer.Option(metavar="NAME", help=_PROBES)] = None,
+    elements: Annotated[int | None, typer.Option(help="The length of the line; 32 by default.")] = None,
+    faults: Annotated[
+        float | None, typer.Option(help="The share of exchanges that go wrong, such as 0.01.")
+    ] = None,
+    others: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help=_SET)] = None,
+    to: Annotated[Path, typer.Option(metavar="FILE", help="Where to write the configuration.")] = Path(
+        "emulated.toml"
+    ),
+    as_json: console.JsonOption = False,
+) -> None:
+    """Serve emulated instruments on one simulated array, and write their configuration."""
+    from calibd.files.atomic import write_atomically
+    from calibd.runs.steering import on_signals
+    from calibd_sim.emulators.bench import EmulatedBench
+
+    named = {
+        "attenuators": attenuators,
+        "shifters": shifters,
+        "probe": probe,
+        "elements": elements,
+        "faults": faults,
+    }
+    settings = _parse_assignments(others or []) | {
+        key: value for key, value in named.items() if value is not None
+    }
+    _check_replaceable(to)
+    signals: list[str] = []
+    with on_signals(signals.append), EmulatedBench(spec, **settings) as bench:
+        write_atomically(to, bench.config)
+        if as_json:
+            console.print_json({"config": to, "addresses": bench.addresses})
+        else:
+            console.show_table(("Instrument", "Address"), bench.addresses.items())
+        console.say(f"\nServing until Ctrl-C. In another terminal: calibd run {to}")
+        while not signals:
+            time.sleep(_LOOK_EVERY_S)
+    _sum_up(bench, to)
+
+
+def _parse_assignments(assignments: list[str]) -> dict[str, Any]:
+    from calibd.files.problems import Problems
+    from calibd.files.text import suggestion
+    from calibd_sim.emulators.settings import EmulatorSettings
+    from calibd_sim.settings import SimulatorSettings
+
+    known = [*SimulatorSettings.model_fields, *(EmulatorSettings.model_fields.keys() - {"simulator"})]
+    settings: dict[str, Any] = {"simulator": {}}
+    problems = Problems()
+    for assignment in assignments:
+        key, _, text = (part.strip() for part in assignment.partition("="))
+        key = key.lower()
+        if not text:
+            problems.append(f"--set {assignment}: write a key and its value, as in seed=3")
+        elif key not in known:
+            problems.append(f"--set {key}: unknown key{suggestion(key, known)}")
+        else:
+            (settings["simulator"] if key in SimulatorSettings.model_fields else settings)[key] = _value(text)
+    problems.raise_if_any()
+    return settings
+
+
+def _value(text: str) -> Any:
+    """A TOML value. Words need no quotes, which a shell would remove anyway."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return [word.strip() for word in text[1:-1].split(",")] if text[0] + text[-1] == "[]" else text
+
+
+def _check_replaceable(path: Path) -> None:
+    from calibd.files.inputs import read_bytes
+    from calibd_sim.emulators.configuration import HEADING
+
+    if path.exists() and not read_bytes(path).startswith(HEADING.splitlines()[0].encode()):
+        raise InputError(
+            f"{path}: exists, and `calibd emulate` did not write it; name another file with --to"
+        )
+
+
+def _sum_up(bench: "EmulatedBench", config: Path) -> None:
+    from calibd.files.config import load_spec
+
+    instruments = bench.instruments.values()
+    exchanges, faults = (
+        sum(each.exchanges for each in instruments),
+        sum(each.injected.total() for each in instruments),
+    )
+    console.say(f"Stopped after {exchanges} exchanges, {faults} of them faulty.")
+    if not bench.array.readings_taken:
+        return
+    try:
+        weights = load_spec(config).design().weights
+    except CalibdError:  # the file has been moved or edited, so there is no beam to judge by
+        return
+    if len(weights) == bench.array.geometry.size:
+        console.say(
+            f"The applied codes are {100 * bench.true_error(weights):.2f} % rms from the beam in {config}."
+        )
