@@ -99,11 +99,12 @@ class HasSeparateSource(Protocol):
 
 
 @runtime_checkable
-class CannotSwitchOff(Protocol):
-    """A probe that emits RF and has no command to stop. It is never reported as safe."""
+class MayBeUnsafe(Protocol):
+    """An instrument that may be unable to confirm the safe state, such as a source with no switch."""
 
     @property
-    def why_rf_stays_on(self) -> str: ...
+    def why_never_safe(self) -> str:
+        """Empty if it can confirm it after all."""
 
 
 @runtime_checkable

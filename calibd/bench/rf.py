@@ -13,6 +13,7 @@ class RfSwitch:
         self.source, self.connection = source, connection
         self.wanted: bool | None = None
         """None leaves the source as it is."""
+        self.is_read_back = False
         self.settled_at = 0.0
         self._settle_s = settle_s
         self._confirmed: bool | None = None
@@ -28,7 +29,9 @@ class RfSwitch:
 
     def _switch(self, on: bool) -> None:
         self.source.set_rf(on)
-        if self.source.read_rf() == (not on):
+        is_on = self.source.read_rf()
+        self.is_read_back = is_on is not None
+        if is_on == (not on):
             raise InstrumentError(f"RF did not switch {'on' if on else 'off'}")
         self._confirmed = on
         self.settled_at = time.monotonic() + self._settle_s if on else 0.0

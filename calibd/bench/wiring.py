@@ -79,6 +79,8 @@ class WiredBank:
 
 
 def wait_until_settled(banks: Sequence[WiredBank], not_before: float) -> None:
-    settled_at = max([not_before, *(bank.settled_at for bank in banks)])
-    while (remaining_s := settled_at - time.monotonic()) > 0:
+    for bank in banks:
+        if bank.settled_at > not_before:
+            not_before = bank.settled_at
+    while (remaining_s := not_before - time.monotonic()) > 0:
         time.sleep(remaining_s)

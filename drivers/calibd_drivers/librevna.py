@@ -25,7 +25,7 @@ class LibreVna(ScpiProbe):
         """The device to use. Default: the one that is connected, or else the first."""
 
     power_only = False
-    why_rf_stays_on = "the driver has no command that switches a LibreVNA's source off"
+    why_never_safe = "the driver has no command that switches a LibreVNA's source off"
 
     def __init__(self, settings: Settings, context: Context) -> None:
         super().__init__(settings, context)

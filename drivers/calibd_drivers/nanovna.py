@@ -24,7 +24,7 @@ class NanoVna(OnLink):
         """A tenth of the bandwidth gives 10 dB less noise in ten times the time."""
 
     power_only = False
-    why_rf_stays_on = "a NanoVNA has no command that switches its source off"
+    why_never_safe = "a NanoVNA has no command that switches its source off"
 
     def __init__(self, settings: Settings, context: Context) -> None:
         super().__init__(Link.shared(settings, context, "\r"))

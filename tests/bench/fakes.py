@@ -107,6 +107,8 @@ class FakeRig:
         controls = Controls(
             attenuators=Control.uniform(attenuator, SIZE), shifters=Control.uniform(SHIFTER, SIZE)
         )
+        if attenuator == Part.absent():
+            del banks[0]
         self.bench = Bench(banks, self.probe, (controls,))
 
     def __enter__(self):

@@ -4,7 +4,8 @@ import time
 import numpy as np
 import pytest
 
-from calibd.bench import overlap
+from calibd.array.controls import Part
+from calibd.bench import bench, overlap
 from calibd.errors import InputError, InstrumentError
 from tests.bench.fakes import ATTENUATOR, FakeRig, expected, phase_dither, state
 
@@ -151,7 +152,7 @@ def test_a_bug_in_one_driver_leaves_no_other_unsafe(rig):
 
 
 def test_a_source_with_no_switch_is_never_called_safe(rig):
-    rig.probe.why_rf_stays_on = "it has no switch"
+    rig.probe.why_never_safe = "it has no switch"
     assert rig.bench.make_safe() == {"probe at probe": "it has no switch"}
 
 
@@ -165,3 +166,19 @@ def test_a_separate_source_is_switched_off_although_the_probe_is_dead():
         rig.probe.fail("open", times=99)
         assert rig.bench.make_safe() == {}
         assert rig.source.rf is False
+
+
+def test_a_hanging_source_does_not_hold_up_the_attenuators(rig, monkeypatch):
+    monkeypatch.setattr(bench, "_RF_HEAD_START_S", 0.01)
+    attenuated, waits = threading.Event(), []
+    rig.attenuators.before = lambda action: action == "read back" and attenuated.set()
+    rig.probe.before = lambda action: waits.append(attenuated.wait(10))
+    assert rig.bench.make_safe() == {}
+    assert waits == [True] * 3
+
+
+def test_a_bench_with_no_attenuators_is_safe_only_by_its_rf_switch():
+    with FakeRig(Part.absent()) as rig:
+        assert rig.bench.make_safe() == {}
+        rig.probe.read_rf = lambda: None
+        assert "no RF switch" in rig.bench.make_safe()["probe at probe"]

@@ -215,3 +215,17 @@ def test_any_accepted_template_fills_as_python_would(noise, placeholder):
         assert {"{", "}"} & set(noise)
     else:
         assert fill(template, {"code": 26, "db": 1.5}) == template.format(code=26, db=1.5)
+
+
+@pytest.mark.parametrize(
+    ("driver", "keys", "is_blind"),
+    [
+        (TemplateAttenuators, STEPS | {"settle_s": 0.1}, True),
+        (TemplateAttenuators, STEPS | SCPI, False),
+        (TemplateProbe, PROBE | SWITCH | {"rf_state": ""}, True),
+        (TemplateProbe, PROBE | SWITCH, False),
+    ],
+)
+def test_an_instrument_that_confirms_nothing_says_so(driver, keys, is_blind):
+    with scripted(driver, keys, []) as instrument:
+        assert bool(instrument.why_never_safe) == is_blind

@@ -4,7 +4,7 @@ import socket
 from collections.abc import Callable
 from typing import Protocol
 
-CHUNK_BYTES = 65536
+_CHUNK_BYTES = 4096
 
 
 class Port(Protocol):
@@ -42,7 +42,7 @@ class SocketPort:
     def receive(self, timeout_s: float) -> bytes:
         self._wait_at_most(timeout_s)
         try:
-            data = self._socket.recv(CHUNK_BYTES)
+            data = self._socket.recv(_CHUNK_BYTES)
         except TimeoutError:
             return b""
         if not data:

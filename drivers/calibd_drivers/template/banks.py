@@ -2,7 +2,7 @@
 
 import re
 from abc import abstractmethod
-from functools import lru_cache
+from functools import partial
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -15,12 +15,18 @@ from calibd.errors import InputError, InstrumentError
 from calibd.records import Ints
 from calibd_drivers.links.link import OnLink
 from calibd_drivers.replies import to_codes
-from calibd_drivers.template.commands import Command, Value, fill, placeholders, takes
+from calibd_drivers.template.commands import (
+    Command,
+    CommandTable,
+    fill,
+    placeholders,
+    split_at_placeholder,
+    takes,
+)
 from calibd_drivers.template.dialogue import Dialogue, DialogueSettings
 
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _HEX_NUMBER = re.compile(r"\b(?:0[xX])?[0-9a-fA-F]{1,8}\b")
-_CACHED_COMMANDS = 2**16
 
 
 class _TemplateBankSettings(BankSettings, DialogueSettings):
@@ -44,18 +50,16 @@ class _TemplateBankSettings(BankSettings, DialogueSettings):
 
     @property
     def sets_in_units(self) -> bool:
-        return bool(
-            {self.unit[0], self.unit[0] + "s"} & (placeholders(self.set) | placeholders(self.set_all))
-        )
+        return any(name.startswith(self.unit[0]) for name in placeholders(f"{self.set} {self.set_all}"))
 
     def _problems(self) -> list[str]:
         unit, step = self.unit
         one, every = placeholders(self.set), placeholders(self.set_all)
-        confirms = self.sync or self.expect or self.errors or self.read_back or self.read_back_all
+        confirms = self.confirms_commands or self.read_back or self.read_back_all
         checks = {
             "needs `set` or `set_all`": self.set or self.set_all,
-            f"`set` needs {{code}} or {{{unit}}}": not self.set or one - {"channel"},
-            f"`set_all` needs {{codes}} or {{{unit}s}}": not self.set_all or every,
+            f"`set` needs {{code}} or {{{unit}}}": not self.set or any(name != "channel" for name in one),
+            f"`set_all` needs one {{codes}} or {{{unit}s}}": not self.set_all or len(every) == 1,
             f"{{{unit}}} needs `{'step_db' if unit == 'db' else 'bits'}`": step or not self.sets_in_units,
             "nothing confirms a set: give `sync`, `expect`, `errors`, a read-back or at least `settle_s`": (
                 confirms or self.settle_s
@@ -81,13 +85,16 @@ class _TemplateBank(OnLink):
                 raise InputError(f"`{key}` needs {{channel}}, since there are {self._count} channels")
         self._unit, self._step = settings.unit[0], settings.unit[1] or 1.0
         self._sets_in_units = settings.sets_in_units
-        self._set_command = lru_cache(_CACHED_COMMANDS)(self._fill_set)
         numbers = range(settings.first_channel, settings.first_channel + self._count)
         owned = (f'channel {number} of "{settings.set or settings.set_all}"' for number in numbers)
         self.link.claim(owned, self, "first_channel")
+        self._sets = [CommandTable(settings.set, partial(self._values, number)) for number in numbers]
+        self._before_all, item, self._after_all = split_at_placeholder(settings.set_all or "{codes}")
+        self._items = CommandTable(item, partial(self._values, 0))
         self._read_backs = [fill(settings.read_back, {"channel": number}) for number in numbers]
-        is_answered = settings.sync or settings.expect or settings.errors
-        self._confirms_by_reading = not is_answered and bool(settings.read_back or settings.read_back_all)
+        self._can_read = bool(settings.read_back or settings.read_back_all)
+        self._confirms_by_reading = self._can_read and not settings.confirms_commands
+        self.why_never_safe = "" if self._can_read or settings.confirms_commands else "it confirms no command"
         # One line for all beats a line each; against joined sets it wins once it is the shorter.
         self._most_single_sets = max(1, self._count // 4) if settings.join else 1
 
@@ -97,28 +104,21 @@ class _TemplateBank(OnLink):
         return identity
 
     def set_codes(self, codes: Ints, changed: Ints) -> None:
-        settings = self._settings
+        settings, wanted = self._settings, codes.tolist()
         if settings.set_all and (not settings.set or len(changed) > self._most_single_sets):
-            values: dict[str, Value] = {"codes": codes.tolist()}
-            if self._sets_in_units:
-                values[self._unit + "s"] = (codes * self._step).tolist()
-            self._dialogue.command([fill(settings.set_all, values, settings.separator)])
+            items = settings.separator.join([self._items[code] for code in wanted])
+            self._dialogue.command([self._before_all + items + self._after_all])
         else:
-            self._dialogue.command(list(map(self._set_command, changed.tolist(), codes[changed].tolist())))
+            self._dialogue.command([self._sets[channel][wanted[channel]] for channel in changed.tolist()])
         if self._confirms_by_reading and not np.array_equal(self._read(changed.tolist()), codes[changed]):
             raise InstrumentError("does not read back what was just set")
 
     def read_codes(self) -> Ints | None:
-        can_read = self._settings.read_back or self._settings.read_back_all
-        return self._read(list(range(self._count))) if can_read else None
+        return self._read(list(range(self._count))) if self._can_read else None
 
-    def _fill_set(self, channel: int, code: int) -> str:
-        values = {
-            "channel": self._settings.first_channel + channel,
-            "code": code,
-            self._unit: code * self._step,
-        }
-        return fill(self._settings.set, values)
+    def _values(self, channel: int, code: int) -> dict[str, float]:
+        size = code * self._step
+        return {"channel": channel, "code": code, "codes": code, self._unit: size, f"{self._unit}s": size}
 
     def _read(self, channels: list[int]) -> Ints:
         settings = self._settings

@@ -1,7 +1,7 @@
 """Commands as users write them: text with named placeholders, and nothing that is evaluated."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Annotated
 
@@ -10,8 +10,7 @@ from pydantic import AfterValidator
 _BRACES = re.compile(r"\{\{|\}\}|\{([^{}]*)\}|[{}]")
 _NUMBER_FORMAT = re.compile(r"\+?(0?\d{1,2})?(\.\d{1,2})?[dxXbfeEg]?")
 _WHOLE_NUMBERS = ("channel", "code", "codes")
-
-Value = float | list[float] | list[int]
+_MOST_REMEMBERED_CODES = 1024
 
 
 def _one_line(command: str) -> str:
@@ -23,8 +22,8 @@ def _one_line(command: str) -> str:
 Command = Annotated[str, AfterValidator(_one_line)]
 
 
-def placeholders(template: str) -> set[str]:
-    return {match[1].partition(":")[0] for match in _BRACES.finditer(template) if match[1] is not None}
+def placeholders(template: str) -> list[str]:
+    return [match[1].partition(":")[0] for match in _BRACES.finditer(template) if match[1] is not None]
 
 
 def takes(*names: str) -> AfterValidator:
@@ -58,18 +57,33 @@ def _number(value: float, form: str) -> str:
     return format(value, form or ".12g")
 
 
-def fill(template: str, values: Mapping[str, Value], separator: str = " ") -> str:
-    """The command for a checked template. The items of a list are joined by `separator`."""
+def fill(template: str, values: Mapping[str, float]) -> str:
+    """The command for a checked template."""
 
     def replace(match: re.Match[str]) -> str:
         if match[1] is None:
             return match[0][0]
         name, _, form = match[1].partition(":")
-        value = values[name]
-        if not isinstance(value, list):
-            return _number(value, form)
-        if name in _WHOLE_NUMBERS and not form:  # on the path of every reading, and much quicker
-            return separator.join(map(str, value))
-        return separator.join([_number(item, form) for item in value])
+        return _number(values[name], form)
 
     return _BRACES.sub(replace, template)
+
+
+def split_at_placeholder(template: str) -> tuple[str, str, str]:
+    """For a checked template with one placeholder: the text before it, itself, and the text after it."""
+    (match,) = (match for match in _BRACES.finditer(template) if match[1] is not None)
+    return fill(template[: match.start()], {}), match[0], fill(template[match.end() :], {})
+
+
+class CommandTable(dict[int, str]):
+    """The text for each code. It is made on first use, since formatting would slow every reading."""
+
+    def __init__(self, template: str, values_of: Callable[[int], Mapping[str, float]]) -> None:
+        super().__init__()
+        self._template, self._values_of = template, values_of
+
+    def __missing__(self, code: int) -> str:
+        if len(self) >= _MOST_REMEMBERED_CODES:
+            self.clear()
+        self[code] = fill(self._template, self._values_of(code))
+        return self[code]

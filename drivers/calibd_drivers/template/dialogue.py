@@ -1,6 +1,6 @@
 """How a template instrument is spoken to: joined lines, confirmations and the error queue."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from pydantic import Field
 
@@ -36,6 +36,10 @@ class DialogueSettings(LinkSettings):
     errors: Command = ""
     """A query of the error queue, asked after every change and reading. 0 means no error."""
 
+    @property
+    def confirms_commands(self) -> bool:
+        return bool(self.sync or self.expect or self.errors)
+
 
 class Dialogue:
     def __init__(self, settings: DialogueSettings, context: Context) -> None:
@@ -48,6 +52,8 @@ class Dialogue:
         # After a ";", SCPI would look for SYST:ERR? under the previous command's node.
         needs_root = settings.join.strip() == ";" and settings.errors.upper().startswith("SYST")
         self._errors = [":" * needs_root + settings.errors] if settings.errors else []
+        self._closing_chars = len(self._join.join(["", *self._sync, *self._errors]))
+        self._no_error = "0"
 
     def open(self) -> str:
         """Connect, get in step, and discard errors left by others. Returns the identity."""
@@ -78,12 +84,8 @@ class Dialogue:
 
     def command(self, commands: Sequence[str]) -> None:
         """Return once the instrument has confirmed them all."""
-        if not self._join:
-            self._confirmed(commands, [])
-            return
-        tail_chars = len(self._join.join(["", *self._sync, *self._errors]))
-        for line in self._by_line(commands, tail_chars):
-            self._confirmed(line, [])
+        for group in self._by_line(commands, self._closing_chars) if self._join else [commands]:
+            self._confirmed(group, [])
 
     def measure(self, commands: Sequence[str], fetch: str) -> str:
         """The reply to `fetch`, which is sent after the commands are complete."""
@@ -104,14 +106,16 @@ class Dialogue:
                 replies += self._exchange(line, int(is_answered))
                 if is_answered and len(replies) <= confirmations:
                     self._check(replies[-1])
-        if self._errors and not is_no_error(replies[-1]):
-            sent = (self._join or ", ").join([*commands, *queries])
-            raise InstrumentError(f"reports the error {shown(replies[-1])} after {shown(sent)}")
+        if self._errors and replies[-1] != self._no_error:
+            if not is_no_error(replies[-1]):
+                sent = (self._join or ", ").join([*commands, *queries])
+                raise InstrumentError(f"reports the error {shown(replies[-1])} after {shown(sent)}")
+            self._no_error = replies[-1]  # in this instrument's words, which need no parsing next time
         return replies[confirmations:]
 
     def _check(self, reply: str) -> None:
         # Some instruments sign their integers: *OPC? gives +1.
-        if self._expect and reply.removeprefix("+") != self._expect.removeprefix("+"):
+        if reply != self._expect and self._expect and reply.lstrip("+") != self._expect.lstrip("+"):
             raise self.link.unexpected(reply, shown(self._expect))
 
     def _exchange(self, line: str, count: int) -> list[str]:
@@ -127,8 +131,9 @@ class Dialogue:
             link.end_exchange()
         return replies
 
-    def _by_line(self, commands: Sequence[str], tail_chars: int) -> Iterator[Sequence[str]]:
-        room = self._settings.max_line_chars - tail_chars + len(self._join)
-        per_line = max(1, room // (max(map(len, commands)) + len(self._join)))
-        for start in range(0, len(commands), per_line):
-            yield commands[start : start + per_line]
+    def _by_line(self, commands: Sequence[str], closing_chars: int) -> list[Sequence[str]]:
+        room = self._settings.max_line_chars - closing_chars
+        if len(self._join.join(commands)) <= room:
+            return [commands]
+        per_line = max(1, (room + len(self._join)) // (max(map(len, commands)) + len(self._join)))
+        return [commands[start : start + per_line] for start in range(0, len(commands), per_line)]

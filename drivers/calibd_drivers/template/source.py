@@ -66,6 +66,8 @@ class TemplateSource(OnLink):
         self._dialogue = Dialogue(settings, context)
         super().__init__(self._dialogue.link)
         self._source_settings, self._first_hz = settings, context.frequencies_hz[0]
+        is_blind = settings.rf_off and not (settings.rf_state or settings.confirms_commands)
+        self.why_never_safe = "it does not confirm `rf_off`; give `rf_state`" if is_blind else ""
         self._is_set_up = False
         self._tuned_hz: float | None = None
 
