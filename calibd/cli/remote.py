@@ -151,7 +151,7 @@ def _watch(client: "Client", job: int, as_json: bool) -> None:
         console.print_json(summary.model_dump(mode="json"))
     else:
         console.show_table(None, summary_rows(summary))
-    tell_findings(summary, of_beam=True)
+    tell_findings(summary, told_nothing_yet=True)
     if summary.state != "done":
         raise typer.Exit(1)
 

@@ -1,5 +1,6 @@
 """Showing a run's progress and its result."""
 
+import textwrap
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from calibd.runs.summary import Summary
 
 Row = tuple[str, str]
+_NOTE_WIDTH = 80
 
 
 def carry_out(job: Callable[["Lab"], "Run"], title: str, out: Path, *, trace: bool = False) -> "Run":
@@ -58,10 +60,10 @@ def conclude(run: "Run", out: Path, as_json: bool, **files: Path | None) -> None
         raise typer.Exit(1)
 
 
-def tell_findings(summary: "Summary", *, of_beam: bool = False) -> None:
+def tell_findings(summary: "Summary", *, told_nothing_yet: bool = False) -> None:
     """Diagnoses, the reason for a bad end, and what is not safe, on standard error.
 
-    Warnings about the beam are left out by default, since `carry_out` told them at the start.
+    `carry_out` tells the warnings about the beam and the basis at the start.
     """
     tell = {
         "note": lambda text: console.say(f"note: {text}"),
@@ -69,7 +71,7 @@ def tell_findings(summary: "Summary", *, of_beam: bool = False) -> None:
         "error": console.error,
     }
     for finding in summary.diagnoses:
-        if of_beam or finding.code != "beam":
+        if told_nothing_yet or finding.code not in ("beam", "basis"):
             tell[finding.severity](finding.message)
     if summary.reason and all(finding.severity != "error" for finding in summary.diagnoses):
         console.error(summary.reason)
@@ -113,4 +115,5 @@ def _accuracy_rows(summary: "Summary") -> Iterator[Row]:
         yield "Sidelobe level", f"{expected_db:.1f} dB expected, {design_db:.1f} dB designed"
     yield "Dead elements", ", ".join(map(str, summary.dead_elements)) or "none"
     if summary.probe_path:
-        yield "Probe path", summary.probe_path["note"]
+        for index, line in enumerate(textwrap.wrap(summary.probe_path["note"], _NOTE_WIDTH)):
+            yield "" if index else "Probe path", line

@@ -37,7 +37,11 @@ def stored_basis(store: Store, run: int | None, array_key: str | None) -> Basis:
     outcome = store.outcome(run)
     if outcome is None or not outcome.succeeded:
         raise InputError(f"run {run} ({info.kind}, {info.state}) left no calibration that can be trusted")
-    return Basis(name=f"run {run}", calibrations=outcome.calibrations)
+    name, caution = f"run {run}", ""
+    verdicts = store.select("kind = 'verify' AND basis_name = ? AND expected_error NOT NULL", name, limit=1)
+    if verdicts and verdicts[0].state == "failed":
+        caution = f"The calibration of {name} has since failed its verification, in run {verdicts[0].run}."
+    return Basis(name=name, calibrations=outcome.calibrations, caution=caution)
 
 
 def latest_calibration(store: Store, array_key: str | None) -> int:

@@ -12,7 +12,7 @@ from calibd.bench.elements import name_elements
 from calibd.calibration.dither import table_states
 from calibd.calibration.forecast import readings_needed
 from calibd.calibration.plan import Plan, plan_readings
-from calibd.calibration.results import numbers_of
+from calibd.array.numbering import numbers_of
 from calibd.errors import CalibdError, InputError
 from calibd.files.config import Setup
 from calibd.records import Bools, Complexes, Floats

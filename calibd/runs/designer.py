@@ -22,7 +22,11 @@ class Designer:
         return self._setup.design(self._progress)
 
     def problem(self, *, with_path: bool = True) -> Problem:
-        return self._setup.problem(self._progress, with_path=with_path, warn=self._warn)
+        return self._setup.problem(self._progress, with_path=with_path, warn=self.warn)
+
+    def warn(self, message: str, code: str = "beam") -> None:
+        self._warnings.append(Diagnosis(code=code, severity="warning", message=message))
+        self._announce(replace(self._update, warning=message))
 
     def with_warnings(self, outcome: Outcome) -> Outcome:
         return outcome.model_copy(update={"diagnoses": (*self._warnings, *outcome.diagnoses)})
@@ -30,7 +34,3 @@ class Designer:
     def _progress(self, done: int, total: int, best_db: float) -> None:
         self._steering.raise_if_cancelled()
         self._announce(replace(self._update, note=f"step {done} of {total}, best {best_db:.2f} dB"))
-
-    def _warn(self, message: str) -> None:
-        self._warnings.append(Diagnosis(code="beam", severity="warning", message=message))
-        self._announce(replace(self._update, warning=message))

@@ -32,6 +32,8 @@ class Basis(Record):
     name: str
     calibrations: tuple[Calibration, ...] = ()
     codes: State | None = None
+    caution: str = ""
+    """A reason to doubt it."""
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,8 @@ def procedure_for(job: Job, designer: Designer) -> Procedure:
         return calibrate(designer.problem(), config.calibration)
     basis = job.basis
     assert basis is not None
+    if basis.caution and job.kind in ("apply", "reference"):
+        designer.warn(basis.caution, code="basis")
     if job.kind == "reference":
         problem = designer.problem(with_path=False)
         good = tuple(_good_state(basis, index, band) for index, band in enumerate(problem.bands))

@@ -18,10 +18,6 @@ class Replay:
         self._remember = remember
         self._recent: deque[Block] = deque(maxlen=remember)
 
-    @property
-    def exhausted(self) -> bool:
-        return self._next is None
-
     def fill(self, states: States, readings: Complexes) -> int:
         """Put the recorded readings of these states at the start of `readings`, and count them."""
         filled = 0
@@ -43,7 +39,7 @@ class Replay:
 
     def check_exhausted(self) -> None:
         """For when the procedure has ended."""
-        if not self.exhausted:
+        if self._next is not None:
             raise self._diverged()
 
     def recent(self) -> Block | None:

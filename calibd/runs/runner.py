@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from calibd.bench.bench import Bench
 from calibd.calibration.bench_moved import moved
 from calibd.calibration.procedure import Batch, Procedure
 from calibd.calibration.results import Outcome
-from calibd.errors import CalibdError, InstrumentError
+from calibd.errors import CalibdError
 from calibd.records import Complexes
 from calibd.runs.readings import RECHECK, Block, ReadingLog
 from calibd.runs.replay import Replay
@@ -38,7 +38,9 @@ class Update:
     note: str = ""
     """The progress of a synthesis."""
     warning: str = ""
-    """About the beam, told once before the first reading. The result carries it too."""
+    """Told once, before the first reading. The result carries it too, as a diagnosis."""
+    unconfirmed: dict[str, str] = field(default_factory=dict)
+    """During a pause, the instruments that could not be confirmed safe, and why."""
 
 
 Announce = Callable[[Update], None]
@@ -85,7 +87,7 @@ class Runner:
                 outcome: Outcome = end.value
                 return outcome
 
-        return self._steering.compute(send, look=self._pause_if_asked)
+        return self._steering.compute(send)
 
     def _readings_for(self, batch: Batch) -> Complexes | None:
         """None if the run is stopped first."""
@@ -139,8 +141,10 @@ class Runner:
 
     def _leave_applied(self, outcome: Outcome) -> None:
         self._open()
+        self._pause_if_asked()
         self._steering.raise_if_cancelled()
-        if not self._rf_to_restore and self._source_started:
+        found_off = self._rf_to_restore is False
+        if found_off or (self._rf_to_restore is None and self._source_started):
             self._bench.set_rf(False)
         self._bench.apply(outcome.state)
         if self._rf_to_restore:
@@ -151,24 +155,23 @@ class Runner:
 
     def _pause_if_asked(self) -> None:
         """Tracking holds its undithered beam. Anything else waits in the safe state."""
-        if not self._steering.pause or not self._replay.exhausted or self._is_stopped():
+        if not self._steering.pause or self._is_stopped():
             return
-        self._open()
+        unconfirmed = {}
         if self._interim is not None:
             self._bench.apply(self._interim.state)
         else:
             self._source_started = False
-            if self._bench.make_safe():
-                raise InstrumentError("the bench could not be made safe for the pause")
-        self._move(RunState.PAUSED)
+            unconfirmed = self._bench.make_safe()
+        self._move(RunState.PAUSED, unconfirmed)
         while self._steering.pause and not self._is_stopped():
             self._steering.raise_if_cancelled()
             time.sleep(LOOK_EVERY_S)
-        self._move(RunState.RUNNING)
+        self._move(RunState.RUNNING, {})
 
-    def _move(self, state: RunState) -> None:
+    def _move(self, state: RunState, unconfirmed: dict[str, str]) -> None:
         self._store.move(self._run, state)
-        self._update = replace(self._update, state=state)
+        self._update = replace(self._update, state=state, unconfirmed=unconfirmed)
         self._announce(self._update)
 
     def _tell(self, stage: str, readings: int | None = None) -> None:

@@ -41,11 +41,8 @@ class Steering:
         if self.cancelled:
             raise CancelledError(*self.cancelled)
 
-    def compute(self, work: Callable[[], _Result], look: Callable[[], None] | None = None) -> _Result:
-        """Do `work` on another thread, so that a long fit cannot delay an abort. It is then abandoned.
-
-        `look` is called now and then while waiting.
-        """
+    def compute(self, work: Callable[[], _Result]) -> _Result:
+        """Do `work` on another thread, so that a long fit cannot delay an abort. It is then abandoned."""
         result: Future[_Result] = Future()
 
         def do_work() -> None:
@@ -62,8 +59,6 @@ class Steering:
             self.raise_if_cancelled()
             if result.done():
                 return result.result()
-            if look:
-                look()
 
 
 @contextmanager

@@ -36,6 +36,7 @@ class ActiveJob:
             "planned_readings": update.planned_readings,
             "expected_error": update.error,
             "note": update.note,
+            "unconfirmed": update.unconfirmed,
         }
         return self._at_start.model_copy(update=progress)
 

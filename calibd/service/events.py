@@ -7,8 +7,6 @@ import zmq
 
 from calibd.service.protocol import Event, JobStatus, Status
 
-EVENTS_KEPT_FOR_A_SUBSCRIBER = 1000
-
 
 class Publisher:
     """Any thread may publish. It never waits: a subscriber that falls behind loses events."""

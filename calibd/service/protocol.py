@@ -15,6 +15,9 @@ LARGEST_FRAME_BYTES = 1024 * 1024
 DEEPEST_NESTING = 16
 LONGEST_BATCH = 16
 LONGEST_QUEUE = 100
+MOST_SLOW_REQUESTS = 32
+REPLIES_KEPT_FOR_A_CLIENT = 1000
+EVENTS_KEPT_FOR_A_SUBSCRIBER = 1000
 
 JobKind = Literal["calibrate", "track", "reference", "verify", "synthesize", "apply"]
 BenchState = Literal["making_safe", "safe", "unconfirmed", "in_use", "beam_applied"]

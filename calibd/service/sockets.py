@@ -8,11 +8,14 @@ import zmq
 
 from calibd.errors import CalibdError, InputError
 from calibd.service.address import LAST_PORT, Address
-from calibd.service.events import EVENTS_KEPT_FOR_A_SUBSCRIBER
 from calibd.service.gate import Gate
-from calibd.service.protocol import LARGEST_FRAME_BYTES
+from calibd.service.protocol import (
+    EVENTS_KEPT_FOR_A_SUBSCRIBER,
+    LARGEST_FRAME_BYTES,
+    REPLIES_KEPT_FOR_A_CLIENT,
+)
 
-_MESSAGES_KEPT_FOR_A_CLIENT = 64
+_REQUESTS_READ_AHEAD = 16
 _LARGEST_SUBSCRIPTION_BYTES = 1024
 
 
@@ -34,7 +37,7 @@ class Sockets:
         self.context.setsockopt(zmq.IPV6, address.is_ipv6)
         try:
             self.gate = Gate(self.context, keys_file) if keys_file else None
-            self.requests = self._socket(zmq.ROUTER, LARGEST_FRAME_BYTES, _MESSAGES_KEPT_FOR_A_CLIENT)
+            self.requests = self._socket(zmq.ROUTER, LARGEST_FRAME_BYTES, REPLIES_KEPT_FOR_A_CLIENT)
             self.events = self._socket(zmq.PUB, _LARGEST_SUBSCRIPTION_BYTES, EVENTS_KEPT_FOR_A_SUBSCRIBER)
             self._bind(address)
         except BaseException:
@@ -51,7 +54,7 @@ class Sockets:
     def _socket(self, kind: int, largest_frame_bytes: int, messages_kept: int) -> "zmq.Socket[bytes]":
         socket = self.context.socket(kind)
         socket.maxmsgsize = largest_frame_bytes
-        socket.hwm = messages_kept
+        socket.sndhwm, socket.rcvhwm = messages_kept, _REQUESTS_READ_AHEAD
         if self.gate:
             self.gate.keys.protect(socket)
         return socket

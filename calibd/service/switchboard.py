@@ -1,15 +1,15 @@
 """The poller that takes requests off the ROUTER socket and sends their replies."""
 
 import threading
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import zmq
 
 from calibd.service import rpc
-from calibd.service.protocol import Code, RefusedError
+from calibd.service.protocol import MOST_SLOW_REQUESTS, Code, RefusedError
 from calibd.service.sockets import Sockets
 
-_MOST_SLOW_REQUESTS = 32
 _SLOW_REPLIES = "inproc://slow-replies"
 
 
@@ -25,7 +25,10 @@ class Switchboard:
         self._from_desks = sockets.context.socket(zmq.PUSH)
         self._from_desks.connect(_SLOW_REPLIES)
         self._from_desks_lock = threading.Lock()
-        self._readers = {self._requests: self._take_request, self._slow_replies: self._pass_on_slow_reply}
+        self._readers: dict[object, Callable[[], None]] = {
+            self._requests: self._take_request,
+            self._slow_replies: self._pass_on_slow_reply,
+        }
         if self._gate:
             self._readers[self._gate.socket] = self._gate.answer
         self._polled = [(socket, zmq.POLLIN) for socket in self._readers]
@@ -58,7 +61,7 @@ class Switchboard:
             return
         if not message.is_slow:
             self._reply(route, message.answer(self._handlers, role == "control"))
-        elif self._slow_requests >= _MOST_SLOW_REQUESTS:
+        elif self._slow_requests >= MOST_SLOW_REQUESTS:
             self._reply(
                 route, message.refuse(RefusedError(Code.TOO_BUSY, "too many slow requests are waiting"))
             )

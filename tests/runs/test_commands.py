@@ -1,0 +1,93 @@
+import json
+import socket
+from pathlib import Path
+
+import pytest
+
+from calibd.cli.main import main
+from tests.runs.simulated import quick_bench
+
+
+@pytest.fixture
+def calibd(tmp_path, monkeypatch, capsys):
+    """Runs a command in an empty folder that has a small bench.toml. Reports are left undrawn."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("calibd.report.page.render_report", lambda view: f"{view.state}: {view.reason}")
+    Path("bench.toml").write_text(quick_bench(dead_elements=[3]))
+
+    def run(command, status=0):
+        found, printed = main(command.split()), capsys.readouterr()
+        assert found == status, printed.err
+        return printed
+
+    return run
+
+
+def test_run_prints_one_object_with_the_promised_fields(calibd):
+    printed = calibd("run bench.toml --json --out elsewhere")
+    result = json.loads(printed.out)
+    assert (result["run"], result["state"], result["readings"]) == (1, "done", 160)
+    assert result["dead_elements"] == [3]
+    assert 0 < result["expected_error"] == result["error_budget"]["expected"] < 0.1
+    assert result["attenuation_db"] == [code / 2 for code in result["attenuator_codes"]]
+    assert result["frequencies"][0]["phase_codes"] == result["phase_codes"]
+    assert Path(result["report"]).is_relative_to(Path("elsewhere").absolute())
+    assert Path(result["report"]).read_text().startswith("done")
+    assert result["diagnoses"][0]["message"] in printed.err
+
+
+def test_a_day_at_the_bench(calibd):
+    assert "calibrate first" in calibd("apply bench.toml", 2).err
+    calibd("run bench.toml")
+    assert "run 1" in calibd("apply bench.toml --steer-deg 15").out
+    assert "passed: 20 readings" in calibd("verify bench.toml --readings 20").out
+    assert "Dither's cost" in calibd("track bench.toml --max-readings 64").out
+    assert 'model = "reference"' in calibd("reference bench.toml --good 1 --to good.json").err
+    assert "good.json" in calibd("apply bench.toml --calibration good.json").out
+    calibd("reanalyse 1")
+    kinds = [each["kind"] for each in json.loads(calibd("runs --json").out)["runs"]]
+    assert kinds == ["calibrate", "apply", "verify", "track", "reference", "apply", "reanalyse"]
+    assert len(calibd("runs").out.splitlines()) == 8
+    assert Path(calibd("report 3 --to page.html").out.strip()).read_text().startswith("done")
+
+
+@pytest.mark.parametrize(
+    ("command", "complaint"),
+    [
+        ("run", "name a configuration"),
+        ("run absent.toml", "no such file"),
+        ("run bench.toml --steer-deg nan", "steer_deg"),
+        ("run bench.toml --out bench.toml", "cannot be stored here"),
+        ("run --resume 1", "no runs are stored"),
+        ("report 1", "no runs are stored"),
+    ],
+)
+def test_bad_input_exits_2_and_leaves_nothing_behind(calibd, command, complaint):
+    assert complaint in calibd(command, 2).err
+    assert not Path("calibd-runs").exists()
+
+
+def test_an_absent_instrument_exits_1_with_its_address_and_a_report(calibd):
+    with socket.socket() as ours_but_not_listening:
+        ours_but_not_listening.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{ours_but_not_listening.getsockname()[1]}"
+        instrument = f'driver = "template", address = "socket://{address}"'
+        Path("bench.toml").write_text(
+            quick_bench().partition("attenuators")[0]
+            + f'phase_shifters = [{{ {instrument}, bits = 6, direction = "delay", set_all = "ALL {{codes}}",'
+            + ' expect = "OK" }]\n'
+            + f'probe = {{ {instrument}, format = "re,im", fetch = "READ?" }}'
+        )
+        printed = calibd("run bench.toml --json", 1)
+    result = json.loads(printed.out)
+    assert result["state"] == "failed"
+    assert address in printed.err
+    assert address in Path(result["report"]).read_text()
+
+
+def test_the_demo_shows_the_truth_before_and_after(calibd):
+    lines = calibd("demo").out.splitlines()
+    before, after = (float(each.rstrip("%")) for each in lines[1].split()[-2:])
+    assert before > 50
+    assert after < 5
+    assert Path(lines[-1].removeprefix("Report: ")).is_file()

@@ -1,0 +1,36 @@
+"""Real processes on loopback."""
+
+import re
+import sys
+
+import pytest
+
+from benchmarks._daemons import DaemonProcess
+from benchmarks.kills import kill_and_resume
+from tests.runs.simulated import quick_bench
+
+
+def test_kills_lose_nothing(tmp_path):
+    for kill in kill_and_resume(tmp_path, kills=2):
+        assert (kill.lost_readings, kill.store_intact, kill.done) == (0, True, True)
+        assert kill.extra_readings <= 64
+        assert kill.error_ratio < 1.5
+
+
+@pytest.mark.parametrize("mark", ["zmq.REQ", "with Client"])
+def test_the_clients_in_the_manual_work(project, daemon, mark, capsys):
+    blocks = re.findall(r"```python\n(.*?)```", (project / "docs/daemon.md").read_text("utf-8"), re.DOTALL)
+    (script,) = [block for block in blocks if mark in block]
+    names = {}
+    exec(script.replace("tcp://127.0.0.1:5770", daemon.address), names)
+    if "socket" in names:
+        names["socket"].close()
+    assert capsys.readouterr().out.startswith("done 0.0")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no signal that a process can catch here")
+def test_sigterm_ends_the_daemon_cleanly(tmp_path):
+    (tmp_path / "bench.toml").write_text(quick_bench())
+    with DaemonProcess(tmp_path / "bench.toml", tmp_path / "runs") as daemon:
+        daemon.process.terminate()
+        assert daemon.process.wait() == 0
