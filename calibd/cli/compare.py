@@ -54,7 +54,7 @@ def compare(
 
 def _show(comparison: "Comparison", every: bool) -> None:
     from calibd.array.units import NEPERS_PER_DB
-    from calibd.calibration.results import name_elements, numbers_of
+    from calibd.array.numbering import name_elements, numbers_of
 
     common = f"{comparison.common_gain_db:+.2f} dB"
     if comparison.common_phase_deg is not None:
