@@ -40,9 +40,9 @@ def descend(ratios: Ratios, point: Floats, budget: Budget) -> Floats:
             path[0],
             jac=lambda row: np.eye(size + 1)[-1],
             method="SLSQP",
-            bounds=[(0, 1)] * size + [(0, None)],
+            bounds=[(0.0, 1.0)] * size + [(0.0, np.inf)],
             constraints={"type": "ineq", "fun": lambda row: slacks(row[None])[0], "jac": gradients},
-            callback=path.append,
+            callback=lambda row: path.append(row),
             options={"maxiter": _MOST_STEPS},
         )
     visited = np.clip(path, 0, 1)[:, :-1]

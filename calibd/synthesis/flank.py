@@ -19,6 +19,7 @@ from calibd.synthesis.goal import check_size
 
 _TINY = 1e-12
 _EDGE_ZOOM = 200
+_LEAST_FALL = 0.2  # nepers for each radian, rms, by which the elements' phases turn
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Flank:
     """The element's field, relative to that in the beam's direction."""
     beyond_beamwidth: Bools | None
     """The samples that are sidelobes, if the aim fixes them."""
+    flat_ratios: Floats
+    """From one sample to the next, a main lobe that keeps more than this has stopped falling."""
 
     @classmethod
     def in_cut(cls, sky: Cut, end_deg: float, beamwidth_deg: float | None, per_lobe: float) -> Self:
@@ -48,7 +51,7 @@ class Flank:
         rows = np.exp(2j * np.pi * centred @ (directions - sky.target).T)
         element = element_field(geometry, directions)
         beyond = None if beamwidth_deg is None else offsets >= beamwidth_deg / 2
-        return cls(offsets, rows, element / element[0], beyond)
+        return cls(offsets, rows, element / element[0], beyond, _flat_ratios(rows))
 
     @classmethod
     def of_line(
@@ -77,7 +80,7 @@ class Flank:
         along = line.positions_wavelengths @ axis
         rows = np.exp(2j * np.pi * np.outer(along - along.mean(), offsets))
         element = heights(offsets) / element_field(line, target)
-        return cls(offsets, rows, element, None if sidelobes is None else element > 0)
+        return cls(offsets, rows, element, None if sidelobes is None else element > 0, _flat_ratios(rows))
 
     def grouped(self, groups: Ints) -> Self:
         """With one amplitude for each group of those that it had."""
@@ -92,9 +95,14 @@ class Flank:
         return np.asarray(heights / heights[:, :1])
 
     def first_nulls(self, factors: Floats) -> Ints:
-        """The sample after which each factor first rises, or else the last."""
-        rising = np.ones(factors.shape, bool)
-        np.greater(factors[:, 1:], factors[:, :-1], out=rising[:, :-1])
+        """The sample after which each factor first rises or levels out, or else the last.
+
+        A search would otherwise grow a shoulder on the main lobe, with a sidelobe between its samples.
+        """
+        before, rising = factors[:, :-1], np.ones(factors.shape, bool)
+        np.greater(
+            factors[:, 1:], np.where(before < 0.5, before * self.flat_ratios, before), out=rising[:, :-1]
+        )
         return np.asarray(rising.argmax(axis=1))
 
     def sidelobes(self, factors: Floats) -> Bools:
@@ -119,7 +127,7 @@ class Flank:
         slopes = np.diff(np.take_along_axis(factors, around, 1) ** 2) / (np.diff(places) + _TINY)
         share = np.clip(-slopes[:, 0] / np.maximum(slopes[:, 1] - slopes[:, 0], _TINY), 0, 1)
         between = (places[:, 0] + places[:, 1] + share * (places[:, 2] - places[:, 0])) / 2
-        return np.where(nulls == len(self.offsets) - 1, self.offsets[-1], between)
+        return np.asarray(np.where(nulls == len(self.offsets) - 1, self.offsets[-1], between))
 
     def half_power_offsets(self, factors: Floats) -> Floats:
         """Between samples; twice the flank's reach if the pattern stays higher."""
@@ -128,4 +136,8 @@ class Flank:
         above, below = np.take_along_axis(heights, after[:, None] + [-1, 0], 1).T
         share = (HALF_POWER - below) / np.maximum(above - below, _TINY)
         between = self.offsets[after] - share * (self.offsets[after] - self.offsets[after - 1])
-        return np.where(after > 0, between, 2 * self.offsets[-1])
+        return np.asarray(np.where(after > 0, between, 2 * self.offsets[-1]))
+
+
+def _flat_ratios(rows: Complexes) -> Floats:
+    return np.asarray(np.exp(-_LEAST_FALL * np.sqrt((np.abs(np.diff(rows)) ** 2).mean(axis=0))))

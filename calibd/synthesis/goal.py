@@ -28,7 +28,8 @@ def check_size(directions: int, elements: int) -> None:
 
 def penalised_db(lowered: Floats, kept: Floats) -> Floats:
     """The highest of each row of `lowered`, plus a penalty where any of `kept` exceeds 1."""
-    return to_db(lowered.max(axis=1)) + _DB_PER_DB_BROKEN * to_db(kept.max(axis=1, initial=1))
+    broken_db = to_db(kept.max(axis=1, initial=1))
+    return np.asarray(to_db(lowered.max(axis=1)) + _DB_PER_DB_BROKEN * broken_db)
 
 
 @dataclass(frozen=True)

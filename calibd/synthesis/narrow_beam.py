@@ -1,4 +1,4 @@
-"""Mandal's fitness (eqs. 3 and 4): the sidelobe level of some amplitudes, within limits on the beam's widths."""
+"""Mandal's fitness (eqs. 3 and 4): the sidelobe level, within limits on the beam's widths."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -61,4 +61,4 @@ class NarrowBeam:
                         rows, bounds = np.vstack([rows, [*row, 0]]), np.append(bounds, height)
         level = np.eye(len(like) + 1)[-1]
         result = linprog(level, rows, bounds, (1 - level)[None], np.ones(1))
-        return np.asarray(result.x[:-1]) if result.success else None
+        return np.asarray(result.x)[:-1] if result.success else None

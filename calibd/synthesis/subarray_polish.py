@@ -1,4 +1,4 @@
-"""With the borders fixed, the best amplitudes are a convex problem. This walks the borders on that footing."""
+"""A walk over the borders between subarrays, each set judged by its convex optimum of the amplitudes."""
 
 import heapq
 

@@ -100,7 +100,8 @@ def _cells(axis: _Axis, beam: SubarraysBeam) -> tuple[Ints, int]:
         )
     if asked * beam.size_multiple > places:
         raise InputError(
-            f"beam.{axis.key}: {asked} subarrays of at least {beam.size_multiple} do not fit in {places} elements"
+            f"beam.{axis.key}: {asked} subarrays need {asked * beam.size_multiple} elements in a line, "
+            f"but there are {places}"
         )
     return np.arange(places) // beam.size_multiple, asked
 

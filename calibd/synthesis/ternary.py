@@ -36,8 +36,8 @@ def adjust(flank: Flank, count: int, budget: Budget, evaluations: int) -> Partit
 
 def _fly(flank: Flank, count: int, budget: Budget, steps: int) -> Partition:
     random, cells = budget.random, len(flank.rows)
-    swarm = Swarm(random.random((_PARTICLES, count)), random, bounds=(0, 1))
     best = Partition(np.linspace(0, cells, count + 1).round().astype(int), np.ones(count), np.inf)
+    swarm = Swarm(_tapers(flank, best.borders, random), random, bounds=(0, 1))
     for step in range(steps):
         borders = _stepped(best.borders, random)
         amplitudes = np.repeat(swarm.positions.ravel(), np.diff(borders).ravel()).reshape(-1, cells)
@@ -48,6 +48,13 @@ def _fly(flank: Flank, count: int, budget: Budget, steps: int) -> Partition:
         budget.spend(_PARTICLES, best.level_db)
         swarm.move(step / steps)
     return best
+
+
+def _tapers(flank: Flank, borders: Ints, random: np.random.Generator) -> Floats:
+    """Random amplitudes that fall from the array's centre, where the field changes least off the peak."""
+    on_peak, off_peak = np.add.reduceat(flank.rows[:, :2].real, borders[:-1]).T
+    ranks = np.argsort(np.argsort(off_peak / on_peak))
+    return np.sort(random.random((_PARTICLES, len(ranks))))[:, ranks]
 
 
 def _stepped(borders: Ints, random: np.random.Generator) -> Ints:

@@ -56,4 +56,4 @@ class WeightSpace:
         dimensions = self._axes.shape[1]
         steps = random.normal(size=(count, dimensions)) * radius / np.sqrt(max(dimensions, 1))
         steps[0] = 0
-        return centre + steps
+        return np.asarray(centre + steps)
