@@ -52,7 +52,7 @@ def check(
 def _rows(findings: "Findings") -> Iterator[tuple[str, str]]:
     if findings.unconfirmed_elements is not None:
         silent = {*findings.silent_attenuators, *findings.silent_shifters}
-        doubts = f"{len(silent)} elements at fault, {len(findings.unconfirmed_elements)} uncertain"
+        doubts = f"elements at fault: {len(silent)}; uncertain: {len(findings.unconfirmed_elements)}"
         yield "Channels", doubts if silent or findings.unconfirmed_elements else "every one moves the probe"
     if findings.snr_db is not None:
         yield "Noise", f"one element at full level has an SNR of {findings.snr_db:.0f} dB in one reading"

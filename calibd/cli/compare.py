@@ -53,8 +53,8 @@ def compare(
 
 
 def _show(comparison: "Comparison", every: bool) -> None:
-    from calibd.array.units import NEPERS_PER_DB
     from calibd.array.numbering import name_elements, numbers_of
+    from calibd.array.units import NEPERS_PER_DB
 
     common = f"{comparison.common_gain_db:+.2f} dB"
     if comparison.common_phase_deg is not None:

@@ -70,7 +70,7 @@ def parse_setup(text: str, inputs: Inputs | None = None, name: str = "configurat
     path, coupling = loading.table("probe_path"), loading.table("coupling")
     calibration, tracking = loading.table("calibration", {}), loading.table("tracking", {})
     tables = InstrumentTables(loading.document, loading.problems)
-    loading.check_keys(_NEEDED_BY_A_BENCH, also_known=tables.claimed_names())
+    loading.check_keys(_NEEDED_BY_A_BENCH, also_known=tables.claimed_names(TABLES))
     states = loading.states(tables, frequencies_hz)
     bench = couplings = paths = None
     if loading.geometry is not None and frequencies_hz:

@@ -1,6 +1,6 @@
 """The instruments' tables of a configuration, each checked against the settings of its driver."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from calibd.bench.plugins import Driver, Role, claimed_tables, driver_names, fin
 from calibd.files.probe_path import Surroundings
 from calibd.files.problems import Problems
 from calibd.files.setup import Instruments
+from calibd.files.text import suggestion
 from calibd.files.validation import folded_keys, validated
 
 _BANKS: tuple[Role, ...] = ("attenuators", "phase_shifters")
@@ -38,10 +39,11 @@ class InstrumentTables:
             return None
         return Instruments(attenuators, shifters, probes[0], tables)
 
-    def claimed_names(self) -> list[str]:
-        """The top-level tables that the drivers read. While a driver is unknown, that could be any."""
+    def claimed_names(self, core_names: Iterable[str]) -> list[str]:
+        """The top-level tables that the drivers read. An unknown driver may read any that is no typo."""
         if len(self._drivers) < sum(map(len, self._settings.values())):
-            return [name for name, table in self._document.items() if isinstance(table, dict)]
+            tables = [name for name, table in self._document.items() if isinstance(table, dict)]
+            return [name for name in tables if not suggestion(name, [*core_names, *ROLES])]
         return list(self._claimed)
 
     def states_named(self) -> dict[str, str]:

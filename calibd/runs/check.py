@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from calibd.array.controls import States
+from calibd.array.numbering import numbers_of
 from calibd.bench.bench import Bench
 from calibd.bench.elements import name_elements
 from calibd.calibration.dither import table_states
 from calibd.calibration.forecast import readings_needed
 from calibd.calibration.plan import Plan, plan_readings
-from calibd.array.numbering import numbers_of
 from calibd.errors import CalibdError, InputError
 from calibd.files.config import Setup
 from calibd.records import Bools, Complexes, Floats
@@ -127,7 +127,7 @@ class _Check:
         self._judge_settling(steps)
         self.doing = "channels"
         read = self._read_late if steps.extra_settle_s else self._read
-        survey = survey_channels(read, controls, path, steps.noise_variance, bench.power_only, rng)
+        survey = survey_channels(read, controls, path, steps, bench.power_only, rng)
         self._judge_channels(survey)
         self._judge_noise(survey.element_snr, plan)
 

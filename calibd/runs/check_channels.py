@@ -14,7 +14,7 @@ from scipy.linalg import hadamard
 from calibd.array.controls import Control, Controls, State, States
 from calibd.calibration.dither import listed_codes, random_phase_states
 from calibd.records import Bools, Complexes, Floats, Ints
-from calibd.runs.check_steps import Read
+from calibd.runs.check_steps import Read, StepResponse
 
 _MOST_ROUNDS = 7
 _VOTES_FOR, _VOTES_AGAINST = 2, 5
@@ -26,6 +26,8 @@ _SENSITIVE_SHARE = 0.15
 _GROUP = 63
 _MOST_ROWS = {False: 256, True: 8}
 """In one round for one group, by whether the probe is power-only."""
+_OVER_SIGNAL = {False: 4.0, True: 12.0}
+"""Four times the effect that the variance of the readings between random states implies."""
 
 
 @dataclass(frozen=True)
@@ -48,11 +50,12 @@ def survey_channels(
     read: Read,
     controls: Controls,
     path: Complexes,
-    noise_variance: float,
+    steps: StepResponse,
     power_only: bool,
     rng: np.random.Generator,
 ) -> ChannelSurvey:
     """`path` tells how much weaker an element may rightly be than the others."""
+    noise_variance = steps.noise_variance
     trials = [
         _Trial(controls, attenuates, np.abs(path), noise_variance, power_only) for attenuates in (True, False)
     ]
@@ -60,9 +63,9 @@ def survey_channels(
     for turn in range(_MOST_ROUNDS):
         base = random_phase_states(controls, _MOST_ROUNDS, rng).at(turn)
         rounds = [trial.measure(read, base, typical, rng) for trial in trials]
-        if not turn:  # the larger of the two, since a whole control may be disconnected
-            typical = max(float(np.mean(each.effect - each.noise)) for each in rounds if each.channels.size)
-            typical = max(typical, np.finfo(float).tiny ** 0.5)
+        if not turn:
+            plausible = _OVER_SIGNAL[power_only] * steps.signal_variance / np.vdot(path, path).real
+            typical = _typical_effect(rounds, plausible)
         for trial, measured in zip(trials, rounds, strict=True):
             trial.vote(measured, typical)
     element_snr = typical * np.abs(path) ** 2 / noise_variance
@@ -76,6 +79,12 @@ class _Round:
     """The squared change of the reading, over what the nominal part and the path would give."""
     noise: Floats
     """What noise alone gives of that."""
+
+
+def _typical_effect(rounds: list[_Round], plausible: float) -> float:
+    """That of the stronger control, since one may be disconnected, and capped against wild readings."""
+    measured = max(float(np.mean(each.effect - each.noise)) for each in rounds if each.channels.size)
+    return float(np.clip(measured, plausible / 1000, plausible))
 
 
 class _Trial:
