@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibd.array.controls import Controls, States
+from calibd.array.numbering import numbers_of
 from calibd.calibration import bench_faults, trends
 from calibd.calibration.gain_fit import Fit, fit_gains, responses, with_state_errors
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.nlms import Nlms
 from calibd.calibration.plan import MOST_ENTRIES_WITH_TABLES
-from calibd.calibration.readings import Noise, are_wild, information, miss, typical_size
-from calibd.calibration.results import Diagnosis, numbers_of
+from calibd.calibration.readings import Noise, are_wild, information, median_point, miss, typical_size
+from calibd.calibration.results import Diagnosis
 from calibd.calibration.state_fit import StateFit
 from calibd.calibration.stuck_bits import find_stuck_bits, reversed_shifters, stuck_diagnoses
 from calibd.records import Bools, Complexes
@@ -62,9 +63,9 @@ class Analyst:
 
     def _identify(self) -> Fit:
         """One NLMS update with the new readings, then least squares without the wild ones."""
-        spread = self._readings - np.median(self._readings.real) - 1j * np.median(self._readings.imag)
+        spread = self._readings - median_point(self._readings)
         self._tame = ~are_wild(spread, 2 * typical_size(spread, self._power_only))
-        if not self._power_only:
+        if not self._power_only and len(self._readings) > self._seen:
             new = slice(self._seen, None)
             self._nlms.update(self._inputs[new], np.where(self._tame, self._readings, 0)[new])
         self._seen = len(self._readings)
@@ -99,7 +100,7 @@ class Analyst:
         enough = (
             readings * information(self._power_only) >= _READINGS_PER_ELEMENT_TO_FIND_STUCK_BITS * elements
         )
-        return enough and readings * elements <= MOST_ENTRIES_WITH_TABLES
+        return bool(enough and readings * elements <= MOST_ENTRIES_WITH_TABLES)
 
     def _bench_fault(self, fit: Fit) -> Diagnosis | None:
         states = self._kept_states()

@@ -1,12 +1,13 @@
-"""Faults of the whole bench, under which no calibration can be had: each is a better story than the model's."""
+"""Faults of the whole bench that rule out a calibration, found by explaining the readings better."""
 
 import numpy as np
 from scipy.special import fdtrc
 
 from calibd.array.controls import States
+from calibd.array.numbering import name_elements
 from calibd.calibration.gain_fit import Fit, fit_gains
 from calibd.calibration.readings import information, power
-from calibd.calibration.results import Diagnosis, name_elements
+from calibd.calibration.results import Diagnosis
 from calibd.records import Complexes
 
 _POOR_FIT_SHARE = 0.08
@@ -24,8 +25,8 @@ _FROZEN = Diagnosis(
 _LAGGING = Diagnosis(
     code="stale_readings",
     severity="error",
-    message="Each reading belongs to the state before it: the probe hands back its previous sweep. Check that "
-    "its sync command waits for the sweep to end, or raise settle_s.",
+    message="Each reading belongs to the state before it: the probe hands back its previous sweep. Check "
+    "that its sync command waits for the sweep to end, or raise settle_s.",
 )
 _NO_SIGNAL = Diagnosis(
     code="no_signal",
@@ -40,8 +41,8 @@ def wrong_direction(elements: tuple[int, ...]) -> Diagnosis:
         code="wrong_direction",
         severity="error",
         message=f"The phase shifters of {name_elements(elements)} turn the other way than stated. Swap "
-        '`direction` between "delay" and "advance" (or the sign of the phases in `states`). If it is right as '
-        "it is, the probe reports the conjugate: its I and Q are swapped.",
+        '`direction` between "delay" and "advance" (or the sign of the phases in `states`). If it is right '
+        "already, the probe reports the conjugate: its I and Q are swapped.",
         elements=elements,
     )
 
@@ -68,6 +69,15 @@ def better_story(fit: Fit, states: States, readings: Complexes) -> Diagnosis | N
     """If the model fits badly, a fault of the bench that would explain the readings much better."""
     if _unexplained_share(fit, readings) < _POOR_FIT_SHARE:
         return None
+    story = _best_story(fit, states, readings)
+    if story is None and fit.used_share < 0.125:  # the fault may have begun during the run
+        late = slice(-len(readings) // 3, None)
+        fit = fit_gains(fit.model, fit.inputs[late], readings[late], fit.power_only)
+        return _best_story(fit, states.take(late), readings[late])
+    return story
+
+
+def _best_story(fit: Fit, states: States, readings: Complexes) -> Diagnosis | None:
     model = fit.model
     attenuation = model.attenuators.response(states.attenuator_codes)
     phases = model.shifters.response(states.phase_codes)

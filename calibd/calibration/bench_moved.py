@@ -29,6 +29,6 @@ def moved(recorded: Complexes, first: Complexes, second: Complexes) -> Diagnosis
     return Diagnosis(
         code="bench_moved",
         severity="error",
-        message=f"The bench has changed since these readings were taken: the same states now read {share:.0%} "
-        "differently. Old and new readings cannot be mixed, so start a new run.",
+        message="The bench has changed since these readings were taken: the same states now read "
+        f"{share:.0%} differently. Old and new readings cannot be mixed, so start a new run.",
     )

@@ -148,7 +148,7 @@ def _agree_on_shared_attenuators(model: ArrayModel, state: State, aim: Complexes
     for channel in np.flatnonzero(np.bincount(channel_of) > 1):
         elements = np.flatnonzero(channel_of == channel)
         costs, phases = [], []
-        for element in elements:
+        for element in elements.tolist():
             attenuator, shifter = _options(model.attenuators, element), _options(model.shifters, element)
             misses = np.abs(np.outer(attenuator.responses, shifter.responses) - aim[element]) ** 2
             costs.append(weight[element] * misses.min(axis=1))

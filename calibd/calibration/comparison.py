@@ -3,8 +3,10 @@
 import numpy as np
 from scipy.special import chdtri
 
+from calibd.array.numbering import numbers_of
 from calibd.array.units import common_gain, to_db, weight_error
-from calibd.calibration.results import Calibration, numbers_of
+from calibd.calibration.readings import median_point
+from calibd.calibration.results import Calibration
 from calibd.errors import InputError
 from calibd.records import Bools, Floats, Record
 
@@ -46,7 +48,7 @@ def compare(before: Calibration, after: Calibration) -> Comparison:
     limit = np.asarray(variance) * chdtri(2, _FALSE_ALARM / both.sum()) / 2
     # The common change is that of the elements which stayed, so that one that jumped does not move the rest.
     turned = new / old / common_gain(new, old)
-    common = common_gain(new, old) * (np.median(turned.real) + 1j * np.median(turned.imag))
+    common = common_gain(new, old) * median_point(turned)
     change, uncertainty, moved = np.ones(len(both), complex), np.zeros(len(both)), np.zeros(len(both), bool)
     change[both], uncertainty[both] = new / old / common, np.sqrt(variance)
     moved[both] = np.abs(np.log(change[both])) ** 2 > 1.5 * limit

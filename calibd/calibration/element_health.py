@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calibd.array.numbering import name_elements, numbers_of
 from calibd.array.units import phasor, to_db
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.problem import Band
-from calibd.calibration.results import Diagnosis, name_elements, numbers_of
+from calibd.calibration.results import Diagnosis
 from calibd.records import Bools, Floats
 
 _WEAK_BELOW_DB = -8.0
@@ -40,7 +41,7 @@ class Health:
             sequel = (
                 "The beam was synthesized again for the rest."
                 if redesigned
-                else "The rest keep their weights; calibration.around_failures would synthesize the beam again."
+                else "The rest keep their weights; calibration.around_failures would redesign the beam."
             )
             most = len(dead) > len(self.live) / 2
             message = f"No signal from {name_elements(dead)}: check the cables and the bias. {sequel}"
@@ -48,9 +49,9 @@ class Health:
             found.append(Diagnosis(code="dead_element", severity=severity, message=message, elements=dead))
         if weak := numbers_of(self.weak):
             message = (
-                f"Weak signal from {name_elements(weak)}, up to {-self.level_db[self.weak].min():.0f} dB below "
-                "the median channel. The whole array is attenuated to match; to give them up instead, raise "
-                "calibration.dead_below_db."
+                f"Weak signal from {name_elements(weak)}, up to {-self.level_db[self.weak].min():.0f} dB "
+                "below the median channel. The whole array is attenuated to match; to give them up "
+                "instead, raise calibration.dead_below_db."
             )
             found.append(Diagnosis(code="weak_element", severity="warning", message=message, elements=weak))
         return found

@@ -16,7 +16,7 @@ from calibd.records import Complexes, Floats
 _SINGLE_PRECISION_ENTRIES = 8_000_000
 _CHUNK_ENTRIES = 2**18
 _MOST_ELEMENTS_INVERTED = 600
-_STATE_ERROR_ODDS = 0.01
+_STATE_ERROR_ODDS = 0.05
 
 
 @dataclass(frozen=True)

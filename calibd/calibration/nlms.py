@@ -18,7 +18,7 @@ def combine(inputs: Complexes, gains: Complexes) -> Complexes:
 def column_energy(inputs: Complexes) -> Floats:
     """The sum of squares of each column, with no temporary as large as the inputs."""
     parts = np.ascontiguousarray(inputs).view(inputs.real.dtype)
-    return np.asarray(np.einsum("kn,kn->n", parts, parts), float).reshape(-1, 2).sum(axis=1)
+    return np.asarray(np.einsum("kn,kn->n", parts, parts).reshape(-1, 2).sum(axis=1), float)
 
 
 def centred_energy(inputs: Complexes) -> Floats:
@@ -36,11 +36,10 @@ class Nlms:
 
     def __init__(self, gains: Complexes) -> None:
         self.gains = gains
-        self.energy: Floats = np.zeros(len(gains))
-        """The dither seen so far, which sets the step. Lower it to forget."""
+        self._energy: Floats = np.zeros(len(gains))
 
     def update(self, inputs: Complexes, readings: Complexes) -> None:
         """Take in a block: `inputs` are the elements' responses, of shape (readings, elements)."""
         errors = readings - combine(inputs, self.gains)
-        self.energy += centred_energy(inputs)
-        self.gains = self.gains + correlate(inputs, errors - errors.mean()) / self.energy
+        self._energy += centred_energy(inputs)
+        self.gains = self.gains + correlate(inputs, errors - errors.mean()) / self._energy

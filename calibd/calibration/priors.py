@@ -34,7 +34,7 @@ def departures(part: Part, is_shifter: bool) -> list[Departure]:
     found = [Departure(bits @ bits.T, 0.04, 0.012), Departure(smooth, 0.02, 0.005)]
     if is_shifter:
         angle = np.unwrap(np.angle(nominal))
-        ripple = sum(np.cos(order * (angle[:, None] - angle)) for order in _HARMONICS) / len(_HARMONICS)
+        ripple = np.mean([np.cos(order * (angle[:, None] - angle)) for order in _HARMONICS], axis=0)
         found.append(Departure(ripple, 0.02, 0.005))  # a vector modulator's offset and imbalance
         found.append(Departure(_proportional(angle), 0.02, 0.003))  # use away from the design frequency
     else:

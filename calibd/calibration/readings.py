@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibd.records import Bools, Complexes
+from calibd.records import Bools, Complexes, Ints
 
 # Below this share of the signal power, rounding in the fit matters more than noise does.
 _LEAST_NOISE = 1e-12
-_WILD_SIGMAS = 6.0
+WILD_SIGMAS = 6.0
 _MOST_WILD_SHARE = 0.05
 
 
@@ -33,6 +33,21 @@ def power(values: Complexes) -> float:
     return float(np.vdot(values, values).real / values.size)
 
 
+def median_point(values: Complexes) -> complex:
+    """The median of each part, which wild values do not move."""
+    return complex(np.median(values.real), np.median(values.imag))
+
+
+def sum_by_cell(cells: Ints, values: Complexes, width: int) -> Complexes:
+    """Sums over the readings, by element and table entry. Both arguments are (readings, elements)."""
+    elements = cells.shape[1]
+    flat = (cells + np.arange(elements) * width).ravel()
+    real, imaginary = (
+        np.bincount(flat, part.ravel(), elements * width) for part in (values.real, values.imag)
+    )
+    return np.asarray((real + 1j * imaginary).reshape(elements, width))
+
+
 def least_noise_variance(readings: Complexes) -> float:
     return max(_LEAST_NOISE * power(readings), 1e-100)
 
@@ -46,7 +61,7 @@ def are_wild(misses: Complexes, rms: float) -> Bools:
     """Misses that noise cannot explain. If they are many, the model is at fault and only the worst count."""
     size = np.abs(misses)
     most = max(1, int(_MOST_WILD_SHARE * len(size)))
-    return np.asarray(size > max(_WILD_SIGMAS * rms, np.sort(size)[-most - 1]))
+    return np.asarray(size > max(WILD_SIGMAS * rms, np.sort(size)[-most - 1]))
 
 
 @dataclass(frozen=True)
@@ -62,7 +77,7 @@ class Noise:
     def of_repeats(cls, repeats: Complexes, power_only: bool) -> "Noise":
         if len(repeats) < 2:
             return cls(0.0, 0.0)
-        spread = np.abs(repeats - (np.median(repeats.real) + 1j * np.median(repeats.imag)))
+        spread = np.abs(repeats - median_point(repeats))
         if len(repeats) > 2 and spread.max() > 30 * np.sort(spread)[-2]:
             repeats = np.delete(repeats, np.argmax(spread))
         freedom = (len(repeats) - 1) * information(power_only)

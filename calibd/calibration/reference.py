@@ -48,7 +48,7 @@ class GoodState:
 def capture_reference(
     problem: Problem, settings: CalibrationSettings, good: tuple[GoodState, ...]
 ) -> Procedure:
-    """A calibration in which each band's probe path is whatever makes `good` true. The given paths are unused."""
+    """A calibration in which each band's probe path is whatever makes `good` true, not the one given."""
 
     def locate(index: int, model: ArrayModel) -> Band:
         return problem.bands[index].model_copy(update={"path": _path(model, good[index])})

@@ -1,12 +1,12 @@
 """What procedures return."""
 
 from collections.abc import Iterable
-from itertools import groupby
 from typing import Literal
 
 import numpy as np
 
 from calibd.array.controls import State
+from calibd.array.numbering import numbers_of
 from calibd.array.units import CONVENTION
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.problem import Band
@@ -21,19 +21,6 @@ class Diagnosis(Record):
     message: str
     elements: tuple[int, ...] = ()
     """Counted from 1."""
-
-
-def name_elements(elements: Iterable[int]) -> str:
-    """Such as "elements 1-4, 9", for elements counted from 1."""
-    numbers = sorted(elements)
-    runs = [[n for _, n in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
-    listed = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
-    return f"element{'s' if len(numbers) > 1 else ''} {listed}"
-
-
-def numbers_of(marked: Bools) -> tuple[int, ...]:
-    """The marked elements, counted from 1."""
-    return tuple(int(index) + 1 for index in np.flatnonzero(marked))
 
 
 def any_error(diagnoses: Iterable[Diagnosis]) -> bool:

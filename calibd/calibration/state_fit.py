@@ -12,7 +12,9 @@ from calibd.calibration.solver import conjugate_gradients
 from calibd.calibration.table_belief import TableBelief
 from calibd.records import Complexes
 
-_MOST_USED_SHARE = 0.9
+_MOST_USED_SHARE = 0.97
+# Less noise brings more parameters into use, by about this power. It sets only how fast the two agree.
+_PARAMETERS_PER_NOISE = 0.4
 _SETTLED_NOISE = 0.02
 _HALVINGS = 8
 
@@ -35,14 +37,12 @@ class StateFit:
     def fit(self, start: Fit, states: States, readings: Complexes, noise: Noise, steps: int) -> Fit:
         """Refine `start`, a fit of gains alone on nominal parts, in at most `steps` steps."""
         self._bind(start, states, readings)
-        share = information(self._power_only) * len(readings)
         for step in range(steps):
             self._linearise()
             self._take(self._solve())
             in_use = sum(belief.learn_sizes() for _, belief in self._beliefs) + len(self._gains) + 1
-            used_share = min(in_use / share, _MOST_USED_SHARE)
             before = self._fresh_variance
-            self._learn_noise(used_share, noise)
+            self._learn_noise(in_use, noise)
             if step >= steps // 3 and abs(self._fresh_variance / before - 1) < _SETTLED_NOISE:
                 break
         self._linearise()
@@ -53,7 +53,7 @@ class StateFit:
             self._predicted,
             self._misses,
             self._power_only,
-            used_share,
+            used_share=1 - self._noise_variance / self._fresh_variance,
         )
         return self._last
 
@@ -189,28 +189,34 @@ class StateFit:
             if self._cost() <= cost:
                 return
 
-    def _learn_noise(self, used_share: float, repeats: Noise) -> None:
-        freedom = information(self._power_only) * len(self._misses) * (1 - used_share)
+    def _learn_noise(self, parameters_in_use: float, repeats: Noise) -> None:
+        readings = information(self._power_only) * len(self._misses)
+
+        def with_the_others(noise_variance: float) -> float:
+            """The noise that one element sees: the receiver's, and what is unknown of the rest."""
+            fresh = self._fresh_variance
+            for _ in range(30):
+                in_use = parameters_in_use * (self._fresh_variance / fresh) ** _PARAMETERS_PER_NOISE
+                fresh = noise_variance + fresh * in_use / readings
+            return min(fresh, noise_variance / (1 - _MOST_USED_SHARE))
+
+        freedom = readings * self._noise_variance / with_the_others(self._noise_variance)
         squares = power(self._misses) * len(self._misses) + repeats.variance * repeats.freedom
         self._noise_variance = max(
             squares / (freedom + repeats.freedom), least_noise_variance(self._readings)
         )
-        # Both have the same fixed point; the first creeps towards it and the second overshoots.
-        slow = self._noise_variance + used_share * self._fresh_variance
-        self._fresh_variance = float(np.sqrt(slow * self._noise_variance / (1 - used_share)))
+        self._fresh_variance = with_the_others(self._noise_variance)
 
     def _model(self, start: ArrayModel) -> ArrayModel:
         gains = self._gains.copy()
         for _, belief in self._beliefs:
             gains[belief.elements] *= np.exp(belief.as_gain(belief.tables))
         deviation = self._spread([b.tables - b.as_gain(b.tables)[:, None] for _, b in self._beliefs])
-        variance = self._spread([b.covariance().diagonal(axis1=1, axis2=2) for _, b in self._beliefs]).real
+        variance = self._spread([belief.variance() for _, belief in self._beliefs]).real
 
         def learned(side: int, nominal: LearnedStates) -> LearnedStates:
             here = (side, slice(None), slice(nominal.deviation.shape[1]))
-            return nominal.model_copy(
-                update={"deviation": deviation[here], "variance": np.abs(variance[here])}
-            )
+            return nominal.model_copy(update={"deviation": deviation[here], "variance": variance[here]})
 
         return ArrayModel(
             gains=gains,

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibd.array.controls import Part, States
+from calibd.array.numbering import name_elements, numbers_of
 from calibd.calibration.gain_fit import Fit
 from calibd.calibration.model import ArrayModel, LearnedStates, cell_codes, cell_of
-from calibd.calibration.readings import information
-from calibd.calibration.results import Diagnosis, name_elements, numbers_of
+from calibd.calibration.readings import information, sum_by_cell
+from calibd.calibration.results import Diagnosis
 from calibd.records import Bools, Complexes, Floats, Ints
 
 CONTROL_NAMES = ("attenuator", "phase shifter")
@@ -99,8 +100,9 @@ def stuck_diagnoses(model: ArrayModel) -> Iterator[Diagnosis]:
         stuck = learned.stuck_low | learned.stuck_high
         if frozen := numbers_of(stuck == _ALL_BITS):
             message = (
-                f"The {name} does not move the probe on {name_elements(frozen)}: check its control lines and its "
-                "place in `elements`. The codes were chosen around the fault, and the expected error includes it."
+                f"The {name} does not move the probe on {name_elements(frozen)}: check its control lines "
+                "and its place in `elements`. The codes were chosen around the fault, and the expected "
+                "error includes it."
             )
             yield Diagnosis(code="frozen_control", severity="warning", message=message, elements=frozen)
         stuck = np.where(stuck == _ALL_BITS, 0, stuck)
@@ -108,8 +110,9 @@ def stuck_diagnoses(model: ArrayModel) -> Iterator[Diagnosis]:
             if elements := numbers_of(stuck >> bit & 1 == 1):
                 part = learned.control.parts[learned.control.part_of[elements[0] - 1]]
                 message = (
-                    f"Bit {bit}{_bit_size(part, bit)} of the {name} does not switch on {name_elements(elements)}. "
-                    "The codes were chosen from the states that remain, and the expected error includes it."
+                    f"Bit {bit}{_bit_size(part, bit)} of the {name} does not switch on "
+                    f"{name_elements(elements)}. The codes were chosen from the states that remain, and the "
+                    "expected error includes it."
                 )
                 yield Diagnosis(code="stuck_bit", severity="warning", message=message, elements=elements)
 
@@ -163,20 +166,13 @@ def _gather(fit: Fit, states: States) -> Iterator[tuple[int, Part, Ints, _Eviden
             if part.count == 1 or not len(elements):
                 continue
             carrier = other.response(other_codes)[:, elements]
-            shape = (len(elements), len(cell_codes(part)))
-            cells = cell_of(part, codes[:, elements]) + np.arange(shape[0]) * shape[1]
+            width = len(cell_codes(part))
+            cells = cell_of(part, codes[:, elements])
             evidence = _Evidence(
-                correlation=_sum_by_cell(cells, carrier.conj() * own[:, elements], shape),
-                energy=_sum_by_cell(cells, np.abs(carrier) ** 2, shape).real,
-                total=_sum_by_cell(cells, carrier, shape),
+                correlation=sum_by_cell(cells, carrier.conj() * own[:, elements], width),
+                energy=sum_by_cell(cells, np.abs(carrier) ** 2, width).real,
+                total=sum_by_cell(cells, carrier, width),
                 readings=len(states),
                 noise_variance=fit.fresh_variance / share,
             )
             yield side, part, elements, evidence
-
-
-def _sum_by_cell(cells: Ints, values: Complexes, shape: tuple[int, int]) -> Complexes:
-    real, imaginary = (
-        np.bincount(cells.ravel(), v.ravel(), shape[0] * shape[1]) for v in (values.real, values.imag)
-    )
-    return np.asarray((real + 1j * imaginary).reshape(shape))

@@ -16,6 +16,8 @@ from calibd.records import Complexes, Floats, Ints
 _PRIOR_WEIGHT = 0.5
 _LEAST_VARIANCE = 1e-8
 _MOST_VARIANCE = 1.0
+_FAINT_PATTERN = 0.01
+_ROUNDING = 1e-13
 
 
 class TableBelief:
@@ -34,19 +36,29 @@ class TableBelief:
 
     def _set_sizes(self, sizes: Floats) -> None:
         self._sizes = np.clip(sizes, _LEAST_VARIANCE, _MOST_VARIANCE)
-        self._shared_precision, self._own_precision = np.linalg.inv(
-            np.tensordot(self._sizes, self._shapes, 1)
-        )
+        shared, own = np.tensordot(self._sizes, self._shapes, 1)
+        # A part's own covariance is white but for a few strong patterns, so its precision is a multiple
+        # of the identity less a matrix of low rank. That keeps 8-bit parts as cheap as 6-bit ones.
+        variances, patterns = np.linalg.eigh(own)
+        self._white_precision = 1 / self._sizes[1, -1]
+        strong = variances * self._white_precision > 1 + _FAINT_PATTERN
+        self._patterns = patterns[:, strong] * np.sqrt(self._white_precision - 1 / variances[strong])
+        self._own_precision = self._white_precision * np.eye(self.cells) - self._patterns @ self._patterns.T
+        self._shared_precision = np.linalg.inv(shared)
         pooled = self._shared_precision + len(self.elements) * self._own_precision
         self._pooling = np.linalg.solve(pooled, self._own_precision)
 
     def shared_table(self, tables: Complexes) -> Complexes:
         """The type's most likely table, given each part's."""
-        return np.asarray(self._pooling @ tables.sum(axis=0))
+        return _times_real(tables.sum(axis=0), self._pooling.T)
 
     def prior_pull(self, tables: Complexes) -> Complexes:
         """The prior's precision matrix times `tables`."""
-        return np.asarray((tables - self.shared_table(tables)) @ self._own_precision)
+        return self._own_pull(tables - self.shared_table(tables))
+
+    def _own_pull(self, tables: Complexes) -> Complexes:
+        in_patterns = _times_real(_times_real(tables, self._patterns), self._patterns.T)
+        return np.asarray(self._white_precision * tables - in_patterns)
 
     def condition(self, energy: Floats, mean: Complexes, readings: int, snr: Floats) -> None:
         """Take in how often and how strongly each entry was read.
@@ -54,15 +66,24 @@ class TableBelief:
         `energy` and `mean` are the sum of squares and the mean of the element's response, counting only
         the readings at that entry. `snr` is each element's gain squared over the noise that it sees.
         """
-        gram = -readings * mean.conj()[:, :, None] * mean[:, None, :]  # a constant passes for leakage
-        gram[:, np.arange(self.cells), np.arange(self.cells)] += energy
-        along_gain = gram.sum(axis=2)
-        total = np.maximum(along_gain.sum(axis=1).real, 1e-9 * energy.sum(axis=1))
-        self.gain_weights: Complexes = along_gain.conj() / total[:, None]
-        gram -= along_gain[:, :, None] * self.gain_weights[:, None, :]  # a common factor passes for gain
-        self._own_covariance = np.linalg.inv(snr[:, None, None] * gram + self._own_precision)
-        self._following = self._own_covariance @ self._own_precision
-        informed = self._own_precision @ (len(snr) * np.eye(self.cells) - self._following.sum(axis=0))
+        # The readings inform each entry by its energy, but for two directions: a constant signal passes
+        # for leakage, and a common factor for the element's gain.
+        as_leakage = np.sqrt(readings) * mean.conj()
+        as_gain = energy - as_leakage * as_leakage.conj().sum(axis=1, keepdims=True)
+        total = np.maximum(as_gain.sum(axis=1).real, 1e-9 * energy.sum(axis=1))[:, None]
+        self.gain_weights: Complexes = as_gain.conj() / total
+        blind = np.sqrt(snr)[:, None, None] * np.stack([as_leakage, as_gain / np.sqrt(total)], axis=2)
+        less = np.concatenate([np.broadcast_to(self._patterns, (len(snr), *self._patterns.shape)), blind], 2)
+        # Given the type's table, a part's has the covariance diagonal + left @ right (Woodbury).
+        self._diagonal = 1 / (self._white_precision + snr[:, None] * energy)
+        self._left = less * self._diagonal[:, :, None]
+        core = (1 + _ROUNDING) * np.eye(less.shape[2]) - less.conj().mT @ self._left
+        self._right = np.linalg.inv(core) @ self._left.conj().mT
+        self._summed_covariance = np.tensordot(self._left, self._right, ((0, 2), (0, 1)))
+        self._summed_covariance += np.diag(self._diagonal.sum(axis=0))
+        # How far, on average, the readings hold a part's table back from following the type's.
+        self._lag = np.eye(self.cells) - self._own_pull(self._summed_covariance) / len(snr)
+        informed = len(snr) * self._own_pull(self._lag.T).T
         self._shared_covariance = np.linalg.inv(self._shared_precision + informed)
 
     def as_gain(self, tables: Complexes) -> Complexes:
@@ -71,15 +92,17 @@ class TableBelief:
 
     def precondition(self, residual: Complexes) -> Complexes:
         """The approximate posterior covariance times `residual`."""
-        own = (self._own_covariance @ residual[:, :, None])[:, :, 0]
-        shared = self._shared_covariance @ (self._own_precision @ own.sum(axis=0))
-        return np.asarray(own + (self._following.reshape(-1, self.cells) @ shared).reshape(own.shape))
+        pull = self._own_pull(self._own_covariance_times(residual[:, :, None]).sum(axis=0)[:, 0])
+        residual = residual + self._own_pull(self._shared_covariance @ pull)
+        return self._own_covariance_times(residual[:, :, None])[:, :, 0]
+
+    def _own_covariance_times(self, columns: Complexes) -> Complexes:
+        return np.asarray(self._diagonal[:, :, None] * columns + self._left @ (self._right @ columns))
 
     def learn_sizes(self) -> float:
         """Move the priors' sizes towards the evidence (MacKay 1992); gives the parameters in use."""
         count = len(self.elements)
-        lag = self._following - np.eye(self.cells)
-        own = (self._own_covariance + lag @ self._shared_covariance @ lag.conj().mT).sum(axis=0)
+        own = self._summed_covariance + count * self._lag @ self._shared_covariance @ self._lag.conj().T
         shared_pull = self._shared_precision @ self.shared_table(self.tables)
         levels = [
             (self._shared_precision, self._shared_covariance, shared_pull[None], 1),
@@ -97,8 +120,23 @@ class TableBelief:
         self._set_sizes(np.array(sizes))
         return in_use
 
-    def covariance(self) -> Complexes:
-        """Of each part's table, less what went into its gain: shape (elements, cells, cells)."""
-        full = self._own_covariance + self._following @ self._shared_covariance @ self._following.conj().mT
-        full -= self.gain_weights[:, None, :] @ full
-        return np.asarray(full - full @ self.gain_weights.conj()[:, :, None])
+    def variance(self) -> Floats:
+        """Of each part's table, less what went into its gain."""
+        through_type = self._own_pull(self._own_pull(self._shared_covariance).T).T
+        variance = np.empty(self.tables.shape)
+        for row, weights in enumerate(self.gain_weights):
+            diagonal, left, right = self._diagonal[row], self._left[row], self._right[row]
+            centred = np.diag(diagonal) + left @ right
+            centred -= weights @ centred
+            carried = diagonal[:, None] * through_type + left @ (right @ through_type)
+            carried -= weights @ carried
+            own = centred.diagonal() - centred @ weights.conj()
+            variance[row] = np.abs(own + np.sum(carried * centred.conj(), axis=1))
+        return variance
+
+
+def _times_real(values: Complexes, matrix: Floats) -> Complexes:
+    """NumPy would make a complex copy of the matrix on every call."""
+    return np.asarray(
+        np.ascontiguousarray(values.real) @ matrix + 1j * (np.ascontiguousarray(values.imag) @ matrix)
+    )

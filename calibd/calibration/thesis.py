@@ -18,7 +18,8 @@ from calibd.calibration.model import ArrayModel
 from calibd.calibration.problem import Band, Problem
 from calibd.calibration.procedure import Batch, Procedure
 from calibd.calibration.readings import direction_of
-from calibd.calibration.results import Diagnosis, Outcome, Progress, any_error, name_elements, numbers_of
+from calibd.array.numbering import name_elements, numbers_of
+from calibd.calibration.results import Diagnosis, Outcome, Progress, any_error
 from calibd.calibration.settings import CalibrationSettings
 from calibd.calibration.thesis_commands import HEADROOM_DB, CommandLoop, Levels
 from calibd.errors import InputError
@@ -32,19 +33,20 @@ _MOST_PROGRESS_POINTS = 200
 _NO_SIGNAL = Diagnosis(
     code="low_snr",
     severity="error",
-    message="The probe cannot see every element above the noise, so the loop was not started. Check the probe "
-    'and the source; method = "nlms" names the cause, and needs far less signal.',
+    message="The probe cannot see every element above the noise, so the loop was not started. Check the "
+    'probe and the source; method = "nlms" names the cause, and needs far less signal.',
 )
 
 
 def thesis_loop(problem: Problem, settings: CalibrationSettings, total_readings: int) -> Procedure:
     """Raises InputError at once for a bench or a budget that the loop cannot work with."""
     elements, realisations = problem.bands[0].controls.size, settings.thesis.realisations
-    survey = max(2 * elements + 8, min(total_readings // 20, _MOST_SURVEY_READINGS))
+    shortest_survey, spare = 2 * elements + 8, total_readings - realisations - _VERIFY_READINGS
+    survey = max(shortest_survey, min(spare // 20, _MOST_SURVEY_READINGS))
     iterations = (total_readings - survey - _VERIFY_READINGS) // realisations
     obstacles = list(_obstacles(problem, settings))
     if iterations < 1:
-        fewest = max(2 * elements + 8, realisations // 10) + _VERIFY_READINGS + realisations
+        fewest = shortest_survey + _VERIFY_READINGS + realisations
         obstacles.append(f"needs max_readings of at least {fewest}, not {total_readings}")
     if obstacles:
         raise InputError(*(f'calibration.method: "{settings.method}" {each}' for each in obstacles))
@@ -139,7 +141,7 @@ class _Yardstick:
         return float(np.linalg.norm(misses[self._live]) / np.linalg.norm(loop.desired[self._live]))
 
     def model_of(self, loop: CommandLoop) -> ArrayModel:
-        """The gains that the loop arrived at. Their distance from the survey's counts as their uncertainty."""
+        """The loop's gains, with their distance from the survey's as their uncertainty."""
         surveyed = self._surveyed
         gains = np.where(self._live, loop.implied_channels * self._band.path.values, 0)
         gains *= common_gain(surveyed.gains, gains)
@@ -159,13 +161,13 @@ def _error_to_stop_at(band: Band, surveyed: ArrayModel, live: Bools, settings: C
 def _divergence(turned: Bools, first: float, last: float) -> Diagnosis | None:
     if turned.any():
         cause = (
-            f"the phase error of {name_elements(numbers_of(turned))} is beyond 90 degrees, so each correction, "
-            'sent as a command, pushes the wrong way. Use method = "nlms", which works at any phase.'
+            f"the phase error of {name_elements(numbers_of(turned))} is beyond 90 degrees, so each "
+            'correction, sent as a command, pushes the wrong way. Method "nlms" works at any phase.'
         )
     elif last > first:
         cause = (
-            f"its error grew from {first:.1%} to {last:.1%}. Against noise, raise thesis.realisations or lower "
-            'thesis.step; or use method = "nlms".'
+            f"its error grew from {first:.1%} to {last:.1%}. Against noise, raise thesis.realisations or "
+            'lower thesis.step; or use method = "nlms".'
         )
     else:
         return None
@@ -176,7 +178,7 @@ def _divergence(turned: Bools, first: float, last: float) -> Diagnosis | None:
 def _unfinished(errors: list[float], goal: float) -> Diagnosis:
     message = (
         f"The loop has not converged: {len(errors) - 1:,} iterations took its error from {errors[0]:.1%} to "
-        f"{errors[-1]:.1%}, and {goal:.1%} is needed. It takes about 300 iterations to halve the error of 32 "
-        'elements, down to a floor that noise sets. Raise max_readings, or use method = "nlms".'
+        f"{errors[-1]:.1%}, and {goal:.1%} is needed. It is slow, and stops at a floor that noise and "
+        'the parts set. Raise max_readings, or use method = "nlms".'
     )
     return Diagnosis(code="not_converged", severity="error", message=message)

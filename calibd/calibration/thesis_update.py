@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from calibd.array.units import phasor
+from calibd.array.units import NEPERS_PER_DB
 from calibd.calibration.settings import ThesisSettings
 from calibd.records import Complexes, Floats
 
@@ -26,7 +26,12 @@ def thesis_dither(rng: np.random.Generator, shape: tuple[int, ...], settings: Th
         magnitude, phase = rng.standard_normal(shape), rng.uniform(-1, 1, shape)
     else:
         magnitude, phase = (rng.choice(levels, shape) for levels in dither_levels(settings.dither_bits))
-    return phasor(settings.sigma_db * magnitude, settings.delta_deg * phase)
+    # Single precision is ample for a dither, and several times quicker than a complex exponential.
+    amplitude = np.exp(NEPERS_PER_DB * settings.sigma_db * magnitude, dtype=np.float32)
+    angle = (math.radians(settings.delta_deg) * phase).astype(np.float32)
+    dither = np.empty(shape, complex)
+    dither.real, dither.imag = amplitude * np.cos(angle), amplitude * np.sin(angle)
+    return dither
 
 
 def correction(rule: Rule, inputs: Complexes, misses: Complexes) -> Complexes:

@@ -23,6 +23,8 @@ _MOST_ELEMENTS = 1023
 _STEPS_OF_A_CONTINUOUS_PART = 64
 # A live link can follow the beam's common phase this far, and the search for the best codes needs no more.
 _PHASE_SPAN_DEG = 12.0
+# After a jump the beam tours that span. Each stop has other codes, so the tables' errors average out.
+_TOUR_DEG = (0.0, -6.0, 6.0) * 5
 _WORTH_A_LOOK = 0.05
 _WORTH_A_CHANGE = 0.03
 _MOST_POINTS = 256
@@ -31,7 +33,8 @@ _TABLE_LIMIT_WORTH_A_WARNING = 0.08
 _SIGNAL_LOST = Diagnosis(
     code="no_signal",
     severity="error",
-    message="The probe no longer follows the dither, so tracking has stopped. Check the probe and the source.",
+    message="The probe no longer follows the dither, so tracking has stopped. Check the probe and the "
+    "source.",
 )
 
 
@@ -65,7 +68,7 @@ def _track(
     planned = settings.max_readings and settings.max_readings // block * block
     for taken in range(block, planned + 1, block) if planned else count(block, block):
         beam = tracker.outcome.calibrations[0]
-        states = dither_around(beam.band.controls, beam.state, settings.dither_steps, rng)
+        states = dither_around(beam.band.controls, tracker.in_use, settings.dither_steps, rng)
         readings = yield Batch(states, STAGE, planned, beam.budget.expected, tracker.outcome)
         if not tracker.update(states, readings, taken):
             return tracker.outcome.model_copy(update={"diagnoses": (_SIGNAL_LOST,)})
@@ -103,8 +106,8 @@ def _check_probe_is_lit(calibration: Calibration, steps: int) -> None:
     )
     if abs(field.mean()) < 2.5 * field.std() or min(part.count for part in controls.attenuators.parts) == 1:
         raise InputError(
-            "a power-only probe cannot track this beam: that needs attenuators, and a beam that does not put the "
-            "probe near a null. Use a complex probe, or calibrate again from time to time"
+            "a power-only probe cannot track this beam: that needs attenuators, and a beam that does not "
+            "put the probe near a null. Use a complex probe, or calibrate again from time to time"
         )
 
 
@@ -120,6 +123,8 @@ class _Tracker:
             Search(choice.level_search_db, _common_phase_deg(each), _PHASE_SPAN_DEG) for each in calibrations
         ]
         self._view = sidelobe_view(calibrations[0].band.geometry, calibrations[0].band.weights)
+        self._tour: list[float] = []
+        self.in_use = calibrations[0].state
         self._corrections, self._blocks, self._stride = 0, 0, 1
         self._convergence = [Progress(readings=0, error=calibrations[0].budget.expected)]
         self.outcome = self._summarise(calibrations, ())
@@ -134,17 +139,28 @@ class _Tracker:
         model = self._estimates[0].model()
         error = expected_error(held[0].band, model, held[0].live, held[0].state)
         self._blocks += 1
-        early = self._blocks.bit_count() == 1
-        if early or abs(error / max(held[0].budget.expected, 1e-9) - 1) > _WORTH_A_LOOK:
+        if self._estimates[0].jumped:
+            self._tour = list(_TOUR_DEG)
+        if (
+            self._tour
+            or self._blocks.bit_count() == 1
+            or abs(error / max(held[0].budget.expected, 1e-9) - 1) > _WORTH_A_LOOK
+        ):
             corrected, findings = zip(*(self._correct(index) for index in range(len(held))), strict=True)
             self._corrections += corrected[0].state is not held[0].state
             self.outcome, error = self._summarise(corrected, findings[0]), corrected[0].budget.expected
+        self.in_use = self._next_stop() if self._tour else self.outcome.state
         if self._blocks % self._stride == 0:
             self._convergence.append(Progress(readings=taken, error=error))
             if len(self._convergence) > _MOST_POINTS:
                 self._convergence, self._stride = self._convergence[::2], 2 * self._stride
             self.outcome = self.outcome.model_copy(update={"convergence": tuple(self._convergence)})
         return True
+
+    def _next_stop(self) -> State:
+        best, search = self.outcome.calibrations[0], self._searches[0]
+        search = Search(search.level_db, search.phase_deg + self._tour.pop(), _PHASE_SPAN_DEG / 4)
+        return beam_codes(best.band, best.model, best.live, self._choice, search)
 
     def _correct(self, index: int) -> tuple[Calibration, tuple[Diagnosis, ...]]:
         held, estimate = self.outcome.calibrations[index], self._estimates[index]
@@ -157,8 +173,8 @@ class _Tracker:
         findings = health.diagnoses(redesigned=False)
         if estimate.table_limit > _TABLE_LIMIT_WORTH_A_WARNING:
             message = (
-                f"The steps of this dither are known too poorly to see drift below {estimate.table_limit:.0%}. "
-                "Raise tracking.dither_steps, or calibrate with more readings."
+                "The steps of this dither are known too poorly to see drift below "
+                f"{estimate.table_limit:.0%}. Raise tracking.dither_steps, or calibrate with more readings."
             )
             findings.append(Diagnosis(code="small_dither", severity="warning", message=message))
         return assess(band, model, held.power_only, live, state), tuple(findings)

@@ -40,8 +40,8 @@ def drift_diagnosis(factors: Complexes) -> Iterator[Diagnosis]:
             code="drift",
             severity="warning",
             message=f"The whole signal drifted by {np.ptp(to_db(factors)):.2f} dB and "
-            f"{np.ptp(np.degrees(np.angle(factors))):.1f} degrees during the run. That was taken out, and leaves "
-            "the beam alone; let the source and the probe warm up, and keep their cables still.",
+            f"{np.ptp(np.degrees(np.angle(factors))):.1f} degrees during the run. That was taken out, and "
+            "leaves the beam alone; let the source and the probe warm up, and keep their cables still.",
         )
 
 
@@ -70,8 +70,8 @@ def _compression(fit: Fit) -> Iterator[Diagnosis]:
         yield Diagnosis(
             code="compression",
             severity="warning",
-            message=f"The probe compresses: its strongest readings are about {-to_db(np.exp(slope[0])):.1f} dB "
-            "low. Lower the source power, or put an attenuator before the receiver.",
+            message=f"The probe compresses: its strongest readings are about {-to_db(np.exp(slope[0])):.1f} "
+            "dB low. Lower the source power, or put an attenuator before the receiver.",
         )
 
 
@@ -90,8 +90,9 @@ def _element_drift(fit: Fit, times: Floats) -> Iterator[Diagnosis]:
         yield Diagnosis(
             code="drift",
             severity="warning",
-            message=f"The elements drifted against each other by about {drift:.1%} during the run, so the result "
-            "is an average and is already ageing. Let the array warm up, or hold the beam with `calibd track`.",
+            message=f"The elements drifted against each other by about {drift:.1%} during the run, so the "
+            "result is an average and is already ageing. Let the array warm up, or hold the beam with "
+            "`calibd track`.",
         )
 
 
@@ -104,6 +105,6 @@ def _scatter(fit: Fit, noise: Noise) -> Iterator[Diagnosis]:
         yield Diagnosis(
             code="scatter",
             severity="warning",
-            message=f"The readings scatter by {scatter:.1%} around the model, far more than a repeated state does. "
-            "Raise settle_s, and check that no two elements' controls are swapped.",
+            message=f"The readings scatter by {scatter:.1%} around the model, far more than a repeated "
+            "state does. Raise settle_s, and check that no two elements' controls are swapped.",
         )

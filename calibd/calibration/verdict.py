@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from calibd.array.numbering import name_elements, numbers_of
 from calibd.calibration.forecast import readings_needed
-from calibd.calibration.results import Calibration, Diagnosis, name_elements, numbers_of
+from calibd.calibration.results import Calibration, Diagnosis
 from calibd.records import Bools
 
 _NOISE_WORTH_A_WARNING = 0.06
@@ -16,8 +17,8 @@ _STEPS_WORTH_A_WARNING = 0.25
 POWER_ONLY_NOTE = Diagnosis(
     code="power_only",
     severity="note",
-    message="Power readings cannot check the phase shifters' direction. If it is stated wrongly, the array gets "
-    "wrong phases and nothing here shows it.",
+    message="Power readings cannot check the phase shifters' direction. If it is stated wrongly, the array "
+    "gets wrong phases and nothing here shows it.",
 )
 GAINS_ONLY_NOTE = Diagnosis(
     code="gains_only",
@@ -27,37 +28,36 @@ GAINS_ONLY_NOTE = Diagnosis(
 )
 
 
-def judge(
-    calibration: Calibration, unseen: Bools, readings: int, tolerance: float | None
-) -> Iterator[Diagnosis]:
-    budget = calibration.budget
-    from_noise = budget.estimation if calibration.model.has_tables else _gain_error(calibration)
+def limits(calibration: Calibration, unseen: Bools, readings: int) -> Iterator[Diagnosis]:
+    """Noise, or the reach of the parts, if either leaves a large error."""
+    budget, from_noise = calibration.budget, _noise_error(calibration)
     hopeless = bool(unseen.any()) or from_noise > _NOISE_THAT_FAILS
     if hopeless or from_noise > max(_NOISE_WORTH_A_WARNING, 1.5 * budget.quantisation):
         goal = _USEFUL_ERROR if hopeless else max(_USEFUL_ERROR, budget.quantisation)
+        needed = _needed(calibration, from_noise, goal, readings)
         lost = f", and {name_elements(numbers_of(unseen))} cannot be told from dead" if unseen.any() else ""
         yield Diagnosis(
             code="low_snr",
             severity="error" if hopeless else "warning",
-            message=f"Too little SNR for {readings:,} readings: noise leaves {min(from_noise, 1):.0%} of error{lost}. "
-            f"Reaching {goal:.0%} would take about {_needed(calibration, from_noise, goal, readings):,} readings, "
-            "or more source power, or a narrower IF bandwidth.",
+            message=f"Too little SNR for {readings:,} readings: noise leaves {min(from_noise, 1):.0%} of "
+            f"error{lost}. Reaching {goal:.0%} would take about {needed:,} readings, or more source power, "
+            "or a narrower IF bandwidth.",
             elements=numbers_of(unseen),
         )
     elif budget.quantisation > _STEPS_WORTH_A_WARNING:
         yield Diagnosis(
             code="out_of_reach",
             severity="warning",
-            message=f"The nearest states that the parts have are {budget.quantisation:.0%} from this beam. More "
-            "readings will not help: their range or their steps set this limit.",
+            message=f"The nearest states that the parts have are {budget.quantisation:.0%} from this beam. "
+            "More readings will not help: their range or their steps set this limit.",
         )
-    if tolerance is not None and budget.expected > tolerance:
-        yield _missed_tolerance(calibration, from_noise, readings, tolerance)
 
 
-def _gain_error(calibration: Calibration) -> float:
-    """The part of the estimation error that is the gains' own, which more readings would lessen."""
+def _noise_error(calibration: Calibration) -> float:
+    """The part of the estimation error that more readings would lessen."""
     model, live = calibration.model, calibration.live
+    if model.has_tables:
+        return calibration.budget.estimation
     relative = model.gain_variance[live] / np.abs(model.gains[live]) ** 2
     return float(np.sqrt(np.average(relative, weights=np.abs(calibration.waves()[live]) ** 2)))
 
@@ -72,10 +72,8 @@ def _needed(calibration: Calibration, from_noise: float, goal: float, readings: 
     return int(float(f"{max(forecast, readings * (from_noise / goal) ** 2):.2g}"))
 
 
-def _missed_tolerance(
-    calibration: Calibration, from_noise: float, readings: int, tolerance: float
-) -> Diagnosis:
-    budget = calibration.budget
+def missed_tolerance(calibration: Calibration, readings: int, tolerance: float) -> Diagnosis:
+    budget, from_noise = calibration.budget, _noise_error(calibration)
     fixed = np.sqrt(max(budget.expected**2 - from_noise**2, 0))
     if fixed >= tolerance:
         cause = f"The parts alone leave {fixed:.2%}, so more readings will not reach it."

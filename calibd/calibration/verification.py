@@ -5,22 +5,22 @@ from scipy.special import fdtrc
 
 from calibd.array.controls import States
 from calibd.array.units import common_gain
+from calibd.calibration.bench_faults import repeated_readings
 from calibd.calibration.budget import with_added_error
 from calibd.calibration.dither import codes_for_turns
 from calibd.calibration.procedure import Batch, Procedure
-from calibd.calibration.readings import are_wild, information, miss, power, typical_size
+from calibd.calibration.readings import WILD_SIGMAS, information, power
 from calibd.calibration.results import Calibration, Diagnosis, Outcome, Verification
 from calibd.errors import InputError
-from calibd.records import Complexes
+from calibd.records import Complexes, Ints
 
 STAGE = "verify"
 FEWEST_READINGS = 8
-_ODDS_TO_COUNT = 0.005
 _ODDS_TO_FAIL = 1e-5
-# An unexplained error below this passes, and is added to the expected error. Without tables it is the
-# parts' ordinary state errors, which nothing has yet measured.
-_TOLERATED_WITH_TABLES = 0.03
-_TOLERATED_WITHOUT_TABLES = 0.2
+# The odds below which an excess is added to the expected error, and the excess that still passes. Without
+# tables an excess is likely: it is the parts' ordinary state errors, which nothing has yet measured.
+_WITH_TABLES = (0.005, 0.03)
+_WITHOUT_TABLES = (0.3, 0.2)
 
 
 def verify(calibrations: tuple[Calibration, ...], readings: int = 48, seed: int = 0) -> Procedure:
@@ -61,22 +61,20 @@ def verified(calibrations: tuple[Calibration, ...], states: States, readings: Co
     """The calibrations with any unexplained error added to their budgets; a failure is an error."""
     checks = tuple(_check(each, states, readings[:, index]) for index, each in enumerate(calibrations))
     pairs = list(zip(calibrations, checks, strict=True))
+    failures = tuple(_failure(each, check) for each, check in pairs if not check.passed)
+    if failures and (stale := repeated_readings(states, readings[:, 0])):
+        failures = (stale, *failures)
     return Outcome(
         calibrations=tuple(with_added_error(each, check.unexplained_error) for each, check in pairs),
         verifications=checks,
-        diagnoses=tuple(_failure(each, check) for each, check in pairs if not check.passed),
+        diagnoses=failures,
     )
 
 
 def _check(calibration: Calibration, states: States, readings: Complexes) -> Verification:
     model, power_only = calibration.model, calibration.power_only
-    share, predicted = information(power_only), model.predict(states)
-    misses, gain = _beyond_common_change(readings, predicted, power_only)
-    # Only one reading may be wild: more would be the very thing that is looked for.
-    worst = np.argmax(np.abs(misses))
-    if are_wild(misses, typical_size(misses, power_only) / 2)[worst]:
-        readings, predicted = np.delete(readings, worst), np.delete(predicted, worst)
-        misses, gain = _beyond_common_change(readings, predicted, power_only)
+    share = information(power_only)
+    misses, gain = _tame_misses(readings, model.predict(states), power_only)
     signal = float(np.mean(np.abs(model.response(states)) ** 2 @ np.abs(model.gains) ** 2))
     variances = model.contribution_variance(states).mean(axis=0)
     expected = model.noise_variance + gain**2 * variances.sum()
@@ -84,11 +82,9 @@ def _check(calibration: Calibration, states: States, readings: Complexes) -> Ver
     # The readings are a finite sample, and so are the elements' errors that they all share.
     spread = 1 / (share * (len(misses) - 2)) + np.sum((gain**2 * variances / expected) ** 2)
     odds = fdtrc(2 / spread, 60, found / expected)
-    unexplained = (
-        min(np.sqrt(max(found - expected, 0) / signal) / gain, 1.0) if odds < _ODDS_TO_COUNT else 0.0
-    )
     unlearned = calibration.band.controls.has_steps and not model.has_tables
-    tolerated = _TOLERATED_WITHOUT_TABLES if unlearned else _TOLERATED_WITH_TABLES
+    odds_to_count, tolerated = _WITHOUT_TABLES if unlearned else _WITH_TABLES
+    unexplained = min(np.sqrt(max(found - expected, 0) / signal) / gain, 1.0) if odds < odds_to_count else 0.0
     wrong = odds < _ODDS_TO_FAIL and unexplained > max(tolerated, calibration.budget.estimation)
     faded = gain < 0.5 and (1 - gain) ** 2 * signal * share * len(misses) > 20 * expected
     return Verification(
@@ -101,15 +97,27 @@ def _check(calibration: Calibration, states: States, readings: Complexes) -> Ver
     )
 
 
+def _tame_misses(readings: Complexes, predicted: Complexes, power_only: bool) -> tuple[Complexes, float]:
+    """Without the few wild readings. A wrong weight shows in every reading, so none can hide among them."""
+    kept = np.arange(len(readings))
+    for _ in range(len(readings) // FEWEST_READINGS):
+        misses, _gain = _beyond_common_change(readings[kept], predicted[kept], power_only)
+        kept = np.delete(kept, np.argmax(np.abs(misses)))
+    misses, _gain = _beyond_common_change(readings, predicted, power_only, fitted=kept)
+    tame = np.flatnonzero(np.abs(misses) <= WILD_SIGMAS * np.sqrt(power(misses[kept])))
+    misses, gain = _beyond_common_change(readings, predicted, power_only, fitted=tame)
+    return misses[tame], gain
+
+
 def _beyond_common_change(
-    readings: Complexes, predicted: Complexes, power_only: bool
+    readings: Complexes, predicted: Complexes, power_only: bool, fitted: Ints | slice = slice(None)
 ) -> tuple[Complexes, float]:
     """The misses after the best common gain and leakage, neither of which harms a beam, and that gain."""
     if power_only:
-        gain = common_gain(np.abs(readings), np.abs(predicted))
-        return miss(readings, gain * predicted, power_only), max(abs(gain), 1e-6)
-    readings, predicted = readings - readings.mean(), predicted - predicted.mean()
-    gain = common_gain(readings, predicted)
+        readings, predicted = np.abs(readings), np.abs(predicted)
+    else:
+        readings, predicted = readings - readings[fitted].mean(), predicted - predicted[fitted].mean()
+    gain = common_gain(readings[fitted], predicted[fitted]) if predicted[fitted].any() else 1.0
     return readings - gain * predicted, max(abs(gain), 1e-6)
 
 
