@@ -1,6 +1,5 @@
 """The Bench: all the instruments around one array, used as one."""
 
-import threading
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -9,10 +8,11 @@ import numpy as np
 
 from calibd.array.controls import Controls, State, States
 from calibd.bench.connection import Connection, Fault
-from calibd.bench.instruments import HasSeparateSource, Instrument, KnowsTruth, MayBeUnsafe, Probe, Source
+from calibd.bench.instruments import HasSeparateSource, Instrument, KnowsTruth, Probe, Source
 from calibd.bench.overlap import Overlap
 from calibd.bench.recovery import OPENINGS_IN_A_RUN, OPENINGS_OTHERWISE, Patience
 from calibd.bench.rf import RfSwitch
+from calibd.bench.safe_state import SafeState
 from calibd.bench.wiring import WiredBank, wait_until_settled
 from calibd.errors import InputError, InstrumentError
 from calibd.records import Complexes, Ints
@@ -21,7 +21,6 @@ SENTINEL = 9e37
 """SCPI instruments report overload and "not a number" as magnitudes above this."""
 _BLOCK_READINGS = 16
 _BLOCK_S = 0.2
-_RF_HEAD_START_S = 2.0  # in making safe, a source that hangs holds up the attenuators no longer than this
 
 _Codes = dict[WiredBank, Ints]
 
@@ -142,37 +141,10 @@ class Bench:
 
     def make_safe(self) -> dict[str, str]:
         """RF off, then full attenuation, both read back. Returns what is not confirmed, and why."""
-        self._rf.wanted = False
-        self._rf.distrust()
         self._codes = self._safe_codes()
-        rf_was_tried = threading.Event()
-
-        def secure(connection: Connection) -> None:
-            if connection is self._rf.connection:
-                try:
-                    self._rf.establish()
-                finally:
-                    rf_was_tried.set()
-            rf_was_tried.wait(_RF_HEAD_START_S)
-            for bank in connection.banks:
-                if bank.attenuates:
-                    bank.distrust()
-                    connection.use(bank.set, self._codes[bank])
-                    connection.use(bank.check)
-
-        holders: list[tuple[Connection, Instrument]] = [(self._rf.connection, self._rf.source)]
-        holders += [
-            (each, bank.driver) for each in self._with_banks for bank in each.banks if bank.attenuates
-        ]
-        unconfirmed = self._on_each(list(dict(holders)), secure)
-        for connection, instrument in holders:
-            if isinstance(instrument, MayBeUnsafe) and instrument.why_never_safe:
-                unconfirmed.setdefault(connection.name, instrument.why_never_safe)
-        if not self._codes and not self._rf.is_read_back:
-            unconfirmed.setdefault(
-                self._rf.connection.name, "there is no attenuator, and no RF switch to read"
-            )
-        return unconfirmed
+        safe_state = SafeState(self._rf, self._connections)
+        failures = self._on_each(safe_state.connections, safe_state.enter)
+        return safe_state.doubts() | failures
 
     def _safe_codes(self) -> _Codes:
         return {bank: bank.safe_codes() for bank in self._banks if bank.attenuates}

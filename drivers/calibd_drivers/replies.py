@@ -1,7 +1,7 @@
 """Turning replies into numbers, and numbers into readings."""
 
 import re
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -12,9 +12,9 @@ from calibd.errors import InstrumentError
 from calibd.records import Complexes, Floats, Ints
 from calibd_drivers.links.link import shown
 
-ComplexFormat = Literal["re,im", "mag,deg", "mag,rad", "dB,deg", "dB,rad"]
 PowerFormat = Literal["dBm", "W", "mW"]
-POWER_FORMATS = ("dBm", "W", "mW")
+Format = Literal["re,im", "mag,deg", "mag,rad", "dB,deg", "dB,rad", PowerFormat]
+POWER_FORMATS = get_args(PowerFormat)
 
 _UNIT = re.compile(r"(?<=[\d.\s])(dBm|dB|deg|rad|mW|W)\b", re.IGNORECASE)
 _WILDEST_DB = 600.0  # beyond any instrument, and within the range of a float
@@ -49,7 +49,7 @@ def is_no_error(reply: str) -> bool:
     return reply.partition(",")[0].strip('+-" ').lower() in ("0", "no error")
 
 
-def to_readings(numbers: list[float], form: ComplexFormat | PowerFormat) -> Complexes:
+def to_readings(numbers: list[float], form: Format) -> Complexes:
     """Complex values, or for a power its amplitude in sqrt(mW)."""
     values = np.array(numbers)
     if form == "re,im":

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from calibd.array.controls import Part
-from calibd.bench import bench, overlap
+from calibd.bench import overlap, safe_state
 from calibd.errors import InputError, InstrumentError
 from tests.bench.fakes import ATTENUATOR, FakeRig, expected, phase_dither, state
 
@@ -169,7 +169,7 @@ def test_a_separate_source_is_switched_off_although_the_probe_is_dead():
 
 
 def test_a_hanging_source_does_not_hold_up_the_attenuators(rig, monkeypatch):
-    monkeypatch.setattr(bench, "_RF_HEAD_START_S", 0.01)
+    monkeypatch.setattr(safe_state, "_RF_HEAD_START_S", 0.01)
     attenuated, waits = threading.Event(), []
     rig.attenuators.before = lambda action: action == "read back" and attenuated.set()
     rig.probe.before = lambda action: waits.append(attenuated.wait(10))

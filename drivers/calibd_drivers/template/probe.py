@@ -7,7 +7,7 @@ from pydantic import model_validator
 from calibd.bench.instruments import Context
 from calibd.bench.settings import ProbeSettings
 from calibd.records import Complexes
-from calibd_drivers.replies import POWER_FORMATS, ComplexFormat, PowerFormat, parse_numbers, to_readings
+from calibd_drivers.replies import POWER_FORMATS, Format, parse_numbers, to_readings
 from calibd_drivers.template.commands import Command
 from calibd_drivers.template.source import GeneratorSettings, SourceSettings, TemplateSource
 
@@ -16,7 +16,7 @@ class TemplateProbe(TemplateSource):
     """If it or its source can be tuned, each frequency is a measurement; otherwise `fetch` gives all."""
 
     class Settings(ProbeSettings, SourceSettings):
-        format: ComplexFormat | PowerFormat
+        format: Format
         """What the reply to `fetch` holds for each frequency."""
         trigger: Command = ""
         """Starts a measurement, if `fetch` does not."""
