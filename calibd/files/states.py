@@ -51,16 +51,17 @@ def _from_table(data: bytes, name: str, frequencies_hz: Sequence[float]) -> list
     if column is None:
         return [_by_code(sheet)] * len(frequencies_hz)
     row_hz = sheet.numbers(column) * _HERTZ[column]
-    grid_hz = np.unique(row_hz)
+    order = np.argsort(row_hz, kind="stable")
+    grid_hz, which, counts = np.unique(row_hz, return_inverse=True, return_counts=True)
     if "code" in sheet.columns:
-        tables = [_by_code(sheet.take(np.flatnonzero(row_hz == each))) for each in grid_hz]
+        tables = [_by_code(sheet.take(rows)) for rows in np.split(order, np.cumsum(counts)[:-1])]
         for each_hz, table in zip(grid_hz, tables, strict=True):
             if len(table) != len(tables[0]):
                 first = f"{len(tables[0])} codes at {ghz(grid_hz[0])}"
                 raise InputError(f"{name}: has {first} but {len(table)} at {ghz(each_hz)}")
     else:
-        tables = list(_by_setting(sheet, column)[np.argsort(row_hz)])
-        sheet.refuse((row_hz[:, None] == row_hz).sum(axis=1) > 1, column, "is there twice")
+        tables = list(_by_setting(sheet, column)[order])
+        sheet.refuse(counts[which] > 1, column, "is there twice")
     sweep = Sweep(name, grid_hz, np.array(tables))
     return [sweep.at(each) for each in frequencies_hz]
 
@@ -120,4 +121,12 @@ def _sorted_by_number(folder: str, files: list[str]) -> list[str]:
     for first, second in pairwise(ordered):
         if numbers[first] == numbers[second]:
             raise InputError(f"{first} and {second} have the same number, so their order is unknown")
+    _check_no_code_is_missing(folder, np.unique(varying))
     return ordered
+
+
+def _check_no_code_is_missing(folder: str, numbers: Floats) -> None:
+    """Numbers that count in ones are codes, and a gap would give every later code the wrong state."""
+    steps = np.diff(numbers)
+    if steps.size and (numbers % 1 == 0).all() and np.mean(steps == 1) >= 0.5 and steps.max() > 1:
+        raise InputError(f"{folder}: has no file for number {numbers[np.argmax(steps > 1)] + 1:g}")

@@ -2,10 +2,12 @@ import json
 import os
 from functools import reduce
 from operator import getitem
+from pathlib import Path
 
 import pytest
 from numpy.testing import assert_array_equal
 
+from calibd.array.units import weight_error
 from calibd.errors import CalibdError
 from calibd.files import calibration_file
 from tests.files.benches import calibrated, refusal
@@ -17,6 +19,18 @@ def test_a_calibration_comes_back_exactly(tmp_path):
     loaded = calibration_file.load(tmp_path / "new" / "a.json")
     assert calibration_file.dumps(loaded) == calibration_file.dumps(calibrations)
     assert_array_equal(loaded[1].waves(), calibrations[1].waves())
+
+
+def test_a_file_of_version_1_opens_whole():
+    """The sample is frozen: users have such files. If this fails, raise the version and keep reading them."""
+    sample = Path(__file__).with_name("calibration-v1.json")
+    (calibration,) = calibration_file.load(sample)
+    (stored,) = json.loads(sample.read_text(encoding="utf-8"))["calibrations"]
+    assert calibration.model_dump(mode="json", exclude_unset=True) == stored
+    assert calibration.dead_elements == [3]
+    live = calibration.live
+    currents = calibration.band.radiated(calibration.waves())
+    assert weight_error(currents[live], calibration.band.weights[live]) < 1.5 * calibration.budget.expected
 
 
 def test_a_failed_save_keeps_the_old_file_and_leaves_nothing_behind(tmp_path, monkeypatch):

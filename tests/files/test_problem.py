@@ -126,7 +126,13 @@ def test_a_calibration_is_refused_on_a_bench_where_its_codes_mean_something_else
 
 
 def test_a_design_that_moves_elements_is_not_applied():
-    beam = {"method": "crs", "vary": ["positions"], "max_evaluations": 5000, "polish": False}
+    beam = {
+        "method": "crs",
+        "vary": ["positions"],
+        "beamwidth_deg": 30,
+        "max_evaluations": 5000,
+        "polish": False,
+    }
     assert "the design moves element" in refusal(setup_of(beam=beam).problem)
 
 

@@ -62,7 +62,7 @@ def test_a_shifter_table_without_phases_is_refused():
     "names",
     [
         ["V0.s2p", "V0.5.s2p", "V2.s2p", "V10.S2P"],
-        ["PE44820-0.s2p", "PE44820-1.s2p", "PE44820-2.s2p", "PE44820-10.s2p"],
+        ["PE44820-8.s2p", "PE44820-9.s2p", "PE44820-10.s2p", "PE44820-11.s2p"],
         ["bias_-2.s2p", "bias_-1p5.s2p", "bias_0.s2p", "bias_1,5.s2p"],
     ],
 )
@@ -82,6 +82,7 @@ def test_a_folder_is_sorted_by_number_and_can_be_read_again_from_the_record(tmp_
         (["1.s2p", "01.s2p"], "have the same number"),
         (["a1_b2.s2p", "a2_b1.s2p"], "more than one number changes"),
         (["1.s2p", "thru.s2p"], "not numbered like"),
+        (["0.s2p", "1.s2p", "3.s2p"], "no file for number 2"),
         (["notes.txt"], "no Touchstone files"),
     ],
 )
