@@ -27,6 +27,10 @@ while True:
 _LONG_JOBS = {
     "tracking": {"kind": "track"},
     "a calibration": {"kind": "calibrate", "calibration": {"max_readings": 100_000}},
+    "a synthesis": {
+        "kind": "synthesize",
+        "beam": {"method": "pso", "beamwidth_deg": 12, "max_evaluations": 10_000_000},
+    },
 }
 
 
@@ -122,7 +126,7 @@ def latencies(folder: Path) -> list[Figure]:
         call.until(call("submit", kind="calibrate")["job"])
         for name, params in _LONG_JOBS.items():
             job = call("submit", **params)["job"]
-            call.until(job, readings=1)
+            call.until(job, "running")
             title = f"`status` with {_CLIENTS} clients during {name}, 99th percentile"
             figures.append(Figure(title, loaded_p99_ms(daemon.address), "ms", at_most=20))
             call("abort", job=job)  # refused, and so an error, if the job ended before the measurement did

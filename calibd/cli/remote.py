@@ -2,9 +2,8 @@
 
 import json
 import tomllib
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
@@ -20,7 +19,7 @@ from calibd.cli.connection import (
 from calibd.cli.console import JsonOption
 from calibd.cli.results import summary_rows, tell_findings
 from calibd.errors import InputError
-from calibd.runs.states import unsafe_lines
+from calibd.runs.states import JobKind, unsafe_lines
 from calibd.service.address import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:
@@ -28,15 +27,6 @@ if TYPE_CHECKING:
 
 _AnyJob = Annotated[int | None, typer.Argument(metavar="JOB", help="By default, the newest.")]
 _TABLES = ("beam", "calibration", "tracking")
-
-
-class _Kind(StrEnum):
-    CALIBRATE = "calibrate"
-    TRACK = "track"
-    REFERENCE = "reference"
-    VERIFY = "verify"
-    SYNTHESIZE = "synthesize"
-    APPLY = "apply"
 
 
 def status(
@@ -71,7 +61,7 @@ def status(
 
 
 def submit(
-    kind: Annotated[_Kind, typer.Argument(metavar="KIND", help=", ".join(_Kind))] = _Kind.CALIBRATE,
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=", ".join(get_args(JobKind)))] = "calibrate",
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Such as beam.steer_deg=20. May be repeated."),
@@ -86,7 +76,7 @@ def submit(
     as_json: JsonOption = False,
 ) -> None:
     """Queue a job on a daemon, and print its id."""
-    request: dict[str, Any] = _tables(settings or []) | {"kind": kind.value, "basis": _value(basis)}
+    request: dict[str, Any] = _tables(settings or []) | {"kind": kind, "basis": _value(basis)}
     with connect(address, key, lease) as client:
         job = client.submit(**request)
         if held := client.status().held:

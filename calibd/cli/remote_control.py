@@ -3,6 +3,7 @@
 import getpass
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
@@ -82,14 +83,26 @@ def abort(
         _show_once_it_lands(client, client.abort(job or job_under_way(client)).job, "running", "paused")
 
 
-def safe(address: AddressOption = DEFAULT_ADDRESS, key: KeyOption = None) -> None:
-    """Emergency stop: abort a daemon's job, hold its queue, and make its bench safe."""
-    with connect(address, key) as client:
-        client.safe()
-        status = _wait(client.status, lambda status: status.bench != "making_safe")
-    if status.unconfirmed:
-        raise CalibdError("\n".join(unsafe_lines(status.unconfirmed)))
-    console.show("RF is off and the attenuation is full. `calibd proceed` lets jobs run again.")
+def safe(
+    config: Annotated[
+        Path | None, typer.Argument(metavar="CONFIG", help="Act on this bench directly, with no daemon.")
+    ] = None,
+    address: AddressOption = DEFAULT_ADDRESS,
+    key: KeyOption = None,
+) -> None:
+    """Emergency stop: RF off and full attenuation. A daemon also aborts its job and holds its queue."""
+    if config:
+        from calibd.runs.api import Lab
+
+        unconfirmed = Lab().make_safe(config)
+    else:
+        with connect(address, key) as client:
+            client.safe()
+            unconfirmed = _wait(client.status, lambda status: status.bench != "making_safe").unconfirmed
+        console.say("The queue is held until `calibd proceed`.")
+    if unconfirmed:
+        raise CalibdError("\n".join(unsafe_lines(unconfirmed)))
+    console.show("RF is off and the attenuation is full.")
 
 
 def proceed(

@@ -1,5 +1,6 @@
 """`calibd serve` and `calibd keygen`."""
 
+import gc
 import logging
 from pathlib import Path
 from typing import Annotated
@@ -50,6 +51,7 @@ def serve(
         log.info(
             "Serving %s on %s (events on %s). Ctrl-C ends it.", bench, daemon.address, daemon.events_address
         )
+        gc.freeze()  # or each full collection walks all the libraries, and replies wait for it
         daemon.serve()
 
 

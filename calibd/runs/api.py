@@ -1,6 +1,7 @@
 """The jobs of the command line, for Python programs."""
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,10 @@ from calibd.files.config import Setup, load_setup
 from calibd.files.inputs import suffix_of
 from calibd.runs.calibrations import LATEST, NOMINAL_BASIS, Source, find_basis, names_a_run, run_id
 from calibd.runs.foreground import Run, perform
-from calibd.runs.job import Basis, Job, Options, array_key
+from calibd.runs.job import Basis, Job, Options, array_key, owning_bench
 from calibd.runs.runner import Announce
 from calibd.runs.states import DEFAULT_OUT, Kind, RunState
+from calibd.runs.steering import on_signals
 from calibd.runs.store import Store
 
 Config = str | Path | Setup
@@ -24,7 +26,7 @@ Table = dict[str, Any]
 class Lab:
     """Runs jobs and records them under `out`.
 
-    Each method returns a run that is done. Otherwise it raises InputError, before any instrument is
+    Each job returns a run that is done. Otherwise it raises InputError, before any instrument is
     touched, or RunError, after making the bench safe.
     """
 
@@ -95,6 +97,12 @@ class Lab:
             job = replace(Job.of("reanalyse", setup, options), basis=Basis(name=f"run {info.run}"))
             new = store.add(job, store.column(info.run, "array_key"), readings_of=info.run)
             return perform(store, job, setup.bench(), self.progress, run=new, report=self.reports)
+
+    def make_safe(self, config: Config) -> dict[str, str]:
+        """RF off and full attenuation, as after a crash. Returns what is not confirmed, and why."""
+        bench = _setup(config).bench(self.trace)
+        with owning_bench(bench), closing(bench), on_signals(lambda _: None):
+            return bench.make_safe()
 
     def _start(self, kind: Kind, config: Config, options: Options, source: Source | None = None) -> Run:
         job = Job.of(kind, _setup(config), options)

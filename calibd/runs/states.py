@@ -7,7 +7,9 @@ from typing import Literal
 
 DEFAULT_OUT = Path("calibd-runs")
 
-Kind = Literal["calibrate", "track", "reference", "verify", "apply", "synthesize", "reanalyse"]
+JobKind = Literal["calibrate", "track", "reference", "verify", "apply", "synthesize"]
+"""What a daemon can be asked for."""
+Kind = Literal[JobKind, "reanalyse"]
 
 NEEDS_NO_BENCH: tuple[Kind, ...] = ("synthesize", "reanalyse")
 NEEDS_A_BASIS: tuple[Kind, ...] = ("track", "reference", "verify", "apply")

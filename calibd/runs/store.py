@@ -134,7 +134,11 @@ class Store:
         try:
             self.finish(run, ending)
         except StoreError:
-            self._unwritten[run] = _how_it_ended(ending) | {"state": ending.state}
+            try:
+                self.database.rows("PRAGMA wal_checkpoint(TRUNCATE)")  # gives back the log's disk space
+                self.finish(run, ending)
+            except StoreError:
+                self._unwritten[run] = _how_it_ended(ending) | {"state": ending.state}
 
     def mark_interrupted(self) -> None:
         """A run that is under way and has no owner has lost its process."""
@@ -142,7 +146,7 @@ class Store:
         for (run,) in self.database.rows(under_way):
             with suppress(BusyError, OSError), self.owning(run, patience_s=0):
                 if not self.info(run).state.has_ended:
-                    lost = CalibdError("its process died before it could end the run")
+                    lost = CalibdError("its process died, or could not record the end")
                     self.finish(run, Ending(RunState.INTERRUPTED, str(lost), error=lost))
 
     def info(self, run: int) -> RunInfo:

@@ -13,6 +13,7 @@ import zmq
 from pydantic import BaseModel
 
 from calibd.errors import CalibdError, InputError
+from calibd.runs.states import JobKind
 from calibd.runs.summary import Summary
 from calibd.service.address import DEFAULT_ADDRESS, Address
 from calibd.service.keys import ClientKey
@@ -21,7 +22,6 @@ from calibd.service.protocol import (
     Code,
     Document,
     Event,
-    JobKind,
     Jobs,
     JobStatus,
     LeaseTaken,
@@ -42,7 +42,7 @@ class NoReplyError(CalibdError):
 
 
 class Client:
-    """For one thread at a time. Every call ends within `timeout_s`; those that fetch files get 12 times that.
+    """For one thread at a time. A daemon has `timeout_s` to answer, and 12 times that to send a result.
 
     A request is sent again if its reply is late, so a call rides out a restart of the daemon. That is safe,
     because each request does the same whether it arrives once or twice.
@@ -178,7 +178,11 @@ class Client:
             params["lease"] = self._lease
         given = {name: value for name, value in params.items() if value is not None}
         request = {"jsonrpc": "2.0", "id": secrets.token_hex(8), "method": method, "params": given}
-        reply = self._exchange(request, self._timeout_s * (_SLOW_CALL_FACTOR if METHODS[method].slow else 1))
+        timeout_s = self._timeout_s
+        if METHODS[method].slow:
+            self.status()  # only a daemon that is there earns the longer wait
+            timeout_s *= _SLOW_CALL_FACTOR
+        reply = self._exchange(request, timeout_s)
         if error := reply.get("error"):
             if error["code"] in (
                 Code.INVALID_PARAMS,

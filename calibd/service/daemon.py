@@ -10,6 +10,7 @@ from typing import Self
 
 from calibd.errors import CalibdError
 from calibd.files.config import Setup
+from calibd.runs.database import StoreError
 from calibd.runs.job import owning_bench
 from calibd.runs.locks import owning
 from calibd.runs.store import Store
@@ -43,9 +44,14 @@ class Daemon:
         bench = setup.bench(trace)
         with ExitStack() as held:
             self._sockets = held.enter_context(closing(Sockets(address, keys_file)))
-            store = held.enter_context(Store(out))
-            held.enter_context(owning(store.folder / "locks" / "queue.lock", f"the queue in {out}"))
             held.enter_context(owning_bench(bench))
+            try:
+                store = held.enter_context(Store(out))
+            except StoreError:  # a full disk may be what ended the last daemon, in the middle of a job
+                with closing(bench):
+                    bench.make_safe()
+                raise
+            held.enter_context(owning(store.folder / "locks" / "queue.lock", f"the queue in {out}"))
             store.mark_interrupted()
             events = Publisher(self._sockets.events)
             self._scheduler = Scheduler(store, events)

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from calibd.service import protocol
@@ -53,7 +54,9 @@ _ERRORS = {
 
 
 def schema() -> dict[str, Any]:
-    models = dict.fromkeys([*(m for each in METHODS.values() for m in (each.params, each.reply)), Event])
+    models: list[type[BaseModel]] = [Event]
+    for method in METHODS.values():
+        models += [method.params, method.reply]
     references, document = models_json_schema([(model, "validation") for model in models])
     methods = {
         name: {
@@ -83,7 +86,7 @@ def protocol_page() -> str:
         "| --- | --- | --- | --- |",
     ]
     for name, method in METHODS.items():
-        notes = " Needs a controlling key." * method.controls + " Slow." * method.slow
+        notes = " Needs a controlling key." * method.controls + " Slow: may take seconds." * method.slow
         params = _link(method.params.__name__) if method.params.model_fields else ""
         lines.append(f"| `{name}` | {params} | {_link(method.reply.__name__)} | {method.purpose}{notes} |")
     lines += ["\n## Errors\n", "| Code | Meaning |", "| --- | --- |"]

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from calibd.errors import CalibdError
+from calibd.runs.states import JobKind
 from calibd.runs.summary import Plain, RunInfo, Summary
 
 VERSION = 1
@@ -19,7 +20,6 @@ MOST_SLOW_REQUESTS = 32
 REPLIES_KEPT_FOR_A_CLIENT = 1000
 EVENTS_KEPT_FOR_A_SUBSCRIBER = 1000
 
-JobKind = Literal["calibrate", "track", "reference", "verify", "synthesize", "apply"]
 BenchState = Literal["making_safe", "safe", "unconfirmed", "in_use", "beam_applied"]
 _Id = Annotated[int, Field(ge=1, le=2**63 - 1)]
 _Name = Annotated[str, Field(min_length=1, max_length=200)]

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import zmq
 
@@ -25,7 +26,7 @@ class Switchboard:
         self._from_desks = sockets.context.socket(zmq.PUSH)
         self._from_desks.connect(_SLOW_REPLIES)
         self._from_desks_lock = threading.Lock()
-        self._readers: dict[object, Callable[[], None]] = {
+        self._readers: dict[Any, Callable[[], None]] = {
             self._requests: self._take_request,
             self._slow_replies: self._pass_on_slow_reply,
         }

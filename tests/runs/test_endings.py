@@ -133,3 +133,9 @@ def test_a_result_that_cannot_be_stored_is_not_left_applied(hardware, lab, monke
     assert hardware.is_safe
     with Store(lab.out) as store:
         assert store.info(1).state == "interrupted"
+
+
+def test_the_bench_can_be_made_safe_with_no_run(hardware, lab):
+    assert not hardware.is_safe
+    assert lab.make_safe(hardware.setup) == {}
+    assert hardware.is_safe

@@ -7,6 +7,7 @@ import pytest
 from benchmarks._daemons import BareClient, wait_until
 from calibd.files import calibration_file
 from calibd.files.config import Setup, parse_setup
+from calibd.runs.database import StoreError
 from calibd.runs.locks import BusyError
 from calibd.service.protocol import LONGEST_QUEUE, Code
 from tests.runs.simulated import READINGS
@@ -194,3 +195,13 @@ def test_a_job_queued_for_another_array_never_reaches_this_one(serving, hardware
 def test_two_daemons_cannot_own_one_queue(daemon, serving):
     with pytest.raises(BusyError, match="the queue"), serving():
         pass
+
+
+def test_a_daemon_that_cannot_open_its_store_still_makes_the_bench_safe(serving, hardware, monkeypatch):
+    def full_disk(_):
+        raise StoreError("the disk is full")
+
+    monkeypatch.setattr("calibd.service.daemon.Store", full_disk)
+    with pytest.raises(StoreError), serving():
+        pass
+    assert hardware.is_safe
