@@ -17,7 +17,7 @@ from calibd.synthesis.minimax import MinimaxBeam
 
 STEER_DEG = 15.0
 # Elements: the least speed-up, and how often each side runs.
-CASES = {10: (3, 30), 32: (5, 5), 128: (5, 1), 256: (5, 1)}
+CASES = {10: (3, 60), 32: (5, 5), 128: (5, 1), 256: (5, 1)}
 
 
 def measure(out: Path) -> list[Figure]:
@@ -29,9 +29,13 @@ def _compare(elements: int) -> list[Figure]:
     x = (np.arange(elements) + np.random.default_rng(elements).uniform(-0.2, 0.2, elements)) / 2
     beam = MinimaxBeam(steer_deg=STEER_DEG, beamwidth_deg=320 / elements, grid_deg=180 / (16 * elements))
     everywhere = beam.model_copy(update={"grid_deg": None})
-    ours_s, design = _quickest(lambda: synthesize(geometry_at(x), beam), repeats + 1)
-    everywhere_s, _ = _quickest(lambda: synthesize(geometry_at(x), everywhere), repeats)
-    theirs_s, theirs_db = _quickest(lambda: _by_cvxpy(x, beam), repeats)
+    synthesize(geometry_at(x[:4]), MinimaxBeam(beamwidth_deg=60))  # loads SciPy
+    (ours_s, everywhere_s, theirs_s), (design, _, theirs_db) = _race(
+        repeats,
+        lambda: synthesize(geometry_at(x), beam),
+        lambda: synthesize(geometry_at(x), everywhere),
+        lambda: _by_cvxpy(x, beam),
+    )
     ours_db = 20 * np.log10(np.abs(_rows(x, _sidelobe_angles_deg(beam)) @ design.weights).max())
     ours_db -= 20 * np.log10(abs(_rows(x, STEER_DEG) @ design.weights))
     name = f"minimax, N = {elements}"
@@ -73,11 +77,11 @@ def _rows(x: np.ndarray, angles_deg: np.ndarray | float) -> np.ndarray:
     return np.exp(2j * np.pi * np.multiply.outer(np.sin(np.radians(angles_deg)), x))
 
 
-def _quickest(work: Callable, repeats: int) -> tuple:
-    """The least processor time in seconds, and the result."""
-    times_s = []
-    for _ in range(repeats):
+def _race(repeats: int, *runners: Callable) -> tuple[np.ndarray, list]:
+    """Each one's least processor time in seconds, and its result. They take turns, to meet the same load."""
+    times_s, results = np.empty((repeats, len(runners))), [None] * len(runners)
+    for turn, lane in np.ndindex(times_s.shape):
         start_s = time.process_time()
-        result = work()
-        times_s.append(time.process_time() - start_s)
-    return min(times_s), result
+        results[lane] = runners[lane]()
+        times_s[turn, lane] = time.process_time() - start_s
+    return times_s.min(axis=0), results

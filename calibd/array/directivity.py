@@ -7,7 +7,7 @@ from calibd.array.geometry import Geometry
 from calibd.array.pattern import element_field, field
 from calibd.records import Complexes, Floats
 
-_MOST_TERMS = 1e9
+_MOST_TERMS = 2e8
 
 
 def directivity_dbi(geometry: Geometry, weights: Complexes, towards: Floats) -> float | None:

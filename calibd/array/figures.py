@@ -62,7 +62,7 @@ def measure(geometry: Geometry, weights: Complexes, aim: Aim | None = None) -> F
     shaped = [region_zone(sky, region) for region in aim.mask if region.lower_db is not None]
     outside = ~lobes.peaks_under(lobes.main_lobe(sky.target))
     for zone in shaped:  # a shaped beam may ripple deeply
-        outside &= ~zone.holds(lobes.directions)
+        outside &= ~lobes.peaks_under(lobes.lobes_over(zone))
     (peak, height), sidelobe = _peak_and_sidelobe(lobes, aim, outside)
     sidelobe_db = None if sidelobe is None else float(to_db(sidelobe / height))
     widths = [_widths_deg(lobes, peak, heading, shaped) for heading in sky.headings(peak)] + [(None, None)]

@@ -70,6 +70,11 @@ class Lobes:
         patches = np.asarray(label(above, np.ones((3,) * above.ndim))[0]).ravel()
         return np.asarray(patches[summits] == patches[summit]).reshape(above.shape)
 
+    def lobes_over(self, zone: Zone) -> Bools:
+        """The cells of the grid under every lobe that reaches into a zone."""
+        touched = self._summits[(zone.holds(self.sky.grid) & self.sky.visible).ravel()]
+        return np.isin(self._summits, touched).reshape(self.amplitude.shape)
+
     def peaks_under(self, cells: Bools) -> Bools:
         """Which peaks stand on the marked cells of the grid."""
         return np.asarray(cells.ravel()[self._cells])

@@ -30,9 +30,27 @@ def steering_weights(geometry: Geometry, towards: Floats) -> Complexes:
 def field(geometry: Geometry, weights: Complexes, directions: Floats) -> Complexes:
     """The field in directions of shape (..., 3). Several sets of weights may stand in columns."""
     flat = directions.reshape(-1, 3)
-    blocks = np.array_split(flat, 1 + len(flat) * geometry.size // _BLOCK_ENTRIES)
-    values = np.concatenate([steering_matrix(geometry, block) @ weights for block in blocks])
+    terms = len(flat) * geometry.size
+    values = _field_of_grid(geometry, weights, flat) if terms > _BLOCK_ENTRIES // 8 else None
+    if values is None:
+        blocks = np.array_split(flat, 1 + terms // _BLOCK_ENTRIES)
+        values = np.concatenate([steering_matrix(geometry, block) @ weights for block in blocks])
     return values.reshape(directions.shape[:-1] + weights.shape[1:])
+
+
+def _field_of_grid(geometry: Geometry, weights: Complexes, directions: Floats) -> Complexes | None:
+    """With an exponential for each column and row, not each element. None unless they form a grid."""
+    xs, column_of = np.unique(geometry.positions_wavelengths[:, 0], return_inverse=True)
+    lines, row_of = np.unique(geometry.positions_wavelengths[:, 1:], axis=0, return_inverse=True)
+    if len(xs) + len(lines) > geometry.size / 2 or len(xs) * len(lines) > 4 * geometry.size:
+        return None
+    table = np.zeros((len(lines), len(xs), weights[0].size), complex)
+    np.add.at(table, (row_of.ravel(), column_of), weights.reshape(geometry.size, -1))
+    parts = []
+    for block in np.array_split(directions, 1 + len(directions) * (len(xs) + len(lines)) // _BLOCK_ENTRIES):
+        by_row = np.exp(2j * np.pi * np.outer(block[:, 0], xs)) @ table.T
+        parts.append((by_row * np.exp(2j * np.pi * (block[:, 1:] @ lines.T))).sum(axis=-1))
+    return np.asarray(np.concatenate(parts, axis=1) * element_field(geometry, directions)).T
 
 
 def cut(geometry: Geometry, weights: Complexes, angles_deg: ArrayLike, azimuth_deg: float = 0.0) -> Complexes:

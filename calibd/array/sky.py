@@ -223,8 +223,8 @@ def sky_of(geometry: Geometry, aim: Aim) -> Sky:
 
 def _line_cut(geometry: Geometry, axis: Floats, target: Floats) -> LineCut:
     axis = axis * np.sign(axis[np.argmax(np.abs(axis) > 1e-9)])
-    origin = -tangents(axis)[0] if axis[2] < 1 - 1e-9 else X_AXIS
-    origin = origin * (-1 if origin[2] < 0 else 1)
+    origin = BROADSIDE - axis[2] * axis if abs(axis[2]) < 1 - 1e-9 else X_AXIS
+    origin = origin / np.linalg.norm(origin)
     in_cut = great_circle(origin, axis, np.arcsin(np.clip(target @ axis, -1, 1)))
     return LineCut(geometry, origin, axis, in_cut, whole=False)
 

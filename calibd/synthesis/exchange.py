@@ -19,6 +19,7 @@ _LOWEST_LEVEL = 10 ** (DEEPEST_SIDELOBE_DB / 20)
 _MOST_ROUNDS = 25
 _MOST_ENTRIES = 2e7
 _LOWER_CENTRE = 10.0
+_NOWHERE = np.empty((0, 3))
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Exchange:
                 if best is None or best[0] > 1.05:
                     raise
                 break
-            peaks = Lobes(self.sky, weights).directions if self.grid is None else np.empty((0, 3))
+            peaks = Lobes(self.sky, weights).directions if self.grid is None else _NOWHERE
             strains = [self._strain(limit, weights, t, peaks) for limit in limits]
             worst = max(float(strain.max(initial=0)) for _, strain in strains)
             if best is None or worst < best[0]:
@@ -86,11 +87,11 @@ class Exchange:
 
     def _first_samples(self, limits: list[Limit]) -> list[Floats]:
         if self.grid is not None:
-            return [self.grid[limit.zone.holds(self.grid) & (not limit.is_lazy)] for limit in limits]
+            if len(self.grid) * self.sky.geometry.size > _MOST_ENTRIES:
+                raise InputError("beam.grid_deg: is too fine for so many elements; leave it out")
+            return [_NOWHERE if each.is_lazy else self.grid[each.zone.holds(self.grid)] for each in limits]
         for per_lobe in (4, 2) if isinstance(self.sky, Cut) else (2,):
-            samples = [
-                np.empty((0, 3)) if each.is_lazy else self.sky.samples(each.zone, per_lobe) for each in limits
-            ]
+            samples = [_NOWHERE if each.is_lazy else self.sky.samples(each.zone, per_lobe) for each in limits]
             if sum(map(len, samples)) * self.sky.geometry.size <= _MOST_ENTRIES:
                 return samples
         raise InputError("beam: this array has too many lobes to optimise over; use a taper, or set a cut")
@@ -104,7 +105,8 @@ class Exchange:
         t_so_far: float,
     ) -> tuple[Complexes, float]:
         geometry = self.sky.geometry
-        parts = [self._discs(limit, places, phases_of) for limit, places in zip(limits, samples, strict=True)]
+        sampled = [(limit, places) for limit, places in zip(limits, samples, strict=True) if len(places)]
+        parts = [self._discs(limit, places, phases_of) for limit, places in sampled]
         parts.append(
             Discs(np.zeros((1, self.basis.shape[1])), np.array([_LOWEST_LEVEL]), np.ones(1), np.zeros(1))
         )
@@ -130,6 +132,8 @@ class Exchange:
     def _strain(self, limit: Limit, weights: Complexes, t: float, peaks: Floats) -> tuple[Floats, Floats]:
         """The places where a limit is hardest pressed, and how hard: above 1 it is broken."""
         sky, level = self.sky, limit.slope * t + limit.floor
+        if self.grid is not None and not limit.is_lazy:  # the solver has seen every direction
+            return _NOWHERE, np.empty(0)
         if self.grid is not None:
             places = self.grid[limit.zone.holds(self.grid)]
         elif limit.is_lower:

@@ -18,7 +18,9 @@ from calibd.records import Complexes, Floats
 from calibd.synthesis.design import Beam, Design, Task
 from calibd.synthesis.optimum import optimum
 
-_TRIALS = 400
+_TRIALS = 1000
+_TRIALS_AT_ONCE = 250
+_LEAST_GAIN_DB = 0.1  # less than this may be the luck of the trials
 _MOST_SOLVES = 10
 _LEAST_EXCESS_NORM = 2e-3
 _MISS_PENALTY = 100.0
@@ -48,7 +50,8 @@ def achieved_levels_db(
     if view is None:
         raise InputError("beam: this array has too many lobes for a Monte Carlo; set a cut")
     draws = np.random.default_rng(seed).normal(scale=error / np.sqrt(2), size=(trials, geometry.size, 2))
-    return view.level_db(weights * (1 + draws @ [1, 1j]))
+    batches = np.array_split(weights * (1 + draws @ [1, 1j]), 1 + trials // _TRIALS_AT_ONCE)
+    return np.concatenate([view.level_db(batch) for batch in batches])
 
 
 def robust(task: Task, beam: RobustBeam) -> Design:
@@ -84,7 +87,9 @@ def robust(task: Task, beam: RobustBeam) -> Design:
         minimize_scalar(
             cost_at, bounds=bounds, method="bounded", options={"maxiter": _MOST_SOLVES, "xatol": 0.02}
         )
-    weights = min(tried, key=lambda each: each[0])[1]
+    least_cost, weights = min(tried, key=lambda each: each[0])
+    if least_cost > tried[0][0] - _LEAST_GAIN_DB:
+        weights = plain
     details = {  # from fresh trials, which the choice has not seen
         "achieved_sidelobe_db": achieved_db(weights, beam.seed + 1),
         "minimax_achieved_sidelobe_db": achieved_db(plain, beam.seed + 1),

@@ -23,6 +23,15 @@ def test_a_delay_towards_plus_x_steers_towards_plus_x():
     assert measure(line(8), weights).peak_deg == pytest.approx(30, abs=1e-3)
 
 
+def test_the_quick_field_of_a_grid_is_the_plain_sum():
+    geometry = grid(9, 7, element={"cosine_exponent": 1}).only(np.arange(63) != 5)
+    weights, angles_deg = np.column_stack([random_weights(62, 0), random_weights(62, 1)]), ANGLES_DEG[1:-1:5]
+    expected = (
+        10 ** (factor_db(geometry, weights, angles_deg, 25) / 20) * np.cos(np.radians(angles_deg))[:, None]
+    )
+    np.testing.assert_allclose(np.abs(cut(geometry, weights, angles_deg, 25)), expected, atol=1e-9)
+
+
 def test_a_long_uniform_line_has_the_textbook_figures():
     figures = measure(line(200), np.ones(200))
     assert figures.sidelobe_db == pytest.approx(-13.26, abs=0.005)
@@ -116,7 +125,8 @@ def test_deep_ripples_of_a_shaped_beam_are_not_lobes():
         geometry, weights, Aim(steer_deg=6, mask=[{"from_deg": -7, "to_deg": 7, "lower_db": -20}])
     )
     assert factor_db(geometry, weights, 0) < factor_db(geometry, weights, 6.5) - 3
-    assert figures.sidelobe_db < -10
+    levels_db = factor_db(geometry, weights, ANGLES_DEG)
+    assert figures.sidelobe_db == pytest.approx(levels_db[ANGLES_DEG > 15].max() - levels_db.max(), abs=0.01)
     assert figures.half_power_width_deg > 14
 
 
