@@ -1,0 +1,145 @@
+"""Each fault is planted, and must be named."""
+
+import re
+
+import numpy as np
+import pytest
+
+from calibd.array.controls import Control, Part, States
+from calibd_sim import SimulatedArray
+from tests.calibration.trial import SMALL_PARTS, run, small_array, taper
+
+EVERYONE = tuple(range(1, 13))
+
+
+def stuck(element, control, bit, value):
+    return {"stuck_bits": [{"element": element, "control": control, "bit": bit, "value": value}]}
+
+
+SURVIVED = {
+    "dead": ({"dead_elements": [3, 10]}, "dead_element", (3, 10), "No signal from elements 3, 10"),
+    "weak": ({"weak_elements": [3]}, "weak_element", (3,), "below the median"),
+    "stuck 180": (stuck(3, "shifter", 4, 0), "stuck_bit", (3,), "Bit 4 (180 degrees) of the phase shifter"),
+    "stuck 11": (stuck(7, "shifter", 0, 1), "stuck_bit", (7,), "Bit 0 (11.2 degrees)"),
+    "stuck 4 dB": (stuck(6, "attenuator", 2, 1), "stuck_bit", (6,), "Bit 2 (4 dB) of the attenuator"),
+    "frozen attenuator": ({"frozen_attenuators": [6]}, "frozen_control", (6,), "attenuator does not move"),
+    "frozen shifter": ({"frozen_shifters": [5]}, "frozen_control", (5,), "phase shifter does not move"),
+    "compression": ({"compression_db": 0.5}, "compression", (), "Lower the source power"),
+    "common drift": ({"common_drift_deg": 30}, "drift", (), "whole signal drifted"),
+    "element drift": ({"drift_deg": 8}, "drift", (), "against each other"),
+}
+
+
+@pytest.mark.parametrize("power_only", [False, True], ids=["complex", "power"])
+@pytest.mark.parametrize("name", SURVIVED)
+def test_a_fault_that_can_be_worked_around(name, power_only):
+    fault, code, elements, words = SURVIVED[name]
+    if power_only and "drift" in name:  # twice the readings, and no common phase to be seen
+        fault = {"common_drift_db": 2} if name == "common drift" else {"drift_deg": 4}
+    trial = run(small_array(seed=1, power_only=power_only, **fault))
+    assert trial.alarms == {code: elements}
+    assert words in trial.message(code)
+    assert trial.outcome.succeeded
+    assert 1 / 1.5 < trial.honesty < 1.5
+
+
+FATAL = {
+    "reversed": ({"reversed_shifters": True}, "wrong_direction", "`direction`"),
+    "no attenuator moves": ({"frozen_attenuators": EVERYONE}, "frozen_control", "The attenuators take"),
+    "no shifter moves": ({"frozen_shifters": EVERYONE}, "frozen_control", "The phase shifters take"),
+    "disconnected": ({"probe_disconnected": True}, "no_signal", "disconnected"),
+    "disconnected meter": ({"probe_disconnected": True, "power_only": True}, "no_signal", "disconnected"),
+    "lagging": ({"stale": "lagging"}, "stale_readings", "previous sweep"),
+    "lagging meter": ({"stale": "lagging", "power_only": True}, "stale_readings", "previous sweep"),
+    "lagging later": ({"stale": "lagging", "stale_after_readings": 200}, "stale_readings", "previous sweep"),
+    "frozen": ({"stale": "frozen"}, "stale_readings", "exactly the same"),
+    "frozen at the end": ({"stale": "frozen", "stale_after_readings": 350}, "verification", "failed"),
+    "buried in noise": ({"snr_db": 0}, "low_snr", "would take about"),
+    "most are dead": ({"dead_elements": range(1, 9)}, "dead_element", "elements 1-8"),
+}
+
+
+@pytest.mark.parametrize("name", FATAL)
+def test_a_fault_that_rules_out_a_result(name):
+    fault, code, words = FATAL[name]
+    trial = run(small_array(**fault))
+    assert not trial.outcome.succeeded
+    assert words in trial.message(code)
+
+
+def test_a_wrong_direction_is_found_before_the_budget_is_spent():
+    array = small_array(reversed_shifters=True)
+    run(array, max_readings=10_000)
+    assert array.readings_taken < 40
+
+
+def test_one_bank_with_the_wrong_direction_is_named():
+    array = small_array()
+    problem = array.problem(taper(12))
+    shifters = Control(
+        parts=(SMALL_PARTS["shifter"], Part.shifter(5, "advance")),
+        part_of=np.arange(12) // 8,
+        channel_of=range(12),
+    )
+    band = problem.bands[0]
+    band = band.model_copy(update={"controls": band.controls.model_copy(update={"shifters": shifters})})
+    trial = run(array, problem=type(problem)((band,)))
+    assert not trial.outcome.succeeded
+    assert set(trial.alarms["wrong_direction"]) <= {9, 10, 11, 12}
+
+
+def test_dead_elements_are_silenced_and_the_rest_keep_their_weights():
+    trial = run(small_array(dead_elements=[4]))
+    assert trial.calibration.dead_elements == [4]
+    assert trial.calibration.attenuation_db[3] == 15
+    assert trial.error < 0.06
+
+
+def test_the_readings_that_it_asks_for_are_enough():
+    def trial(**settings):
+        return run(SimulatedArray.linear(8, continuous=True, snr_db=8), **settings)
+
+    asked = int(
+        re.search(r"about ([\d,]+) readings", trial(max_readings=128).message("low_snr"))[1].replace(",", "")
+    )
+    assert trial(max_readings=asked).calibration.budget.expected == pytest.approx(0.03, rel=0.3)
+
+
+@pytest.mark.parametrize("wild_db", [-3, 60])
+def test_wild_readings_do_not_spoil_the_fit(wild_db):
+    clean, spoiled = (run(small_array(wild_share=share, wild_db=wild_db)) for share in (0, 0.015))
+    assert spoiled.outcome.succeeded
+    assert spoiled.error < 1.15 * clean.error
+    assert "left out" in spoiled.message("wild_readings")
+
+
+def test_swapped_attenuator_cables_do_not_pass_in_silence():
+    array = small_array()
+    read, order = array.read, [0, 1, 2, 3, 4, 6, 5, 7, 8, 9, 10, 11]
+    array.read = lambda states: read(States(states.attenuator_codes[:, order], states.phase_codes))
+    assert run(array).alarms.keys() & {"scatter", "frozen_control"}
+
+
+def test_an_array_that_changes_before_the_verification_fails_it():
+    array = small_array()
+    read = array.read
+
+    def read_and_jump(states):
+        if array.readings_taken + len(states) == 384:
+            array.drift(0.5, 5)
+        return read(states)
+
+    array.read = read_and_jump
+    trial = run(array)
+    assert list(trial.alarms) == ["verification"]
+    assert not trial.outcome.succeeded
+    assert 1 / 1.5 < trial.honesty < 1.5
+
+
+def test_a_beam_beyond_the_parts_is_said_to_be():
+    assert "out_of_reach" in run(small_array(shifter=Part.shifter(2, "delay"))).alarms
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_healthy_array_raises_no_alarm(seed):
+    assert not run(small_array(seed=100 + seed, power_only=seed % 2 == 1, coupling="dipole")).alarms
