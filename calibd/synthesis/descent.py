@@ -18,7 +18,7 @@ _NUDGE = 1e-7
 
 def descend(ratios: Ratios, point: Floats, budget: Budget) -> Floats:
     """Sequential quadratic programming on the point and a level that bounds all that is to be lowered."""
-    from scipy.optimize import minimize  # slow to import
+    from scipy.optimize import NonlinearConstraint, minimize  # slow to import
 
     size, scale = len(point), ratios(point[None])[0].max()
 
@@ -33,16 +33,25 @@ def descend(ratios: Ratios, point: Floats, budget: Budget) -> Floats:
         nudged = slacks(row + _NUDGE * np.eye(size + 2, size + 1, k=-1))
         return np.asarray((nudged[1:] - nudged[0]).T / _NUDGE)
 
+    def level(row: Floats) -> float:
+        return float(row[-1])
+
+    def level_gradient(row: Floats) -> list[float]:
+        return [0.0] * size + [1.0]
+
+    def remember(xk: Floats) -> None:
+        path.append(xk)
+
     path = [np.append(point, 1.0)]
     with suppress(_SpentError):
         minimize(
-            lambda row: row[-1],
+            level,
             path[0],
-            jac=lambda row: np.eye(size + 1)[-1],
+            jac=level_gradient,
             method="SLSQP",
             bounds=[(0.0, 1.0)] * size + [(0.0, np.inf)],
-            constraints={"type": "ineq", "fun": lambda row: slacks(row[None])[0], "jac": gradients},
-            callback=lambda row: path.append(row),
+            constraints=NonlinearConstraint(lambda row: slacks(row[None])[0], 0, np.inf, jac=gradients),
+            callback=remember,
             options={"maxiter": _MOST_STEPS},
         )
     visited = np.clip(path, 0, 1)[:, :-1]

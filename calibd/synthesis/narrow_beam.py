@@ -61,4 +61,8 @@ class NarrowBeam:
                         rows, bounds = np.vstack([rows, [*row, 0]]), np.append(bounds, height)
         level = np.eye(len(like) + 1)[-1]
         result = linprog(level, rows, bounds, (1 - level)[None], np.ones(1))
-        return np.asarray(result.x)[:-1] if result.success else None
+        if not result.success:
+            return None
+        # Elements opposite each other across the cut's plane look alike, and the solver feeds only one.
+        alike = np.isclose(self.flanks[0].rows @ self.flanks[0].rows.conj().T, len(self.flanks[0].offsets))
+        return np.asarray(alike @ np.asarray(result.x)[:-1] / alike.sum(axis=1))

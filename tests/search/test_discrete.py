@@ -30,6 +30,8 @@ def test_meets_table_2(name, level_db):
     design = design_of(f"mandal-{name}", max_evaluations=25_000)
     sidelobe_db, half_power_deg, first_null_deg = lobe_figures(design)
     assert sidelobe_db <= level_db
+    one_half, other_half = np.abs(design.weights).reshape(2, 15).sum(axis=1)
+    assert one_half == pytest.approx(other_half, rel=0.3)
     assert half_power_deg <= design.aim.max_half_power_width_deg + 0.01
     assert first_null_deg <= design.aim.max_first_null_width_deg + 0.01
 
