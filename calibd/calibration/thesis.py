@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from calibd.array.numbering import name_elements, numbers_of
 from calibd.array.units import common_gain, to_db
 from calibd.calibration import verification
 from calibd.calibration.beams import set_beam
@@ -18,7 +19,6 @@ from calibd.calibration.model import ArrayModel
 from calibd.calibration.problem import Band, Problem
 from calibd.calibration.procedure import Batch, Procedure
 from calibd.calibration.readings import direction_of
-from calibd.array.numbering import name_elements, numbers_of
 from calibd.calibration.results import Diagnosis, Outcome, Progress, any_error
 from calibd.calibration.settings import CalibrationSettings
 from calibd.calibration.thesis_commands import HEADROOM_DB, CommandLoop, Levels

@@ -18,7 +18,7 @@ class Beam:
     error: float
     """Relative rms, over the live elements."""
     sidelobe_db: float | None
-    """Against the level in the desired direction; None if there are no sidelobes or the array is too large."""
+    """Against the level in the desired direction; None with no sidelobes, or too large an array."""
 
 
 @dataclass(frozen=True)

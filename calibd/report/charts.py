@@ -1,6 +1,6 @@
 """The report's plots of the pattern, convergence, elements, learned states and frequencies."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -124,7 +124,7 @@ def _marker_size(elements: Ints) -> float:
     return 4 if len(elements) <= _MOST_LARGE_MARKERS else 1
 
 
-def _draw_elements(column: Sequence[Axes], elements: Ints, values: Complexes, relative_rms: Floats) -> None:
+def _draw_elements(column: Iterable[Axes], elements: Ints, values: Complexes, relative_rms: Floats) -> None:
     size = _marker_size(elements)
     centres = to_db(values), np.angle(values, deg=True)
     for axes, centre, half_width in zip(column, centres, interval_95(relative_rms), strict=True):

@@ -64,5 +64,6 @@ def log_scale(axes: Axes, which: Literal["x", "y"]) -> None:
 
 def png_bytes(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})  # savefig would draw it twice
+    canvas = FigureCanvasAgg(figure)  # savefig would draw a fitted layout twice
+    canvas.print_png(buffer, metadata={"Software": None})  # type: ignore[no-untyped-call]
     return buffer.getvalue()

@@ -3,6 +3,7 @@
 from calibd.bench.instruments import KnowsTruth
 from calibd.calibration.reference import GoodState
 from calibd.calibration.results import Outcome
+from calibd.records import Complexes
 from calibd.report.view import Truth
 
 
@@ -10,7 +11,8 @@ def ask_truth(simulator: KnowsTruth | None, outcome: Outcome | None) -> Truth | 
     """None unless the bench is simulated and the run ended with a calibration."""
     if simulator is None or outcome is None or not outcome.calibrations:
         return None
-    before, after = [], []
+    before: list[Complexes] = []
+    after: list[Complexes] = []
     for index, calibration in enumerate(outcome.calibrations):
         band = calibration.band
         coupling = None if band.coupling is None else simulator.true_coupling()

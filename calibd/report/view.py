@@ -30,7 +30,7 @@ class RunView:
     readings: int
     outcome: Outcome | None = None
     reason: str = ""
-    """Why a run that is not done ended, unless a diagnosis says it."""
+    """What went wrong, a line each, beyond what the diagnoses say."""
     started: str = ""
     seconds: float | None = None
     version: str = ""

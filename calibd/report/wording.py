@@ -12,6 +12,7 @@ _SUCCESS = {
     "reference": "Reference captured",
     "verify": "The calibration still holds",
     "apply": "Beam applied",
+    "reanalyse": "Analysed again",
 }
 _UNKNOWN = "not known"
 
@@ -24,26 +25,25 @@ class Verdict:
 
 
 def verdict(run: RunView) -> Verdict:
-    """Good only if the run is done and no diagnosis says otherwise."""
+    """Good only if the run is done and nothing says otherwise."""
     outcome = run.outcome or Outcome()
+    said_below = {each.message for each in outcome.diagnoses}
+    reasons = [line for line in run.reason.splitlines() if line and line not in said_below]
     if run.state != "done" or any_error(outcome.diagnoses):
         caution = (
             "The figures below are where it stood at the end; do not rely on its codes."
             if outcome.calibrations
             else "It gave no calibration."
         )
-        said_below = all(
-            line in [each.message for each in outcome.diagnoses] for line in run.reason.split("\n")
-        )
         state = "failed" if run.state == "done" else run.state
-        return Verdict("error", f"Not done: {state}", caution if said_below else f"{run.reason}\n{caution}")
+        return Verdict("error", f"Not done: {state}", "\n".join([*reasons, caution]))
     headline = _SUCCESS.get(run.kind, "Done")
     if outcome.verifications:
-        detail = f"{outcome.verifications[0].readings} fresh readings agree with the model of the array."
+        detail = f"{outcome.verifications[0].readings} held-out readings agree with the model of the array."
     else:
         detail = "This run took no readings to verify its result."
-    if any(each.severity == "warning" for each in outcome.diagnoses):
-        return Verdict("warning", f"{headline}, with warnings", detail)
+    if reasons or any(each.severity == "warning" for each in outcome.diagnoses):
+        return Verdict("warning", f"{headline}, with warnings", "\n".join([*reasons, detail]))
     return Verdict("good", headline, detail)
 
 

@@ -21,7 +21,7 @@ from calibd.calibration.settings import CalibrationSettings
 from calibd.errors import InputError
 from calibd.files.config import Setup, parse_setup
 from calibd.files.inputs import Inputs
-from calibd.files.path_settings import GeometryPath, TouchstonePath
+from calibd.files.path_settings import GeometryPath, TouchstoneCoupling, TouchstonePath
 from calibd.files.problems import Problems
 from calibd.files.toml_file import parse_toml
 from calibd.files.validation import validated
@@ -70,35 +70,35 @@ def plan_points(text: str, inputs: Inputs, name: str, sweeps: Sequence[Sweep]) -
             point.array(0)
             calibrate(point.problem, point.calibration)
             points.append(point)
-    Problems(dict.fromkeys(problems)).raise_if_any()
+    problems.raise_if_any()
     return points
 
 
 def _load(document: dict[str, Any], inputs: Inputs, name: str) -> tuple[Setup, SimulatorSettings]:
-    problems, setup = Problems(), None
-    with problems.gathering(f"{name}: "):
-        found = Problems()
-        stated = validated(SimulatorSettings, document.pop("simulator", {}), "simulator", found)
-        found.raise_if_any()
+    stated, problems, found = document.pop("simulator", {}), Problems(), Problems()
     with problems.gathering():
         setup = parse_setup(tomli_w.dumps(document), inputs, name)
+        if isinstance(stated, dict):
+            stated = _implied_by_the_path(setup, name, "touchstone" in stated) | stated
+    simulator = validated(SimulatorSettings, stated, "simulator", found)
+    problems += [f"{name}: {each}" for each in found]
     problems.raise_if_any()
-    assert setup is not None
-    return setup, SimulatorSettings(
-        **_implied_by_the_path(setup, name) | stated.model_dump(exclude_unset=True)
-    )
+    return setup, simulator
 
 
-def _implied_by_the_path(setup: Setup, name: str) -> dict[str, Any]:
+def _implied_by_the_path(setup: Setup, name: str, has_own_network: bool) -> dict[str, Any]:
     """Unless `[simulator]` says otherwise, the array is as `[probe_path]` believes."""
-    path = setup.config.probe_path
-    if isinstance(path, GeometryPath):
-        coupled = path.coupling or setup.config.coupling is not None
+    path, coupling = setup.config.probe_path, setup.config.coupling
+    if has_own_network:
+        return {}
+    if isinstance(path, GeometryPath) and not isinstance(coupling, TouchstoneCoupling):
+        coupled = path.coupling or coupling is not None
         return {"probe_wavelengths": path.position_wavelengths, "coupling": "dipole" if coupled else "none"}
     if isinstance(path, TouchstonePath) and path.element_ports is None:
         return {"touchstone": path.file, "probe_port": path.probe_port}
     raise InputError(
-        f"{name}: probe_path: a study needs a geometry path, or a Touchstone one without element_ports"
+        f"{name}: probe_path: a study can simulate a geometry path with dipole coupling or none, or a "
+        "Touchstone path without element_ports"
     )
 
 

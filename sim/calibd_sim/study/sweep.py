@@ -79,7 +79,10 @@ def laid_over(document: Mapping[str, Any], values: Mapping[str, Any]) -> dict[st
             _assign(changed, key.split("."), value, key)
     for axis, key in enumerate(PROBE_AXES):
         if key in values:
-            changed["probe_path"]["position_wavelengths"][axis] = values[key]
+            position = changed["probe_path"].get("position_wavelengths")
+            if not isinstance(position, list) or len(position) != len(PROBE_AXES):
+                raise InputError(f"--vary {key}: {PROBE_POSITION} must be a list of x, y and z")
+            position[axis] = values[key]
     return changed
 
 

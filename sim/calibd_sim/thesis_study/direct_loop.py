@@ -18,7 +18,7 @@ from calibd_sim.thesis_study.array import ELEMENTS, taylor_weights, thesis_array
 # The thesis says only that its starting weights are random. These start at about -5 dB.
 _START_ERRORS = {"gain_error_db": 2.0, "phase_error_deg": 30.0}
 _MOST_TRIALS = 20
-_REALISATIONS_OF_ALL_TRIALS = 200
+_REALISATIONS_OF_ALL_TRIALS = 100
 RECORDED_EVERY = 10
 
 
@@ -50,7 +50,7 @@ def run_case(case: Case, iterations: int, seed: int = 0) -> History:
     array = thesis_array(snr_db=case.snr_db or 0, coupling="dipole" if case.coupled else "none")
     path, desired = array.true_path()[0], taylor_weights()
     noise_rms = array.noise_rms[0] / np.sqrt(ELEMENTS)  # the thesis's gamma
-    starts = (thesis_array(seed=seed + trial, **_START_ERRORS) for trial in range(case.trials))
+    starts = (thesis_array(ELEMENTS, seed=seed + trial, **_START_ERRORS) for trial in range(case.trials))
     weights = desired * np.array([start.true_gains()[0] for start in starts])
     settings = ThesisSettings(dither_bits=case.dither_bits)
     rng = stream(seed, "thesis study")
@@ -66,7 +66,7 @@ def run_case(case: Case, iterations: int, seed: int = 0) -> History:
         if case.snr_db is not None:
             inputs += dither * noise(*shape)
             # The desired field has its own noise p'; its sum over the elements is one Gaussian.
-            wanted += noise(*shape[:2]) * np.linalg.norm(dither * desired, axis=-1)
+            wanted += noise(*shape[:2]) * np.sqrt(np.vecdot(dither, dither * desired**2).real)
         sensed = (inputs @ weights[..., None])[..., 0]
         weights = weights - correction(case.rule, inputs, sensed - wanted)
         if iteration % RECORDED_EVERY == 0:

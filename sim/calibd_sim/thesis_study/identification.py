@@ -42,7 +42,7 @@ def settings_for_dither(problem: Problem, dither_readings: int, seed: int) -> Ca
 
 
 def bound_per_element(array: SimulatedArray, readings: int) -> Floats:
-    """The Cramer-Rao bound on each gain's relative rms error, for readings with all channels at full level."""
+    """The Cramer-Rao bound on each gain's relative rms error, with all channels read at full level."""
     gains = array.true_gains()[0]
     scale = np.sqrt(np.mean(np.abs(gains) ** 2)) if array.settings.noise == "thesis" else 1.0
     return np.asarray(array.noise_rms[0] * scale / np.sqrt(readings) / np.abs(gains * array.true_path()[0]))

@@ -96,7 +96,8 @@ def _variant(
 ) -> Figure:
     """The patterns with the change, over the errors with and without it."""
     figure = new_figure(10, 6.5)
-    above, below = figure.subfigures(2, height_ratios=[1, 1.3])
+    rows = figure.add_gridspec(2, 1, height_ratios=[1, 1.3])
+    above, below = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     for axes, (label, case) in zip(above.subplots(1, len(cases)), cases.items(), strict=True):
         _draw_pattern(axes, histories[change(case)], f"{label}, {name}")
     legend(above.axes[0])

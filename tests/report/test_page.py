@@ -1,0 +1,141 @@
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+from calibd.array.layouts import geometry_at
+from calibd.calibration.calibrate import calibrate
+from calibd.calibration.procedure import drive
+from calibd.calibration.results import Diagnosis, Outcome, Progress, TrackingSummary
+from calibd.calibration.settings import CalibrationSettings
+from calibd.report import charts
+from calibd.report.beam import BeamChange
+from calibd.report.code_table import code_rows
+from calibd.report.page import render_report
+from calibd.report.truth import ask_truth
+from calibd.report.view import RunView
+from calibd.report.wording import percent, verdict
+from calibd_sim import SimulatedArray, SimulatorSettings
+from calibd_sim.thesis_study.array import taylor_weights
+
+ABOVE = SimulatorSettings(probe_wavelengths=(0, 0, 3))
+WEIGHTS = taylor_weights(8)
+MARKUP = '<script>alert("x")</script> $\\frac$ {{ 7 * 7 }}'
+
+
+class Page(HTMLParser):
+    def __init__(self, view):
+        super().__init__()
+        self.text, self.tags, self.ids, self.links = "", set(), [], []
+        self.feed(render_report(view))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.ids += [value for name, value in attributes if name == "id"]
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def view_of(array, problem=None, readings=256):
+    settings = CalibrationSettings(max_readings=readings)
+    outcome = drive(calibrate(problem or array.problem(WEIGHTS), settings), array.read)
+    return RunView("7", "calibrate", "done", array.readings_taken, outcome, truth=ask_truth(array, outcome))
+
+
+@pytest.fixture(scope="module")
+def array():
+    return SimulatedArray.linear(8, phase_error_deg=40, dead_elements=[3], frequencies_hz=(2.4e9, 2.3e9))
+
+
+@pytest.fixture(scope="module")
+def view(array):
+    return view_of(array)
+
+
+def test_a_full_page_has_every_section_and_needs_no_other_file(view, array):
+    tracking = TrackingSummary(corrections=1234, drift=0.125, sidelobe_db=-23.0, dithered_sidelobe_db=None)
+    page = Page(replace(view, outcome=view.outcome.model_copy(update={"tracking": tracking})))
+    assert " ".join(page.ids) == (
+        "diagnoses pattern convergence elements tables budget verification tracking frequencies codes bench"
+    )
+    assert all(link.startswith(("data:image/png;base64,", "#")) for link in page.links)
+    assert not {"script", "link", "iframe"} & page.tags
+    assert "After (simulator's truth)" in page.text
+    assert percent(array.true_error(view.outcome.state, WEIGHTS)) in page.text
+    assert view.outcome.calibrations[0].budget.path_note in page.text
+    assert "1,234" in page.text
+
+
+def test_without_the_truth_a_planar_array_is_called_predicted():
+    square = geometry_at([[x / 2, y / 2, 0] for x in range(3) for y in range(3)])
+    array = SimulatedArray(square, SimulatedArray.linear(9).controls, settings=ABOVE)
+    page = Page(replace(view_of(array, array.problem([0, 1, 1] * 3), readings=40), truth=None))
+    assert "After (predicted)" in page.text
+    assert "truth" not in page.text
+    assert "None were learned" in page.text
+
+
+def test_the_prediction_is_near_the_truth(view):
+    predicted, true = (BeamChange.of(view.outcome.calibrations[0], truth) for truth in (None, view.truth))
+    assert true.before.error > 0.2
+    assert predicted.before.error == pytest.approx(true.before.error, abs=0.02)
+    assert predicted.after.error == pytest.approx(true.after.error, abs=0.02)
+
+
+def test_with_coupling_compensated_the_truth_is_the_currents():
+    array = SimulatedArray.linear(8, continuous=True, coupling="dipole", noise="none")
+    view = view_of(array, array.problem(WEIGHTS, compensate_coupling=True), 64)
+    assert BeamChange.of(view.outcome.calibrations[0], view.truth).after.error < 1e-4
+    assert array.true_error(view.outcome.state, WEIGHTS) > 0.03
+
+
+def test_the_table_has_the_codes_and_names_the_dead(view):
+    rows = code_rows(view.outcome.calibrations[0])
+    assert [int(row[3]) for row in rows] == view.outcome.state.phase_codes.tolist()
+    assert [float(row[1]) for row in rows] == (view.outcome.state.attenuator_codes / 2).tolist()
+    assert [row[0] for row in rows if "dead" in row] == ["3"]
+
+
+def test_the_channels_shown_are_the_planted_ones():
+    array = SimulatedArray.linear(8, continuous=True, noise="none")
+    shown, _ = charts.relative_channels(view_of(array).outcome.calibrations[0])
+    assert shown / shown[0] == pytest.approx(array.true_gains()[0] / array.true_gains()[0, 0], rel=1e-4)
+
+
+def test_the_intervals_hold_95_percent():
+    errors = 1 + 0.02 * np.random.default_rng(0).normal(size=40_000).view(complex) / np.sqrt(2)
+    half_db, half_deg = charts.interval_95(np.array(0.02))
+    assert np.mean(np.abs(20 * np.log10(np.abs(errors))) < half_db) == pytest.approx(0.95, abs=0.005)
+    assert np.mean(np.abs(np.angle(errors, deg=True)) < half_deg) == pytest.approx(0.95, abs=0.005)
+
+
+def test_a_run_with_no_calibration_is_reported_with_its_text_as_text():
+    diagnoses = (Diagnosis(code=MARKUP, severity="error", message=f"said {MARKUP}"),)
+    texts = {"reason": MARKUP, "configuration": MARKUP, "instruments": {MARKUP: MARKUP}}
+    page = Page(RunView("7", "calibrate", "failed", 12, Outcome(diagnoses=diagnoses), **texts))
+    assert page.ids == ["diagnoses", "bench"]
+    assert "script" not in page.tags
+    assert page.text.count(MARKUP) == 6
+    assert "It gave no calibration" in page.text
+
+
+def test_the_verdict_is_good_only_if_nothing_says_otherwise(view):
+    def tone(state="done", severity="note", reason=""):
+        diagnoses = (Diagnosis(code="a", severity=severity, message="b"),)
+        outcome = view.outcome.model_copy(update={"diagnoses": diagnoses})
+        return verdict(replace(view, state=state, outcome=outcome, reason=reason)).tone
+
+    assert tone() == "good"
+    assert tone(severity="warning") == tone(reason="probe: RF is not confirmed off") == "warning"
+    assert tone(severity="error") == tone(state="aborted") == "error"
+
+
+def test_threads_render_the_same_page():
+    outcome = Outcome(convergence=tuple(Progress(readings=10 * n, error=0.5**n) for n in range(1, 20)))
+    view = RunView("7", "calibrate", "aborted", 200, outcome)
+    with ThreadPoolExecutor(3) as pool:
+        assert set(pool.map(render_report, [view] * 3)) == {render_report(view)}
