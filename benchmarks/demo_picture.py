@@ -1,0 +1,34 @@
+"""The README's picture: the demo's pattern and convergence. Copy `demo.png` to docs/images/ to renew it."""
+
+import io
+from pathlib import Path
+
+from PIL import Image
+
+from benchmarks.figures import Figure
+from calibd.calibration.calibrate import calibrate
+from calibd.calibration.procedure import drive
+from calibd.report.beam import BeamChange
+from calibd.report.charts import draw_beam, draw_convergence
+from calibd.report.plotting import new_figure, png_bytes
+from calibd.report.truth import ask_truth
+from calibd.runs.demo import demo_setup
+
+
+def measure(out: Path) -> list[Figure]:
+    setup = demo_setup()
+    array = setup.bench().truth.array
+    outcome = drive(calibrate(setup.problem(), setup.config.calibration), array.read)
+    change = BeamChange.of(outcome.calibrations[0], ask_truth(array, outcome))
+    picture = new_figure(9, 2.9)
+    left, right = picture.subfigures(1, 2, width_ratios=[2.1, 1])
+    draw_beam(left, change)
+    left.axes[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, fontsize=8, frameon=False)
+    draw_convergence(right.add_subplot(), outcome.convergence, change.after.error)
+    few_colours = Image.open(io.BytesIO(png_bytes(picture))).convert("RGB").quantize(128)
+    few_colours.save(out / "demo.png", optimize=True)
+    return [
+        Figure("demo: true weight error after", 100 * change.after.error, "%"),
+        Figure("demo: true sidelobe level after", change.after.sidelobe_db, "dB"),
+        Figure("demo: the design's sidelobe level", change.desired.sidelobe_db, "dB"),
+    ]
