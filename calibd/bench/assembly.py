@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibd.array.controls import Control, Controls, Part
+from calibd.array.numbering import name_elements, numbers_of
 from calibd.bench.bench import Bench
-from calibd.bench.elements import Channels, name_elements
+from calibd.bench.elements import Channels
 from calibd.bench.instruments import Bank, Context, Probe
 from calibd.bench.plugins import Role, find_driver
 from calibd.bench.settings import AttenuatorSettings, BankSettings, ProbeSettings, ShifterSettings
@@ -84,14 +85,14 @@ def coverage_problems(role: Role, tables: dict[str, BankSettings], size: int) ->
     for name, settings in tables.items():
         elements = np.concatenate(settings.channels(size))
         if len(beyond := elements[elements >= size]):
-            yield f"{name}: `elements` lists {name_elements(beyond)}, but the array has {size}"
+            yield f"{name}: `elements` lists {name_elements(np.unique(beyond) + 1)}, but the array has {size}"
         if len(settings.elements or range(size)) % settings.elements_per_channel:
             yield f"{name}: elements_per_channel = {settings.elements_per_channel} leaves a channel part full"
         uses += np.bincount(elements[elements < size], minlength=size)
     if (uses == 0).any():
-        yield f"{role}: no instrument lists {name_elements(np.flatnonzero(uses == 0))}"
+        yield f"{role}: no instrument lists {name_elements(numbers_of(uses == 0))}"
     if (uses > 1).any():
-        yield f"{role}: more than one channel is given {name_elements(np.flatnonzero(uses > 1))}"
+        yield f"{role}: more than one channel is given {name_elements(numbers_of(uses > 1))}"
 
 
 def _parts(own: Part | None, settings: BankSettings, bands: int, load_states: LoadStates) -> tuple[Part, ...]:

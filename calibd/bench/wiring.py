@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibd.array.controls import Part
-from calibd.bench.elements import Channels, name_elements
+from calibd.array.numbering import name_elements
+from calibd.bench.elements import Channels
 from calibd.bench.instruments import Bank
 from calibd.errors import InputError, InstrumentError
 from calibd.records import Ints
@@ -40,11 +41,11 @@ class WiredBank:
             if len(refused):
                 limit = f" and keep min_db = {self.part.min_loss_db:g}" if self.part.min_loss_db else ""
                 rule = f"codes must lie from 0 to {self.part.count - 1}{limit}"
-                raise InputError(f"{self.name}: {rule}; those of {name_elements(refused)} do not")
+                raise InputError(f"{self.name}: {rule}; those of {name_elements(refused + 1)} do not")
         if len(self._followers):
             differs = (element_codes[:, self._followers] != element_codes[:, self._followed]).any(axis=0)
             if differs.any():
-                elements = name_elements([*self._followers[differs], *self._followed[differs]])
+                elements = name_elements(np.union1d(self._followers[differs], self._followed[differs]) + 1)
                 raise InputError(f"{self.name}: {elements} share channels but are given different codes")
         return codes
 
@@ -74,7 +75,7 @@ class WiredBank:
         if len(wrong):
             example = f"code {held[wrong[0]]} in place of {self._confirmed[wrong[0]]}"
             raise StateLost(
-                f"does not hold what was set for {name_elements(self._leaders[wrong])} ({example})"
+                f"does not hold what was set for {name_elements(self._leaders[wrong] + 1)} ({example})"
             )
 
 

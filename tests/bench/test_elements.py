@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from calibd.bench.elements import name_elements, parse_channels
+from calibd.array.numbering import name_elements
+from calibd.bench.elements import parse_channels
 from calibd.bench.settings import BankSettings
 
 
@@ -43,7 +44,7 @@ def test_bad_elements_are_explained(value, cause):
         parse_channels(value)
 
 
-@given(st.sets(st.integers(0, 40), min_size=1))
-def test_named_elements_can_be_read_back(indices):
-    listed = name_elements(indices).partition(" ")[2]
-    assert [element - 1 for (element,) in parse_channels(listed)] == sorted(indices)
+@given(st.sets(st.integers(1, 40), min_size=1))
+def test_named_elements_can_be_read_back(numbers):
+    listed = name_elements(numbers).partition(" ")[2]
+    assert [element for (element,) in parse_channels(listed)] == sorted(numbers)
