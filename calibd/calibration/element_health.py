@@ -18,6 +18,7 @@ _SEEN_SIGMAS = 3.5
 @dataclass(frozen=True)
 class Health:
     live: Bools
+    has_path: Bools
     unseen: Bools
     """Counted as live, although the readings cannot tell them from dead ones."""
     weak: Bools
@@ -33,7 +34,7 @@ class Health:
         typical = max(np.median(level[seen]) if seen.any() else 0.0, np.finfo(float).tiny)
         weak = level + doubt < typical * abs(phasor(_WEAK_BELOW_DB, 0))
         dead = ~has_path | np.where(seen, level < typical * abs(phasor(dead_below_db, 0)), weak)
-        return cls(~dead, ~seen & ~dead, weak & ~dead, to_db(level) - to_db(typical))
+        return cls(~dead, has_path, ~seen & ~dead, weak & ~dead, to_db(level) - to_db(typical))
 
     def diagnoses(self, redesigned: bool) -> list[Diagnosis]:
         found = []
@@ -43,6 +44,8 @@ class Health:
                 if redesigned
                 else "The rest keep their weights; calibration.around_failures would redesign the beam."
             )
+            if pathless := numbers_of(~self.has_path):
+                sequel += f" The reference has no path for {name_elements(pathless)}."
             most = len(dead) > len(self.live) / 2
             message = f"No signal from {name_elements(dead)}: check the cables and the bias. {sequel}"
             severity = "error" if most else "warning"

@@ -8,7 +8,6 @@ import numpy as np
 from calibd.array.coupling import dipole_coupling, network_coupling
 from calibd.array.geometry import Geometry
 from calibd.array.near_field import free_space_path
-from calibd.bench.elements import name_elements
 from calibd.calibration.problem import ProbePath
 from calibd.errors import InputError
 from calibd.files import calibration_file
@@ -172,10 +171,5 @@ def _from_reference(settings: ReferencePath, around: Surroundings) -> list[Probe
             raise InputError(f"{name}: was captured at another frequency: {theirs}, not {ghz(frequency_hz)}")
         if difference := geometry_difference(band.geometry, around.geometry_at(frequency_hz)):
             raise InputError(f"{name}: was captured on another array: {difference}")
-        if (lacking := np.flatnonzero(band.path.values == 0)).size:
-            raise InputError(
-                f"{name}: has no path for {name_elements(lacking)}, dead when it was captured; "
-                "capture it again with every element working"
-            )
         paths.append(band.path.model_copy(update={"source": f"{name}: {band.path.source}"}))
     return paths

@@ -100,11 +100,15 @@ def test_a_reference_serves_only_its_own_array_and_frequency():
         assert cause in refusal(setup_of(files, probe_path=REFERENCE, **tables).problem)
 
 
-def test_a_reference_must_be_one_and_know_every_element():
+def test_a_reference_must_be_one():
     plain = {"ref.json": calibration_file.dumps(calibrated()[1])}
     assert "is a calibration on a geometry path" in refusal(setup_of(plain, probe_path=REFERENCE).problem)
+
+
+def test_an_element_that_was_dead_at_the_capture_has_no_path():
     lacking = {"ref.json": captured(dead_elements=[2])[0]}
-    assert "no path for element 2" in refusal(setup_of(lacking, probe_path=REFERENCE).problem)
+    path = setup_of(lacking, probe_path=REFERENCE).problem().bands[0].path
+    assert np.flatnonzero(path.values == 0).tolist() == [1]
 
 
 @pytest.mark.parametrize(
