@@ -1,1 +1,1 @@
-"""Links and instrument drivers for calibd."""
+"""Links and instrument drivers for calibd. What a driver of your own needs is in `calibd_drivers.kit`."""

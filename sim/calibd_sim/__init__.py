@@ -1,20 +1,9 @@
-"""A simulated phased array, its instruments, and wire-level emulators of real ones."""
+"""A simulated phased array, its instruments, and wire-level emulators of real ones.
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+The public names are listed in `__init__.pyi`. Each loads on first use: pytest imports this package in every
+project that has it installed, and must not pay for NumPy.
+"""
 
-if TYPE_CHECKING:
-    from calibd_sim.array import SimulatedArray
-    from calibd_sim.emulators.bench import EmulatedBench
-    from calibd_sim.settings import SimulatorSettings
+import lazy_loader
 
-__all__ = ["EmulatedBench", "SimulatedArray", "SimulatorSettings"]
-
-# Loaded on first use: pytest and `calibd --help` import this package, and must not pay for NumPy.
-_MODULE_OF = {"EmulatedBench": "emulators.bench", "SimulatedArray": "array", "SimulatorSettings": "settings"}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULE_OF:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

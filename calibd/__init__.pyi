@@ -1,0 +1,74 @@
+from .array.controls import Control, Controls, Part, State, States
+from .array.figures import Figures, measure
+from .array.geometry import Geometry
+from .array.layouts import CircularLayout, CustomLayout, LinearLayout, PlanarLayout, build_geometry
+from .array.mask import Null, Region
+from .calibration.results import Calibration
+from .errors import CalibdError, InputError, InstrumentError
+from .files.config import Setup, load_setup, parse_setup
+from .runs.api import Lab
+from .runs.calibrations import load_calibrations
+from .runs.foreground import Run, RunError
+from .runs.runner import Update
+from .runs.summary import Summary
+from .service.client import Client, NoReplyError
+from .service.protocol import RefusedError
+from .synthesis.crs import CrsBeam
+from .synthesis.design import Design
+from .synthesis.discrete import DiscreteBeam
+from .synthesis.lp import LpBeam
+from .synthesis.methods import synthesize
+from .synthesis.minimax import MinimaxBeam
+from .synthesis.pso import PsoBeam
+from .synthesis.robust import RobustBeam
+from .synthesis.subarrays import SubarraysBeam
+from .synthesis.tapers import ChebyshevBeam, KaiserBeam, TaylorBeam, WindowBeam
+from .synthesis.wide_null import WideNullBeam
+
+__all__ = [
+    "CalibdError",
+    "Calibration",
+    "ChebyshevBeam",
+    "CircularLayout",
+    "Client",
+    "Control",
+    "Controls",
+    "CrsBeam",
+    "CustomLayout",
+    "Design",
+    "DiscreteBeam",
+    "Figures",
+    "Geometry",
+    "InputError",
+    "InstrumentError",
+    "KaiserBeam",
+    "Lab",
+    "LinearLayout",
+    "LpBeam",
+    "MinimaxBeam",
+    "NoReplyError",
+    "Null",
+    "Part",
+    "PlanarLayout",
+    "PsoBeam",
+    "RefusedError",
+    "Region",
+    "RobustBeam",
+    "Run",
+    "RunError",
+    "Setup",
+    "State",
+    "States",
+    "SubarraysBeam",
+    "Summary",
+    "TaylorBeam",
+    "Update",
+    "WideNullBeam",
+    "WindowBeam",
+    "build_geometry",
+    "load_calibrations",
+    "load_setup",
+    "measure",
+    "parse_setup",
+    "synthesize",
+]
