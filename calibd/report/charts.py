@@ -58,7 +58,9 @@ def draw_convergence(axes: Axes, points: Sequence[Progress], true_error: float |
     axes.plot(readings, percent, color=AFTER, marker=marker, markersize=4, label="expected from the readings")
     if true_error is not None:
         axes.plot(readings[-1], 100 * true_error, "x", color=BEFORE, ms=8, mew=2, label="simulator's truth")
-    if min(percent) > 0:
+    shown = [*percent, *([] if true_error is None else [100 * true_error])]
+    if min(shown) > 0:
+        axes.set_ylim(min(shown) / 1.3, max(shown) * 1.3)  # so that a level curve looks level
         log_scale(axes, "y")
     axes.set_xlim(left=0)
     tidy(axes, "Readings", "Weight error (%)")
@@ -116,7 +118,7 @@ def elements_figure(calibration: Calibration, true_weights: Complexes | None) ->
     tidy(grid[0, 1], "", "Gain (dB)", "Calibrated weights against the design")
     tidy(grid[1, 1], "Element")
     grid[0, 1].margins(y=0.25)  # room for the legend
-    legend(grid[0, 1], columns=3)
+    legend(grid[0, 1], in_a_row=True)
     return figure
 
 
@@ -128,8 +130,10 @@ def _draw_elements(column: Iterable[Axes], elements: Ints, values: Complexes, re
     size = _marker_size(elements)
     centres = to_db(values), np.angle(values, deg=True)
     for axes, centre, half_width in zip(column, centres, interval_95(relative_rms), strict=True):
-        axes.vlines(
-            elements + 1, centre - half_width, centre + half_width, color=AFTER, alpha=0.4, lw=size / 2
+        # One broken line draws far quicker than a line for each element.
+        bars = (centre[:, None] + np.outer(half_width, [-1, 1, np.nan])).ravel()
+        axes.plot(
+            np.repeat(elements + 1, 3), bars, color=AFTER, alpha=0.4, lw=size / 2, solid_capstyle="butt"
         )
         axes.plot(elements + 1, centre, "o", color=AFTER, markersize=size, mew=0, label="estimate")
 

@@ -45,9 +45,10 @@ def tidy(axes: Axes, x_label: str = "", y_label: str = "", title: str = "") -> N
         spine.set(visible=side in ("left", "bottom"), color=MUTED)
 
 
-def legend(axes: Axes, columns: int = 1) -> None:
-    """In the emptiest corner."""
-    for text in axes.legend(fontsize=8, ncols=columns, framealpha=0.85, edgecolor=_GRID).get_texts():
+def legend(axes: Axes, in_a_row: bool = False) -> None:
+    """In the emptiest corner; or along the top, since finding that is slow among thousands of marks."""
+    place: dict[str, Any] = {"loc": "upper right", "ncols": 4} if in_a_row else {}
+    for text in axes.legend(fontsize=8, framealpha=0.85, edgecolor=_GRID, **place).get_texts():
         text.set_parse_math(False)
 
 
