@@ -22,4 +22,4 @@ def test_the_quoted_errors_are_those_of_a_tapered_beam(project):
 
     assert cost(free, solved) == pytest.approx(FREE_SPACE_ERROR, rel=0.1)
     assert cost(free @ dipole_coupling(geometry), solved) == pytest.approx(COUPLED_ERROR, rel=0.1)
-    assert cost(free, free_space_path(geometry, (0.05, 4, 0))) == pytest.approx(0.21, rel=0.1)
+    assert cost(free, free_space_path(geometry, (0.05, 4, 0))) == pytest.approx(0.17, rel=0.05)
