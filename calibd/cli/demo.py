@@ -1,37 +1,30 @@
 """`calibd demo`."""
 
-from typing import TYPE_CHECKING
-
 from calibd.cli import console
 from calibd.cli.console import JsonOption
 from calibd.cli.options import OutOption
 from calibd.cli.results import carry_out, conclude, tell_findings
 from calibd.runs.states import DEFAULT_OUT
 
-if TYPE_CHECKING:
-    from calibd.calibration.problem import Band
-    from calibd.records import Complexes
-
 
 def demo(out: OutOption = DEFAULT_OUT, as_json: JsonOption = False) -> None:
     """Calibrate a simulated array, and write a report. Needs no instruments."""
+    from calibd.report.beam import BeamChange
     from calibd.runs.demo import demo_setup
 
     setup = demo_setup()
     console.say(
         f"Calibrating {setup.geometry.size} simulated elements with coupling, noise and quantised parts."
     )
-    run = carry_out(lambda lab: lab.calibrate(setup), "Calibrating", out)
+    run = carry_out(lambda lab: lab.calibrate(setup), "Calibrating", out, each_round=True)
     if as_json or run.summary.state != "done" or run.truth is None:
         conclude(run, out, as_json)
         return
-    band = run.calibrations[0].band
-    before, after, design = (
-        _figures(band, each) for each in (run.truth.before[0], run.truth.after[0], band.weights)
-    )
+    beams = BeamChange.of(run.calibrations[0], run.truth)
+    levels = [f"{each.sidelobe_db:.1f} dB" for each in (beams.before, beams.after, beams.desired)]
     rows = [
-        ("Weight error (rms)", before[0], after[0], ""),
-        ("Sidelobe level", before[1], after[1], design[1]),
+        ("Weight error (rms)", _percent(beams.before.error), _percent(beams.after.error), ""),
+        ("Sidelobe level", *levels),
         ("Readings", "", run.summary.readings, ""),
     ]
     console.show_table(("Simulator's truth", "Before", "After", "Design"), rows)
@@ -44,9 +37,5 @@ def demo(out: OutOption = DEFAULT_OUT, as_json: JsonOption = False) -> None:
     console.say("Next: `calibd init` writes a configuration for a bench of your own.")
 
 
-def _figures(band: "Band", weights: "Complexes") -> tuple[str, str]:
-    from calibd.array.figures import sidelobe_view
-    from calibd.array.units import weight_error
-
-    view = sidelobe_view(band.geometry, band.weights)
-    return f"{weight_error(weights, band.weights):.1%}", f"{view.level_db(weights):.1f} dB" if view else ""
+def _percent(error: float) -> str:
+    return "over 100%" if error > 1 else f"{error:.1%}"

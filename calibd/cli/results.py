@@ -20,18 +20,29 @@ Row = tuple[str, str]
 _NOTE_WIDTH = 80
 
 
-def carry_out(job: Callable[["Lab"], "Run"], title: str, out: Path, *, trace: bool = False) -> "Run":
-    """Run a job with a progress bar. Returns the run however it ended."""
+def carry_out(
+    job: Callable[["Lab"], "Run"], title: str, out: Path, *, trace: bool = False, each_round: bool = False
+) -> "Run":
+    """Run a job with a progress bar, or also a line for `each_round`. Returns the run however it ended."""
     from calibd.runs.api import Lab
     from calibd.runs.foreground import RunError
 
+    last: Update | None = None
     with console.progress(title) as advance:
 
         def show_progress(update: "Update") -> None:
+            nonlocal last
             if update.warning:
                 console.warn(update.warning)
-            error = "" if update.error is None else f"error {update.error:.1%}"
-            advance(update.readings, update.planned_readings, f"{update.stage} {update.note or error}")
+            error = "" if update.error is None else f"expected error {update.error:.1%}"
+            if each_round and last and error and update.error != last.error:
+                console.say(f"{last.readings:6} readings: {error}")
+            advance(
+                update.readings,
+                update.planned_readings,
+                f"{update.stage}: {update.note or error}".strip(": "),
+            )
+            last = update
 
         try:
             return job(Lab(out, show_progress, console.say if trace else None))

@@ -11,6 +11,8 @@ from calibd.service import rpc
 from calibd.service.protocol import MOST_SLOW_REQUESTS, Code, RefusedError
 from calibd.service.sockets import Sockets
 
+_LONGEST_BURST = 32
+_READABLE = {int(zmq.POLLIN), int(zmq.POLLIN | zmq.POLLOUT)}
 _SLOW_REPLIES = "inproc://slow-replies"
 
 
@@ -27,7 +29,7 @@ class Switchboard:
         self._from_desks.connect(_SLOW_REPLIES)
         self._from_desks_lock = threading.Lock()
         self._readers: dict[Any, Callable[[], None]] = {
-            self._requests: self._take_request,
+            self._requests: self._take_requests,
             self._slow_replies: self._pass_on_slow_reply,
         }
         if self._gate:
@@ -41,6 +43,13 @@ class Switchboard:
 
     def close(self) -> None:
         self._desks.shutdown(cancel_futures=True)
+
+    def _take_requests(self) -> None:
+        """A poll hands Python's lock to a busy job, so a burst of requests shares one."""
+        for _ in range(_LONGEST_BURST):
+            self._take_request()
+            if self._requests.get(zmq.EVENTS) not in _READABLE:
+                return
 
     def _take_request(self) -> None:
         frames = [self._requests.recv(copy=False)]

@@ -86,7 +86,9 @@ def test_an_absent_instrument_exits_1_with_its_address_and_a_report(calibd):
 
 
 def test_the_demo_shows_the_truth_before_and_after(calibd):
-    lines = calibd("demo").out.splitlines()
+    printed = calibd("demo")
+    assert printed.err.count("readings: expected error") > 2
+    lines = printed.out.splitlines()
     before, after = (float(each.rstrip("%")) for each in lines[1].split()[-2:])
     assert before > 50
     assert after < 5
