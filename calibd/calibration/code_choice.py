@@ -19,8 +19,9 @@ _LISTED_CODES = 256
 _MOST_TRIALS = 2000
 _MOST_LOOK_UPS = 100_000
 _ABOVE_TOP_DB = 0.5
-# The top level is itself estimated, so some of the allowed loss is kept in hand.
-_SHARE_OF_LEVEL_USED = 0.75
+# The levels are themselves estimated, so some of the allowed loss is kept in hand.
+_SHARE_OF_LEVEL_USED = 0.9
+_SIGMAS_IN_HAND = 2.5
 _POLISHED = 8
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
@@ -52,7 +53,8 @@ def choose_codes(model: ArrayModel, channels: Complexes, target: Complexes, sear
     live = channels != 0
     wanted = np.divide(target, channels, out=np.zeros(len(live), complex), where=live)
     finder = _NearestStates(model)
-    top = finder.top_level(wanted)
+    top, top_doubt_db = finder.top_level(wanted)
+    lowest_db = min(top_doubt_db - _SHARE_OF_LEVEL_USED * search.level_db, 0.0)
 
     def attempt(gains: Complexes) -> tuple[States, Complexes, Floats]:
         states = finder.nearest(gains[:, None] * wanted)
@@ -61,10 +63,10 @@ def choose_codes(model: ArrayModel, channels: Complexes, target: Complexes, sear
         misses = np.abs(waves - achieved[:, None] * target) ** 2
         misses += np.abs(waves) ** 2 * model.table_variance(states)
         error = misses.sum(axis=1) / np.maximum(np.abs(achieved) ** 2, np.finfo(float).eps * top**2)
-        too_low_db = np.maximum(-_SHARE_OF_LEVEL_USED * search.level_db - to_db(achieved / top), 0)
+        too_low_db = np.maximum(lowest_db - to_db(achieved / top), 0)
         return states, achieved, error / np.vdot(target, target).real + too_low_db
 
-    trials = top * _trial_gains(model, search)
+    trials = top * _trial_gains(model, search, lowest_db)
     states, achieved, cost = attempt(trials)
     if len(trials) > 1:
         # Aiming again at the gain that was achieved finds the best level for parts that cannot set it.
@@ -77,13 +79,13 @@ def choose_codes(model: ArrayModel, channels: Complexes, target: Complexes, sear
     return _silence(model.attenuators.control, _refine_fine_parts(model, state, aim), live)
 
 
-def _trial_gains(model: ArrayModel, search: Search) -> Complexes:
+def _trial_gains(model: ArrayModel, search: Search, lowest_db: float) -> Complexes:
     """A Fibonacci lattice over level and phase, which repeats with no part's steps."""
     parts = model.attenuators.control.parts + model.shifters.control.parts
     count = min(_MOST_TRIALS, max(_POLISHED, _MOST_LOOK_UPS // len(model.gains)))
     if all(part.is_continuous for part in parts) or not (search.level_db or search.phase_span_deg):
         return phasor([0.0], search.phase_deg)
-    level_db = np.linspace(-_SHARE_OF_LEVEL_USED * search.level_db, _ABOVE_TOP_DB, count)
+    level_db = np.linspace(lowest_db, _ABOVE_TOP_DB, count)
     return phasor(level_db, search.phase_deg + search.phase_span_deg * (np.arange(count) * _GOLDEN % 1 - 0.5))
 
 
@@ -110,15 +112,24 @@ class _NearestStates:
             self._kinds.append((elements, attenuator, shifter))
         self._trees: dict[int, KDTree] = {}
 
-    def top_level(self, wanted: Complexes) -> float:
-        """The highest common gain at which no element runs out of range, in a typical phase state."""
-        attenuators = self._model.attenuators
-        reach = np.abs(attenuators.response(full_level_codes(attenuators.control)))
+    def top_level(self, wanted: Complexes) -> tuple[float, float]:
+        """The highest common gain at which no element runs out of range, in a typical phase state.
+
+        Also how many dB higher it may really be.
+        """
+        model, attenuators, used = self._model, self._model.attenuators, wanted != 0
+        full = full_level_codes(attenuators.control)
+        reach = np.abs(attenuators.response(full))
         for elements, _, shifter in self._kinds:
             reach[elements] *= np.median(np.abs(shifter.responses))
-        levels = reach[wanted != 0] / np.abs(wanted[wanted != 0])
-        adjustable = any(part.count > 1 for part in attenuators.control.parts)
-        return float(levels.min() if adjustable else np.average(levels, weights=levels**-2))
+        levels = reach[used] / np.abs(wanted[used])
+        if all(part.count == 1 for part in attenuators.control.parts):
+            return float(np.average(levels, weights=levels**-2)), 0.0
+        variance = (
+            model.gain_variance[used] / np.abs(model.gains[used]) ** 2 + attenuators.variance_at(full)[used]
+        )
+        at_most = np.min(levels * (1 + _SIGMAS_IN_HAND * np.sqrt(variance / 2)))
+        return float(levels.min()), float(to_db(at_most / levels.min()))
 
     def nearest(self, aims: Complexes) -> States:
         found = States(np.empty(aims.shape, int), np.empty(aims.shape, int))

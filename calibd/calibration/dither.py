@@ -11,7 +11,7 @@ _PHASE_GRID = 4096
 _CHUNK_ENTRIES = 2**20
 _LISTED_CODES = 4096
 # A state's share of a reading shrinks with its loss, so deep states get few of the readings.
-_SURVEY_FALL_DB = 8.0
+_SURVEY_FALL_DB = 6.0
 _FOCUS_WIDTH_DB = 0.75
 _FOCUS_SHARE = 0.5
 
