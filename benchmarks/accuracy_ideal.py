@@ -2,9 +2,13 @@
 
 The array is the thesis's, scaled: N elements, a -24 dB Taylor taper, the probe N/8 wavelengths away, 30 dB
 SNR, and channel errors of 1.5 dB and any phase. Errors are the rms over the seeds.
+
+The bound is for readings with all channels at full level. The thesis's noise follows the waves, so there
+a channel read alone escapes its stronger neighbours' noise, and can be about 0.5 dB below that bound.
 """
 
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 
@@ -47,7 +51,7 @@ def measure(out: Path) -> list[Figure]:
         figures.append(Figure(worst, max(above_db["nlms"]), "dB", at_most=0.5))
         if elements == 32:
             figures += [
-                Figure(f"{title}: {name} above the bound, best of those", min(above_db[name]), "dB")
+                Figure(f"{title}: {name} above the bound, mean of those", fmean(above_db[name]), "dB")
                 for name in (*RIVALS, THESIS)
             ]
     legend_below(plot)

@@ -3,6 +3,8 @@
 32 elements with coupling, leakage and receiver noise, a -24 dB Taylor taper, and channel errors of 1.5 dB
 and any phase. Every reading counts, also those that `nlms` verifies with. The rivals' gains go through
 calibd's own code choice, and each rival is shown at its best settings for each budget. Errors are medians.
+
+The null sweep chains neighbours, so the leakage's bias on each pair adds up along the array.
 """
 
 import itertools
