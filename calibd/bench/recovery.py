@@ -7,8 +7,8 @@ from collections.abc import Callable
 from calibd.bench.connection import Connection, Fault
 from calibd.errors import InstrumentError
 
-MOST_FAULTS = 8
-"""On one connection, with no progress in between."""
+MOST_FAULTS = 16
+"""On one connection with no progress. Generous, as each attempt can be dozens of exchanges."""
 OPENINGS_IN_A_RUN = 6
 """With the pauses between them, these outlast a controller that takes 3 s to boot."""
 OPENINGS_OTHERWISE = 3
