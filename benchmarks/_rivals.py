@@ -130,7 +130,8 @@ def rotating_element(stand: Stand, budget: int, tapered: bool = False, rough_pas
 def neighbour_nulls(stand: Stand, budget: int, tapered: bool = False, fitted: bool = False) -> Complexes:
     """As in Analog Devices' Phaser example: each channel's power alone, then pairs swept for their null.
 
-    The example takes the sweep's lowest reading; `fitted` takes the low point of a fitted cosine.
+    The example takes the sweep's lowest reading. `fitted` improves on it: it fits a cosine, and turns the
+    neighbour the other way, so that neither leakage nor one phase state's error biases every pair.
     """
     codes = stand.working_codes(tapered)
     level_count = max(2, budget // stand.size // 8)
@@ -147,9 +148,12 @@ def neighbour_nulls(stand: Stand, budget: int, tapered: bool = False, fitted: bo
         states = stand.parked(sweep_count)
         states.attenuator_codes[:, pair] = codes[pair]
         states.phase_codes[:, pair] = 0
+        if fitted:
+            states.phase_codes[:, element - 1] = stand.phase_codes(-np.arange(sweep_count) / sweep_count)
         responses, readings = stand.sweep(states, element)
         if fitted:
-            step = np.angle(_power_cosine(responses, readings)[1])
+            neighbour = stand.controls.response(states)[:, element - 1]
+            step = np.angle(_power_cosine(responses / neighbour, readings)[1])
         else:
             step = np.pi - np.angle(responses[np.argmin(np.abs(readings))])
         phases[element] = phases[element - 1] + step

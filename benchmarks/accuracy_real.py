@@ -4,7 +4,7 @@
 and any phase. Every reading counts, also those that `nlms` verifies with. The rivals' gains go through
 calibd's own code choice, and each rival is shown at its best settings for each budget. Errors are medians.
 
-The null sweep chains neighbours, so the leakage's bias on each pair adds up along the array.
+The null sweep chains neighbours, so the error of each pair adds up along the array.
 """
 
 import itertools
