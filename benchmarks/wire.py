@@ -13,7 +13,10 @@ SEEDS = ("0", "1", "2", "3", "4")
 
 
 def measure(out: Path) -> list[Figure]:
-    """The rig times both itself, by the median gap between readings."""
+    """The rig times both by the median gap between readings.
+
+    That leaves out the read-back and the commit to the record, which come once in 16 readings.
+    """
     if not RIG_CHECK.exists():
         print(f"wire: not measured, for lack of {RIG_CHECK}", file=sys.stderr)
         return []

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterable
-from itertools import groupby
+
+from calibd.array import numbering
 
 _MOST_ELEMENTS = 65536  # only so that a slip such as "1-3200000000" is refused at once
 _RANGE = re.compile(r"([0-9]{1,12})(?:\s*(?:-|\u2013|\.\.)\s*([0-9]{1,12}))?")
@@ -41,8 +42,5 @@ def _expand(item: object) -> list[int]:
 
 
 def name_elements(indices: Iterable[int]) -> str:
-    """Indices from 0 as a person would read them: "elements 1-4, 9"."""
-    numbers = sorted({int(index) + 1 for index in indices})
-    runs = [[n for _, n in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
-    listed = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
-    return f"element {listed}" if len(numbers) == 1 else f"elements {listed}"
+    """For indices from 0."""
+    return numbering.name_elements(int(index) + 1 for index in indices)
