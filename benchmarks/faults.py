@@ -37,7 +37,7 @@ class Trial:
         return self.true_error > WRONG_RATIO * self.expected_error
 
 
-def faulty_run(seed: int, elements: int = 8, learn_states: bool | None = None) -> Trial:
+def faulty_run(seed: int, elements: int = 5, learn_states: bool | None = None) -> Trial:
     """The seed also picks the instruments. Parts whose states are not to be learned are ideal."""
     attenuators, probe = _ATTENUATORS[seed % len(_ATTENUATORS)], _PROBES[seed % len(_PROBES)]
     bench = EmulatedBench(

@@ -130,7 +130,7 @@ def test_every_fault_on_every_instrument_in_one_run(emulated_bench, tmp_path):
     assert sum(each.injected.total() for each in bench.instruments.values()) == planted
 
 
-@pytest.mark.parametrize("seed", [0, 3, 5])
+@pytest.mark.parametrize("seed", [0, 1, 2])
 def test_one_exchange_in_a_hundred_is_faulty(seed):
     trial = faulty_run(seed, elements=4, learn_states=False)
     assert trial.faults > 0

@@ -15,6 +15,8 @@ _HOST = "127.0.0.1"
 _LONGEST_LINE = 2**16
 _POLL_S = 0.02
 _STALLED_READER_S = 1.0
+_LAST_WORDS_S = 2.0
+"""How long closing waits for an exchange, which may be a sweep of hours."""
 
 
 class _Conversation:
@@ -101,7 +103,7 @@ class TcpPort:
         for client, thread in list(self._clients.items()):
             with contextlib.suppress(OSError):
                 client.shutdown(socket.SHUT_RDWR)
-            thread.join()
+            thread.join(_LAST_WORDS_S)
 
 
 class TerminalPort:
@@ -122,7 +124,7 @@ class TerminalPort:
 
     def close(self) -> None:
         self._closing = True
-        self._thread.join()
+        self._thread.join(_LAST_WORDS_S)
         os.close(self._ours)
         os.close(self._theirs)
 
@@ -140,7 +142,7 @@ class TerminalPort:
 
     def _send(self, data: bytes) -> None:
         """What nobody reads is lost, as on a real line."""
-        while data and select.select([], [self._ours], [], _STALLED_READER_S)[1]:
+        while data and not self._closing and select.select([], [self._ours], [], _STALLED_READER_S)[1]:
             with contextlib.suppress(BlockingIOError):
                 data = data[os.write(self._ours, data) :]
 
