@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtrc
 
-from calibd.array.controls import States
-from calibd.calibration.model import ArrayModel
+from calibd.array.controls import Controls, States
+from calibd.calibration.model import ArrayModel, LearnedStates, cell_codes
 from calibd.calibration.nlms import centred_energy, column_energy, combine, correlate
 from calibd.calibration.phase_retrieval import retrieve
 from calibd.calibration.readings import Noise, information, least_noise_variance, miss, power
@@ -17,6 +17,10 @@ _SINGLE_PRECISION_ENTRIES = 8_000_000
 _CHUNK_ENTRIES = 2**18
 _MOST_ELEMENTS_INVERTED = 600
 _STATE_ERROR_ODDS = 0.05
+# A few repeats measure the noise poorly. Unless the readings prove more, stepped parts are taken to be off
+# by something in this range.
+_UNSEEN_STATE_ERROR = (0.02, 0.07)
+_UNSEEN_ERROR_PER_DB = 0.007
 
 
 @dataclass(frozen=True)
@@ -84,13 +88,31 @@ def fit_gains(start: ArrayModel, inputs: Complexes, readings: Complexes, power_o
 def with_state_errors(fit: Fit, noise: Noise) -> ArrayModel:
     """The model of gains alone, with what it misses beyond the noise put down to the shifters' states."""
     model = fit.model
-    ratio = model.noise_variance / max(noise.variance, 1e-9 * model.noise_variance)
-    if not noise.freedom or fdtrc(2 * fit.freedom, 2 * noise.freedom, ratio) > _STATE_ERROR_ODDS:
-        return model
     signal = column_energy(fit.inputs) @ np.abs(model.gains) ** 2 / len(fit.inputs)
-    variance = np.full(model.shifters.variance.shape, model.noise_variance * (1 - 1 / ratio) / signal)
-    shifters = model.shifters.model_copy(update={"variance": variance})
-    return model.model_copy(update={"shifters": shifters, "noise_variance": model.noise_variance / ratio})
+    ratio = model.noise_variance / max(noise.variance, 1e-9 * model.noise_variance) if noise.freedom else 1.0
+    excess = model.noise_variance * max(1 - 1 / ratio, 0) / signal
+    has_steps = Controls(attenuators=model.attenuators.control, shifters=model.shifters.control).has_steps
+    least, most = np.square(_UNSEEN_STATE_ERROR) * has_steps
+    if not noise.freedom or fdtrc(2 * fit.freedom, 2 * noise.freedom, ratio) > _STATE_ERROR_ODDS:
+        excess = min(excess, most)
+    variance = np.full(model.shifters.variance.shape, max(excess, least))
+    return model.model_copy(
+        update={
+            "attenuators": _unread(model.attenuators),
+            "shifters": model.shifters.model_copy(update={"variance": variance}),
+            "noise_variance": float(model.noise_variance - excess * signal),
+        }
+    )
+
+
+def _unread(attenuators: LearnedStates) -> LearnedStates:
+    """Gains are found at full level, so nothing has measured what the attenuators do below it."""
+    variance = np.zeros(attenuators.variance.shape)
+    for part, elements in attenuators.control.groups():
+        if not part.is_continuous:
+            loss_db = np.maximum(part.loss_db(cell_codes(part)) - part.min_loss_db, 0)
+            variance[elements, : len(loss_db)] = (_UNSEEN_ERROR_PER_DB * loss_db) ** 2
+    return attenuators.model_copy(update={"variance": variance})
 
 
 def _settle(gains: Complexes, inputs: Complexes, readings: Complexes) -> Complexes:

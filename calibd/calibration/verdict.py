@@ -24,7 +24,7 @@ GAINS_ONLY_NOTE = Diagnosis(
     code="gains_only",
     severity="note",
     message="Only one gain for each element was learned, so the parts' state errors stay in the weights. The "
-    "expected error holds as much of them as the readings showed.",
+    "expected error holds what the readings showed of them, and an allowance for the rest.",
 )
 
 
