@@ -1,9 +1,6 @@
 """Lists of elements as people write them: "1-4,9-12", "32-1", [1, 2, "5-8"]."""
 
 import re
-from collections.abc import Iterable
-
-from calibd.array import numbering
 
 _MOST_ELEMENTS = 65536  # only so that a slip such as "1-3200000000" is refused at once
 _RANGE = re.compile(r"([0-9]{1,12})(?:\s*(?:-|\u2013|\.\.)\s*([0-9]{1,12}))?")
@@ -39,8 +36,3 @@ def _expand(item: object) -> list[int]:
         step = 1 if last >= first else -1
         elements.extend(range(first, last + step, step))
     return elements
-
-
-def name_elements(indices: Iterable[int]) -> str:
-    """For indices from 0."""
-    return numbering.name_elements(int(index) + 1 for index in indices)

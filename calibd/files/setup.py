@@ -11,9 +11,9 @@ import numpy as np
 from calibd.array.controls import Controls, Part, State
 from calibd.array.geometry import Geometry
 from calibd.array.layouts import ArraySettings
+from calibd.array.numbering import name_elements, numbers_of
 from calibd.bench.assembly import LoadStates, build_bench
 from calibd.bench.bench import Bench
-from calibd.bench.elements import name_elements
 from calibd.bench.instruments import Context
 from calibd.bench.settings import AttenuatorSettings, ProbeSettings, ShifterSettings
 from calibd.calibration.problem import Band, ProbePath, Problem
@@ -198,7 +198,7 @@ def _check_subarrays(design: Design, controls: Controls) -> None:
     first_on_channel = np.unique(channel_of, return_index=True)[1][channel_of]
     strays = np.flatnonzero(design.subarrays != design.subarrays[first_on_channel])
     if strays.size:
-        sharers = name_elements(np.flatnonzero(channel_of == channel_of[strays[0]]))
+        sharers = name_elements(numbers_of(channel_of == channel_of[strays[0]]))
         raise InputError(
             f"beam: {sharers} share one attenuator, but the design puts them in different subarrays "
             f"(of sizes {', '.join(map(str, np.bincount(design.subarrays)))}); "

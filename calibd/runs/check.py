@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from calibd.array.controls import States
-from calibd.array.numbering import numbers_of
+from calibd.array.numbering import name_elements, numbers_of
 from calibd.bench.bench import Bench
-from calibd.bench.elements import name_elements
 from calibd.calibration.dither import table_states
 from calibd.calibration.forecast import readings_needed
 from calibd.calibration.plan import Plan, plan_readings
@@ -211,4 +210,4 @@ class _Check:
 
 
 def _named(marked: Bools) -> str:
-    return name_elements(np.flatnonzero(marked))
+    return name_elements(numbers_of(marked))
