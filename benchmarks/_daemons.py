@@ -47,7 +47,8 @@ class BareClient:
 
     def __init__(self, address: str, kind: int = zmq.REQ) -> None:
         self.socket = zmq.Context.instance().socket(kind)
-        self.socket.linger, self.socket.rcvtimeo = 0, 1000 * PATIENCE_S
+        self.socket.linger = 0
+        self.socket.rcvtimeo = self.socket.sndtimeo = 1000 * PATIENCE_S
         self.socket.connect(address)
 
     def __enter__(self) -> Self:

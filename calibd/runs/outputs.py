@@ -40,18 +40,14 @@ def write_reference(
 
 
 def write_report(store: Store, run: int, path: Path | None = None) -> Path:
+    from calibd.report.page import render_report  # Matplotlib is slow to load, and the bench comes first
+
     path = path or report_path(store, run)
-    write_atomically(path, report_html(store, run))
+    write_atomically(path, render_report(report_view(store, run)))
     return path
 
 
-def report_html(store: Store, run: int) -> str:
-    from calibd.report.page import render_report  # Matplotlib is slow to load, and the bench comes first
-
-    return render_report(_view(store, run))
-
-
-def _view(store: Store, run: int) -> RunView:
+def report_view(store: Store, run: int) -> RunView:
     info, outcome = store.info(run), store.outcome(run)
     stages = "SELECT stage, sum(count) FROM readings WHERE run = ? GROUP BY stage ORDER BY min(first)"
     attempts = store.database.rows("SELECT * FROM attempts WHERE run = ? ORDER BY rowid", (run,))

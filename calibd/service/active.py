@@ -23,12 +23,12 @@ class ActiveJob:
         self.steering = steering
         self.convergence: list[tuple[int, float]] = []
         self._at_start = status_of(info)
-        self._update = Update(info.run, readings=info.readings)
+        self.update = Update(info.run, readings=info.readings)
         self._last_event_s = 0.0
         self._point_spacing = 1
 
     def status(self) -> JobStatus:
-        update = self._update
+        update = self.update
         progress = {
             "state": update.state if self.steering.pause else RunState.RUNNING,
             "stage": update.stage,
@@ -42,7 +42,7 @@ class ActiveJob:
 
     def note(self, update: Update) -> bool:
         """Take in the runner's news. Returns whether an event is due."""
-        before, self._update = self._update, update
+        before, self.update = self.update, update
         if update.error is not None and update.error != before.error:
             self._add_point(update.readings, update.error)
         now_s = time.monotonic()

@@ -4,7 +4,7 @@ import json
 import secrets
 import time
 from collections.abc import Generator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
@@ -199,7 +199,8 @@ class Client:
         frame = json.dumps(request).encode()
         try:
             for _ in range(_SENDINGS):
-                socket.send(frame)
+                with suppress(zmq.Again):  # libzmq gives up on a peer whose handshake it does not understand
+                    socket.send(frame, zmq.NOBLOCK)
                 resend_at = time.monotonic() + timeout_s / _SENDINGS
                 while socket.poll(max(0, round(1000 * (resend_at - time.monotonic())))):
                     reply = self._decode(socket.recv())

@@ -26,8 +26,8 @@ from calibd.service.worker import Worker
 _POLL_MS = 50
 _SECONDS_BETWEEN_STATUS_EVENTS = 1.0
 _WAIT_FOR_SAFE_STATE_S = 1.0
-# A request gives up Python's lock about ten times. By default it waits 5 ms to get it back from a busy job.
-_SWITCH_INTERVAL_S = 2e-5
+# A request gives up Python's lock at every frame, and by default waits 5 ms to get it back from a busy job.
+_SWITCH_INTERVAL_S = 3e-4
 
 
 class Daemon:
@@ -58,7 +58,7 @@ class Daemon:
             submissions = Submissions(setup, bench, store, self._scheduler)
             self._handlers = Handlers(store, self._scheduler, submissions, events)
             self._switchboard = held.enter_context(
-                closing(Switchboard(self._sockets, self._handlers.by_name))
+                closing(Switchboard(self._sockets, self._handlers.by_name, self._scheduler.lock))
             )
             self._worker = Worker(setup, bench, store, self._scheduler)
             self._held = held.pop_all()

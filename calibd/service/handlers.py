@@ -7,10 +7,10 @@ from pydantic import BaseModel
 
 from calibd.files import calibration_file
 from calibd.runs.calibrations import stored_basis
-from calibd.runs.outputs import report_html
+from calibd.runs.outputs import report_view
 from calibd.runs.store import Store
 from calibd.runs.summary import Summary
-from calibd.service import protocol
+from calibd.service import protocol, rpc
 from calibd.service.active import status_of
 from calibd.service.events import Publisher
 from calibd.service.lease import Leases
@@ -25,6 +25,7 @@ from calibd.service.protocol import (
     Snapshot,
     Status,
 )
+from calibd.service.report_process import render_apart
 from calibd.service.scheduler import Scheduler
 from calibd.service.submissions import Submissions
 
@@ -37,13 +38,14 @@ class Handlers:
         self._scheduler = scheduler
         self._events = events
         self._leases = Leases(store)
-        self.by_name: dict[str, Callable[[Any], BaseModel]] = {
-            "status": lambda _: self.status(),
+        self._last_status: tuple[object, bytes] = (None, b"")
+        self.by_name: rpc.Handlers = {
+            "status": self._encoded_status,
             "snapshot": lambda _: self._snapshot(),
             "job": lambda params: scheduler.job(params.job),
             "history": self._history,
             "result": self._result,
-            "report": lambda params: Document(text=report_html(store, scheduler.job(params.job).job)),
+            "report": self._report,
             "calibration": self._calibration,
             "submit": self._for_the_holder(submissions.submit),
             "pause": self._for_the_holder(lambda params: scheduler.pause(params.job)),
@@ -77,6 +79,18 @@ class Handlers:
         with self._scheduler.lock:
             self._events.publish(status=self.status())
 
+    def _encoded_status(self, _: None) -> bytes:
+        """It is asked for far more often than it changes. Any change not compared here raises an event."""
+        scheduler = self._scheduler
+        with scheduler.lock:
+            active = scheduler.active
+            progress = active and (active.update, active.steering.pause)
+            bench = scheduler.bench, scheduler.unconfirmed, scheduler.held
+            facts = self._events.sequence, progress, bench, self._leases.current()
+            if facts != self._last_status[0]:
+                self._last_status = facts, self.status().model_dump_json().encode()
+            return self._last_status[1]
+
     def _for_the_holder(self, handler: Callable[[Any], BaseModel]) -> Callable[[Any], BaseModel]:
         def checked(params: Controlling) -> BaseModel:
             self._leases.check(params.lease)
@@ -97,6 +111,9 @@ class Handlers:
         if not (state := self._scheduler.job(params.job).state).has_ended:
             raise RefusedError(Code.WRONG_STATE, f"job {params.job} is still {state}")
         return self._store.summary(params.job)
+
+    def _report(self, params: AboutJob) -> Document:
+        return Document(text=render_apart(report_view(self._store, self._scheduler.job(params.job).job)))
 
     def _calibration(self, params: AboutJob) -> Document:
         basis = stored_basis(self._store, self._scheduler.job(params.job).job, None)

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json, to_json
@@ -18,17 +17,19 @@ from calibd.service.protocol import (
     LONGEST_BATCH,
     METHODS,
     Code,
+    Params,
     RefusedError,
 )
 
-Handlers = Mapping[str, Callable[[Any], BaseModel]]
+Handlers = Mapping[str, Callable[[Any], BaseModel | bytes]]
+"""By method. Each is given the validated parameters, and returns its result or the JSON of that."""
 
 _LONGEST_MESSAGE = 4000
 _MOST_PROBLEMS = 10
+_SLOW_METHODS = tuple(name for name, method in METHODS.items() if method.slow)
 
 
-@dataclass(frozen=True)
-class Message:
+class Message(NamedTuple):
     """One request, or a batch of them."""
 
     requests: list[Any]
@@ -36,11 +37,12 @@ class Message:
 
     @property
     def is_slow(self) -> bool:
-        names = (each.get("method") for each in self.requests if isinstance(each, dict))
-        return any(isinstance(name, str) and name in METHODS and METHODS[name].slow for name in names)
+        return any(isinstance(each, dict) and each.get("method") in _SLOW_METHODS for each in self.requests)
 
     def answer(self, handlers: Handlers, may_control: bool) -> bytes:
         """Empty if the message held only notifications."""
+        if not self.is_batch:
+            return _answer(self.requests[0], handlers, may_control)
         return self._join([_answer(each, handlers, may_control) for each in self.requests])
 
     def refuse(self, error: RefusedError) -> bytes:
@@ -87,20 +89,24 @@ def _answer(request: Any, handlers: Handlers, may_control: bool) -> bytes:
         return error_reply(RefusedError(Code.INVALID_REQUEST, shape), request_id)
     try:
         result = _call(request["method"], request.get("params"), handlers, may_control)
-        reply = to_json({"jsonrpc": "2.0", "id": request_id, "result": result}, inf_nan_mode="null")
+        encoded = result if isinstance(result, bytes) else result.model_dump_json().encode()
+        reply = b'{"jsonrpc":"2.0","id":%b,"result":%b}' % (to_json(request_id), encoded)
     except Exception as error:  # no request may end the daemon
         reply = error_reply(_refusal(error), request_id)
     return reply if "id" in request else b""
 
 
-def _call(name: str, params: Any, handlers: Handlers, may_control: bool) -> BaseModel:
+def _call(name: str, params: Any, handlers: Handlers, may_control: bool) -> BaseModel | bytes:
     if name not in METHODS:
         raise RefusedError(Code.NO_SUCH_METHOD, f"no method {name[:60]!r}{suggestion(name[:60], METHODS)}")
     method = METHODS[name]
     if method.controls and not may_control:
         raise RefusedError(Code.READ_ONLY, f"this key is read-only, and may not call {name}")
+    absent = params in (None, [], {})
+    if absent and method.params is Params:
+        return handlers[name](None)
     try:
-        valid = method.params.model_validate({} if params is None or params == [] else params)
+        valid = method.params.model_validate({} if absent else params)
     except ValidationError as error:
         found = error.errors(include_input=False, include_url=False)[:_MOST_PROBLEMS]
         raise InputError(

@@ -17,7 +17,9 @@ _SLOW_REPLIES = "inproc://slow-replies"
 
 
 class Switchboard:
-    def __init__(self, sockets: Sockets, handlers: rpc.Handlers) -> None:
+    def __init__(self, sockets: Sockets, handlers: rpc.Handlers, floor: threading.Condition) -> None:
+        """`floor` is held while requests are answered. The job waits for it whenever it reports progress."""
+        self._floor = floor
         self._requests = sockets.requests
         self._gate = sockets.gate
         self._handlers = handlers
@@ -45,11 +47,12 @@ class Switchboard:
         self._desks.shutdown(cancel_futures=True)
 
     def _take_requests(self) -> None:
-        """A poll hands Python's lock to a busy job, so a burst of requests shares one."""
-        for _ in range(_LONGEST_BURST):
-            self._take_request()
-            if self._requests.get(zmq.EVENTS) not in _READABLE:
-                return
+        """A busy job that stands aside for a whole burst no longer snatches Python's lock at each frame."""
+        with self._floor:
+            for _ in range(_LONGEST_BURST):
+                self._take_request()
+                if self._requests.get(zmq.EVENTS) not in _READABLE:
+                    return
 
     def _take_request(self) -> None:
         frames = [self._requests.recv(copy=False)]

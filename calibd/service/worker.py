@@ -7,15 +7,17 @@ from functools import partial
 
 from calibd.bench.bench import Bench
 from calibd.errors import CalibdError
+from calibd.files.atomic import write_atomically
 from calibd.files.config import Setup
 from calibd.runs.calibrations import stored_basis
 from calibd.runs.ending import Ending, describe_bug
 from calibd.runs.execution import execute
 from calibd.runs.job import Job, array_key
-from calibd.runs.outputs import write_calibration, write_reference, write_report
+from calibd.runs.outputs import report_path, report_view, write_calibration, write_reference
 from calibd.runs.states import NEEDS_A_BASIS, NEEDS_NO_BENCH, RunState, unsafe_lines
 from calibd.runs.store import Store
 from calibd.service.active import ActiveJob
+from calibd.service.report_process import render_apart
 from calibd.service.scheduler import Scheduler
 
 _log = logging.getLogger(__name__)
@@ -104,7 +106,8 @@ class Worker:
         try:
             write_calibration(self._store, active.id)
             if active.kind != "apply":  # beams can be set much faster than reports can be drawn
-                write_report(self._store, active.id)
+                page = render_apart(report_view(self._store, active.id))
+                write_atomically(report_path(self._store, active.id), page)
         except Exception as error:
             _log.error(
                 "job %d: %s", active.id, error if isinstance(error, CalibdError) else describe_bug(error)

@@ -11,7 +11,7 @@ from calibd.array.controls import States
 from calibd.errors import CalibdError, InputError
 from calibd.runs.job import Job, Options
 from calibd.runs.locks import BusyError, owning_instruments
-from calibd.runs.outputs import report_html
+from calibd.runs.outputs import report_view
 from calibd.runs.readings import RECHECK, Block, ReadingLog
 from calibd.runs.states import RunState
 from calibd.runs.store import Store
@@ -92,6 +92,6 @@ def test_a_store_of_version_1_opens_whole(lab):
         assert store.job(2).basis.calibrations[0].state.phase_codes.tolist() == store.summary(1).phase_codes
         assert store.job(2).setup.config.beam.steer_deg == 10
         assert store.truth(1).after.shape == (1, 3)
-        assert "calibd simulator" in report_html(store, 1)
+        assert "calibd simulator" in report_view(store, 1).instruments["probe"]
         recorded = store.outcome(1).calibrations[0].model.gains
     np.testing.assert_allclose(lab.reanalyse(1).calibrations[0].model.gains, recorded, rtol=0.05)

@@ -17,7 +17,8 @@ def hardware(monkeypatch):
 @pytest.fixture
 def serving(hardware, tmp_path, monkeypatch):
     """Starts a daemon on a thread, with reports left undrawn."""
-    monkeypatch.setattr("calibd.report.page.render_report", lambda view: f"report of run {view.run}")
+    for module in ("handlers", "worker"):
+        monkeypatch.setattr(f"calibd.service.{module}.render_apart", lambda view: f"report of run {view.run}")
     monkeypatch.setattr("calibd.service.daemon._POLL_MS", 5)
     monkeypatch.setattr("calibd.service.daemon._SECONDS_BETWEEN_STATUS_EVENTS", 0.05)
 

@@ -73,7 +73,7 @@ def test_an_unknown_key_is_turned_away_from_both_sockets(daemon, keys):
             assert refusals.poll(60_000)
             assert not socket.poll(150)
             socket.disable_monitor()
-    with client(daemon, None, timeout_s=0.2) as keyless, pytest.raises(NoReplyError, match="--key"):
+    with client(daemon, None, timeout_s=0.5) as keyless, pytest.raises(NoReplyError, match="--key"):
         keyless.status()
 
 

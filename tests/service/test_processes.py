@@ -2,11 +2,16 @@
 
 import re
 import sys
+from dataclasses import replace
 
 import pytest
 
 from benchmarks._daemons import DaemonProcess
 from benchmarks.kills import kill_and_resume
+from calibd.runs.api import Lab
+from calibd.runs.outputs import report_view
+from calibd.runs.store import Store
+from calibd.service.report_process import render_apart
 from tests.runs.simulated import quick_bench
 
 
@@ -34,3 +39,12 @@ def test_sigterm_ends_the_daemon_cleanly(tmp_path):
     with DaemonProcess(tmp_path / "bench.toml", tmp_path / "runs") as daemon:
         daemon.process.terminate()
         assert daemon.process.wait() == 0
+
+
+def test_a_report_is_drawn_in_another_process(hardware, tmp_path):
+    run = Lab(tmp_path, reports=False).calibrate(hardware.setup)
+    with Store(tmp_path) as store:
+        view = report_view(store, run.id)
+    page = render_apart(replace(view, configuration="# 90\N{DEGREE SIGN}"))
+    assert "90\N{DEGREE SIGN}" in page
+    assert page.count("<img") > 1

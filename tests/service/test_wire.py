@@ -89,7 +89,7 @@ def test_bad_requests_get_errors_and_the_job_goes_on(call, daemon, hang):
 def test_any_json_gets_a_reply_that_is_json(request):
     try:
         reply = rpc.parse(json.dumps(request).encode()).answer(
-            dict.fromkeys(METHODS, lambda params: params), True
+            dict.fromkeys(METHODS, lambda params: b"null"), True
         )
     except RefusedError as error:
         reply = rpc.error_reply(error)
