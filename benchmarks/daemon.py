@@ -93,7 +93,7 @@ def command_overhead_s(address: str) -> float:
 def tracking_growth_mb(folder: Path) -> float:
     """From a fifth of the way to the end, with a subscriber that never reads."""
     config = folder / "small.toml"
-    config.write_text(simulated_bench(drift_db=0.01, drift_deg=0.1))
+    config.write_text(simulated_bench(drift_db=0.001, drift_deg=0.01))
     with (
         DaemonProcess(config, folder / "tracking") as daemon,
         BareClient(daemon.address) as call,
