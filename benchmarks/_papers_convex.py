@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from calibd.array.layouts import geometry_at
-from calibd.synthesis.lp import LpBeam
+from calibd.synthesis.convex.lp import LpBeam
+from calibd.synthesis.convex.minimax import MinimaxBeam
 from calibd.synthesis.methods import synthesize
-from calibd.synthesis.minimax import MinimaxBeam
 
 # The largest array of tables 2.1, 3.2 and 3.6; the smaller ones are its middle, or its start.
 _SYMMETRIC = [-2, -1.3, -0.85, -0.5, -0.2, 0.2, 0.5, 0.85, 1.3, 2]

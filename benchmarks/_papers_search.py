@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from benchmarks.figures import Figure
 from calibd.files.config import load_spec
+from calibd.synthesis.convex.minimax import MinimaxBeam
 from calibd.synthesis.design import Design
 from calibd.synthesis.methods import synthesize
-from calibd.synthesis.minimax import MinimaxBeam
 
 _SPECS = Path(__file__).parents[1] / "config" / "synthesis"
 _NULLS_DEG = (-67.5, -52.5, -37.5, -27.5, 27.5, 37.5, 52.5, 67.5)

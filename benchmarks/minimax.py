@@ -12,8 +12,8 @@ import numpy as np
 
 from benchmarks.figures import Figure
 from calibd.array.layouts import geometry_at
+from calibd.synthesis.convex.minimax import MinimaxBeam
 from calibd.synthesis.methods import synthesize
-from calibd.synthesis.minimax import MinimaxBeam
 
 STEER_DEG = 15.0
 # Elements: the least speed-up, and how often each side runs.

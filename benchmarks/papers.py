@@ -11,7 +11,7 @@ from benchmarks._papers_search import Row, he, mandal, merad, xu_lu
 from benchmarks.figures import Figure
 from calibd.array.layouts import geometry_at
 from calibd.synthesis.methods import synthesize
-from calibd.synthesis.pso import PsoBeam
+from calibd.synthesis.search.pso import PsoBeam
 
 _PAPERS = {"Xu and Lu": xu_lu, "Merad": merad, "He": he, "Mandal": mandal}
 

@@ -8,9 +8,9 @@ from benchmarks.figures import Figure
 from calibd.array.figures import measure as measure_pattern
 from calibd.array.layouts import geometry_at
 from calibd.report.plotting import AFTER, BEFORE, legend, new_figure, png_bytes, tidy
+from calibd.synthesis.convex.minimax import MinimaxBeam
+from calibd.synthesis.convex.robust import RobustBeam, achieved_levels_db
 from calibd.synthesis.methods import synthesize
-from calibd.synthesis.minimax import MinimaxBeam
-from calibd.synthesis.robust import RobustBeam, achieved_levels_db
 from calibd.synthesis.tapers import TaylorBeam
 
 TRIALS = 5000

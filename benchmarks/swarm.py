@@ -15,10 +15,10 @@ from calibd.array.aim import Aim
 from calibd.array.layouts import LinearLayout, build_geometry
 from calibd.array.sky import sky_of
 from calibd.records import Floats
-from calibd.synthesis.budget import Budget
-from calibd.synthesis.goal import Goal
-from calibd.synthesis.swarm import Cost, fly
-from calibd.synthesis.weight_space import WeightSpace
+from calibd.synthesis.search.budget import Budget
+from calibd.synthesis.search.goal import Goal
+from calibd.synthesis.search.swarm import Cost, fly
+from calibd.synthesis.search.weight_space import WeightSpace
 
 _PARTICLES = 40
 _STEPS = 500

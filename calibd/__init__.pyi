@@ -13,17 +13,17 @@ from .runs.runner import Update
 from .runs.summary import Summary
 from .service.client import Client, NoReplyError
 from .service.protocol import RefusedError
-from .synthesis.crs import CrsBeam
+from .synthesis.convex.lp import LpBeam
+from .synthesis.convex.minimax import MinimaxBeam
+from .synthesis.convex.robust import RobustBeam
 from .synthesis.design import Design
-from .synthesis.discrete import DiscreteBeam
-from .synthesis.lp import LpBeam
 from .synthesis.methods import synthesize
-from .synthesis.minimax import MinimaxBeam
-from .synthesis.pso import PsoBeam
-from .synthesis.robust import RobustBeam
-from .synthesis.subarrays import SubarraysBeam
+from .synthesis.search.crs import CrsBeam
+from .synthesis.search.discrete import DiscreteBeam
+from .synthesis.search.pso import PsoBeam
+from .synthesis.search.subarrays import SubarraysBeam
+from .synthesis.search.wide_null import WideNullBeam
 from .synthesis.tapers import ChebyshevBeam, KaiserBeam, TaylorBeam, WindowBeam
-from .synthesis.wide_null import WideNullBeam
 
 __all__ = [
     "CalibdError",

@@ -6,15 +6,15 @@ import numpy as np
 
 from calibd.array.controls import Controls, States
 from calibd.array.numbering import numbers_of
-from calibd.calibration import bench_faults, trends
-from calibd.calibration.gain_fit import Fit, fit_gains, responses, with_state_errors
+from calibd.calibration.diagnosis import bench_faults, trends
+from calibd.calibration.diagnosis.stuck_bits import find_stuck_bits, reversed_shifters, stuck_diagnoses
+from calibd.calibration.fitting.gain_fit import Fit, fit_gains, responses, with_state_errors
+from calibd.calibration.fitting.nlms import Nlms
+from calibd.calibration.fitting.readings import Noise, are_wild, information, median_point, miss, typical_size
+from calibd.calibration.fitting.state_fit import StateFit
 from calibd.calibration.model import ArrayModel
-from calibd.calibration.nlms import Nlms
 from calibd.calibration.plan import MOST_ENTRIES_WITH_TABLES
-from calibd.calibration.readings import Noise, are_wild, information, median_point, miss, typical_size
 from calibd.calibration.results import Diagnosis
-from calibd.calibration.state_fit import StateFit
-from calibd.calibration.stuck_bits import find_stuck_bits, reversed_shifters, stuck_diagnoses
 from calibd.records import Bools, Complexes
 
 _PASSES = 5

@@ -9,7 +9,7 @@ from calibd.calibration.problem import Problem
 from calibd.calibration.procedure import Procedure
 from calibd.calibration.results import Outcome
 from calibd.calibration.settings import CalibrationSettings
-from calibd.calibration.thesis import thesis_loop
+from calibd.calibration.thesis.loop import thesis_loop
 from calibd.records import Complexes
 
 

@@ -7,13 +7,13 @@ from calibd.array.controls import State, States
 from calibd.calibration.analysis import Analysis, Analyst
 from calibd.calibration.beams import beam_codes, set_beam
 from calibd.calibration.budget import expected_error
-from calibd.calibration.element_health import Health
+from calibd.calibration.diagnosis.element_health import Health
+from calibd.calibration.diagnosis.verdict import GAINS_ONLY_NOTE, POWER_ONLY_NOTE, limits, missed_tolerance
+from calibd.calibration.fitting.readings import Noise
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.problem import Band, Problem
-from calibd.calibration.readings import Noise
 from calibd.calibration.results import Calibration, Diagnosis, Outcome, Progress
 from calibd.calibration.settings import CalibrationSettings
-from calibd.calibration.verdict import GAINS_ONLY_NOTE, POWER_ONLY_NOTE, limits, missed_tolerance
 from calibd.records import Complexes
 
 # With this many readings an element and still no signal, going on would only waste the afternoon.

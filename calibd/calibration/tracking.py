@@ -10,8 +10,8 @@ from calibd.array.units import common_gain, weight_error
 from calibd.calibration.beams import beam_codes
 from calibd.calibration.budget import assess, expected_error
 from calibd.calibration.code_choice import Search
-from calibd.calibration.drift_estimate import DriftEstimate
-from calibd.calibration.element_health import Health
+from calibd.calibration.diagnosis.element_health import Health
+from calibd.calibration.fitting.drift_estimate import DriftEstimate
 from calibd.calibration.procedure import Batch, Procedure
 from calibd.calibration.results import Calibration, Diagnosis, Outcome, Progress, TrackingSummary
 from calibd.calibration.settings import CalibrationSettings, TrackingSettings

@@ -8,7 +8,7 @@ import numpy as np
 
 from calibd.array.controls import States
 from calibd.bench.bench import Bench
-from calibd.calibration.bench_moved import moved
+from calibd.calibration.diagnosis.bench_moved import moved
 from calibd.calibration.procedure import Batch, Procedure
 from calibd.calibration.results import Outcome
 from calibd.errors import CalibdError

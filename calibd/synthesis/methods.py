@@ -13,18 +13,18 @@ from calibd.array.pattern import element_field
 from calibd.array.sky import sky_of
 from calibd.errors import InputError
 from calibd.records import Bools, Complexes
-from calibd.synthesis.crs import CrsBeam, crs
+from calibd.synthesis.convex.lp import LpBeam, lp
+from calibd.synthesis.convex.minimax import MinimaxBeam, minimax
+from calibd.synthesis.convex.repair import repair
+from calibd.synthesis.convex.robust import RobustBeam, robust
 from calibd.synthesis.design import Beam, Design, Progress, Task
-from calibd.synthesis.discrete import DiscreteBeam, discrete
 from calibd.synthesis.given import FileBeam, given
-from calibd.synthesis.lp import LpBeam, lp
-from calibd.synthesis.minimax import MinimaxBeam, minimax
-from calibd.synthesis.pso import PsoBeam, pso
-from calibd.synthesis.repair import repair
-from calibd.synthesis.robust import RobustBeam, robust
-from calibd.synthesis.subarrays import SubarraysBeam, subarrays
+from calibd.synthesis.search.crs import CrsBeam, crs
+from calibd.synthesis.search.discrete import DiscreteBeam, discrete
+from calibd.synthesis.search.pso import PsoBeam, pso
+from calibd.synthesis.search.subarrays import SubarraysBeam, subarrays
+from calibd.synthesis.search.wide_null import WideNullBeam, wide_null
 from calibd.synthesis.tapers import ChebyshevBeam, KaiserBeam, TaylorBeam, WindowBeam, taper
-from calibd.synthesis.wide_null import WideNullBeam, wide_null
 
 BeamSettings = Annotated[
     WindowBeam

@@ -8,8 +8,8 @@ import pytest
 from calibd.array.figures import measure
 from calibd.array.units import phasor, weight_error
 from calibd.calibration.beams import choose_state, with_beam
-from calibd.calibration.bench_moved import moved
 from calibd.calibration.comparison import compare
+from calibd.calibration.diagnosis.bench_moved import moved
 from calibd.calibration.dither import random_phase_states
 from calibd.calibration.procedure import drive
 from calibd.calibration.reference import GoodState, capture_reference

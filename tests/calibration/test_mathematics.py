@@ -12,12 +12,12 @@ from calibd.array.numbering import name_elements
 from calibd.array.units import phasor, thesis_error_db, weight_error
 from calibd.calibration.code_choice import Search, choose_codes
 from calibd.calibration.dither import orthogonal_states
+from calibd.calibration.fitting.nlms import Nlms
+from calibd.calibration.fitting.phase_retrieval import retrieve
+from calibd.calibration.fitting.priors import departures
+from calibd.calibration.fitting.solver import conjugate_gradients
+from calibd.calibration.fitting.table_belief import TableBelief
 from calibd.calibration.model import ArrayModel
-from calibd.calibration.nlms import Nlms
-from calibd.calibration.phase_retrieval import retrieve
-from calibd.calibration.priors import departures
-from calibd.calibration.solver import conjugate_gradients
-from calibd.calibration.table_belief import TableBelief
 
 SEEDS = st.integers(0, 2**32)
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from calibd.cli.main import main
-from calibd.runs.check import check_bench
-from calibd.runs.check_steps import Clock
+from calibd.runs.check.findings import check_bench
+from calibd.runs.check.steps import Clock
 from calibd.runs.locks import owning_instruments
 from tests.files.benches import bench_text, setup_of
 

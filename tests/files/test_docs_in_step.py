@@ -12,7 +12,7 @@ from calibd.files.codebook import Codebook
 from calibd.files.config import TABLES, parse_setup
 from calibd.files.instrument_tables import ROLES
 from calibd.files.validation import alternatives
-from calibd.runs.check import Findings
+from calibd.runs.check.findings import Findings
 
 MODELS = {name: TABLES[name] for name in ("probe_path", "coupling", "calibration", "tracking")}
 

@@ -9,9 +9,9 @@ from calibd.array.layouts import geometry_at
 from calibd.array.pattern import field
 from calibd.array.sky import sky_of
 from calibd.errors import InputError
-from calibd.synthesis.crs import CrsBeam
-from calibd.synthesis.crs_unknowns import Unknowns
 from calibd.synthesis.methods import synthesize
+from calibd.synthesis.search.crs import CrsBeam
+from calibd.synthesis.search.crs_unknowns import Unknowns
 from tests.search.cases import between, design_of, grid, line, lobe_figures, pattern_db
 
 KINDS = ["amplitudes", "phases", "positions"]

@@ -7,9 +7,9 @@ from calibd.array.aim import Aim
 from calibd.array.figures import measure
 from calibd.array.sky import sky_of
 from calibd.errors import InputError
-from calibd.synthesis.discrete import DiscreteBeam
-from calibd.synthesis.flank import Flank
 from calibd.synthesis.methods import synthesize
+from calibd.synthesis.search.discrete import DiscreteBeam
+from calibd.synthesis.search.flank import Flank
 from tests.search.cases import design_of, grid, line, lobe_figures
 
 NO_LIMITS = {"max_half_power_width_deg": None, "max_first_null_width_deg": None}

@@ -5,12 +5,12 @@ import pytest
 
 from calibd.array.element import ElementPattern
 from calibd.errors import InputError
-from calibd.synthesis.crs import CrsBeam
-from calibd.synthesis.discrete import DiscreteBeam
 from calibd.synthesis.methods import synthesize
-from calibd.synthesis.pso import PsoBeam
-from calibd.synthesis.subarrays import SubarraysBeam
-from calibd.synthesis.wide_null import WideNullBeam
+from calibd.synthesis.search.crs import CrsBeam
+from calibd.synthesis.search.discrete import DiscreteBeam
+from calibd.synthesis.search.pso import PsoBeam
+from calibd.synthesis.search.subarrays import SubarraysBeam
+from calibd.synthesis.search.wide_null import WideNullBeam
 from tests.search.cases import line
 
 COMMON = {"steer_deg": 20, "beamwidth_deg": 24, "max_evaluations": 5000}

@@ -5,9 +5,9 @@ import pytest
 
 from calibd.array.layouts import geometry_at
 from calibd.errors import InputError
+from calibd.synthesis.convex.minimax import MinimaxBeam
 from calibd.synthesis.methods import synthesize
-from calibd.synthesis.minimax import MinimaxBeam
-from calibd.synthesis.pso import PsoBeam
+from calibd.synthesis.search.pso import PsoBeam
 from tests.search.cases import ANGLES_DEG, between, design_of, grid, line, pattern_db
 
 

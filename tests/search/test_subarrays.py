@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from calibd.array.layouts import geometry_at
 from calibd.errors import InputError
 from calibd.synthesis.methods import synthesize
-from calibd.synthesis.subarrays import SubarraysBeam
+from calibd.synthesis.search.subarrays import SubarraysBeam
 from tests.search.cases import design_of, grid, line, lobe_figures
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from calibd.array.layouts import geometry_at
 from calibd.synthesis.methods import synthesize
-from calibd.synthesis.wide_null import WideNullBeam
+from calibd.synthesis.search.wide_null import WideNullBeam
 from tests.search.cases import between, design_of, grid, pattern_db
 
 

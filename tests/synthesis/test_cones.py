@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from calibd.synthesis.cones import Discs, InfeasibleError, Program, lowest_peak, solve
+from calibd.synthesis.convex.cones import Discs, InfeasibleError, Program, lowest_peak, solve
 
 
 def by_clarabel(program):

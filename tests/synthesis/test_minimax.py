@@ -6,10 +6,10 @@ import pytest
 from calibd.array.aim import Aim
 from calibd.array.layouts import geometry_at
 from calibd.errors import InputError
-from calibd.synthesis.lp import LpBeam
+from calibd.synthesis.convex.lp import LpBeam
+from calibd.synthesis.convex.minimax import MinimaxBeam
+from calibd.synthesis.convex.optimum import optimum
 from calibd.synthesis.methods import synthesize
-from calibd.synthesis.minimax import MinimaxBeam
-from calibd.synthesis.optimum import optimum
 from tests.array.shapes import ANGLES_DEG, factor_db, grid, line, sidelobe_db, uneven_line, unit
 
 ASYMMETRIC = geometry_at([1.7, 1.2, 0.85, 0.4, 0.15, -0.1, -0.45, -0.9, -1.4, -2.2])

@@ -4,12 +4,12 @@ import pytest
 from calibd.array.aim import Aim
 from calibd.array.figures import measure
 from calibd.errors import InputError
+from calibd.synthesis.convex.lp import LpBeam
+from calibd.synthesis.convex.minimax import MinimaxBeam
+from calibd.synthesis.convex.repair import repair
+from calibd.synthesis.convex.robust import RobustBeam
 from calibd.synthesis.design import Design, Task
-from calibd.synthesis.lp import LpBeam
 from calibd.synthesis.methods import synthesize
-from calibd.synthesis.minimax import MinimaxBeam
-from calibd.synthesis.repair import repair
-from calibd.synthesis.robust import RobustBeam
 from calibd.synthesis.tapers import ChebyshevBeam, TaylorBeam, WindowBeam
 from tests.array.shapes import grid, line
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from calibd.synthesis.convex.minimax import MinimaxBeam
+from calibd.synthesis.convex.robust import RobustBeam
 from calibd.synthesis.methods import synthesize
-from calibd.synthesis.minimax import MinimaxBeam
-from calibd.synthesis.robust import RobustBeam
 from tests.array.shapes import factor_db, line
 
 DENSE = line(16, 0.35)

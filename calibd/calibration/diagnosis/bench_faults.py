@@ -1,0 +1,115 @@
+"""Faults of the whole bench that rule out a calibration, found by explaining the readings better."""
+
+import numpy as np
+from scipy.special import fdtrc
+
+from calibd.array.controls import States
+from calibd.array.numbering import name_elements
+from calibd.calibration.fitting.gain_fit import Fit, fit_gains
+from calibd.calibration.fitting.readings import information, power
+from calibd.calibration.results import Diagnosis
+from calibd.records import Complexes
+
+_POOR_FIT_SHARE = 0.08
+_RIVAL_MISS_SHARE = 0.6
+_FALSE_ALARM = 1e-5
+_NO_SIGNAL_ODDS = 1e-3
+_REPEATED_SHARE = 0.2
+
+_FROZEN = Diagnosis(
+    code="stale_readings",
+    severity="error",
+    message="The probe gives exactly the same reading for different states, so it is not measuring afresh. "
+    "Check its trigger and sync commands, and that it is not in hold.",
+)
+_LAGGING = Diagnosis(
+    code="stale_readings",
+    severity="error",
+    message="Each reading belongs to the state before it: the probe hands back its previous sweep. Check "
+    "that its sync command waits for the sweep to end, or raise settle_s.",
+)
+_NO_SIGNAL = Diagnosis(
+    code="no_signal",
+    severity="error",
+    message="The readings do not follow the array at all. The probe may be disconnected, the RF off, the "
+    "frequency wrong, or the signal far below the noise.",
+)
+
+
+def wrong_direction(elements: tuple[int, ...]) -> Diagnosis:
+    return Diagnosis(
+        code="wrong_direction",
+        severity="error",
+        message=f"The phase shifters of {name_elements(elements)} turn the other way than stated. Swap "
+        '`direction` between "delay" and "advance" (or the sign of the phases in `states`). If it is right '
+        "already, the probe reports the conjugate: its I and Q are swapped.",
+        elements=elements,
+    )
+
+
+def _frozen_bank(name: str) -> Diagnosis:
+    return Diagnosis(
+        code="frozen_control",
+        severity="error",
+        message=f"The {name} take their commands but do not move the probe. Check their power, their control "
+        "lines, and that they are in the signal path.",
+    )
+
+
+def repeated_readings(states: States, readings: Complexes) -> Diagnosis | None:
+    """Noise never repeats to the last digit, and neither do different states."""
+    same = np.flatnonzero(readings[1:] == readings[:-1])
+    changed = np.any(states.phase_codes[same] != states.phase_codes[same + 1], axis=1)
+    if changed.sum() <= _REPEATED_SHARE * len(readings):
+        return None
+    return _FROZEN if readings.any() else _NO_SIGNAL
+
+
+def better_story(fit: Fit, states: States, readings: Complexes) -> Diagnosis | None:
+    """If the model fits badly, a fault of the bench that would explain the readings much better."""
+    if _unexplained_share(fit, readings) < _POOR_FIT_SHARE:
+        return None
+    story = _best_story(fit, states, readings)
+    if story is None and fit.used_share < 0.125:  # the fault may have begun during the run
+        late = slice(-len(readings) // 3, None)
+        fit = fit_gains(fit.model, fit.inputs[late], readings[late], fit.power_only)
+        return _best_story(fit, states.take(late), readings[late])
+    return story
+
+
+def _best_story(fit: Fit, states: States, readings: Complexes) -> Diagnosis | None:
+    model = fit.model
+    attenuation = model.attenuators.response(states.attenuator_codes)
+    phases = model.shifters.response(states.phase_codes)
+    stories = [(_LAGGING, fit.inputs[:-1], readings[1:])]
+    if not fit.power_only:
+        everyone = tuple(range(1, len(model.gains) + 1))
+        stories.append((wrong_direction(everyone), attenuation * phases.conj(), readings))
+    if np.ptp(states.attenuator_codes, axis=0).all():
+        stories.append((_frozen_bank("attenuators"), phases, readings))
+        stories.append((_frozen_bank("phase shifters"), attenuation, readings))
+    misses = [
+        fit_gains(model, inputs, values, fit.power_only).model.noise_variance for _, inputs, values in stories
+    ]
+    ratio = min(misses) / model.noise_variance
+    if ratio < _RIVAL_MISS_SHARE and fdtrc(2 * fit.freedom, 2 * fit.freedom, 1 / ratio) < _FALSE_ALARM:
+        return stories[int(np.argmin(misses))][0]
+    return None
+
+
+def no_signal(fit: Fit, readings: Complexes) -> Diagnosis | None:
+    """An F-test of whether the elements explain any more of the readings than they would of noise."""
+    unexplained = _unexplained_share(fit, readings) * (1 - fit.used_share)
+    ratio = (1 - unexplained) / fit.used_share / (unexplained / (1 - fit.used_share))
+    if fit.power_only:  # a search for phases finds more in noise than a linear fit does
+        ratio /= 1.5
+    return (
+        _NO_SIGNAL
+        if fdtrc(2 * len(fit.model.gains), 2 * fit.freedom, max(ratio, 0)) > _NO_SIGNAL_ODDS
+        else None
+    )
+
+
+def _unexplained_share(fit: Fit, readings: Complexes) -> float:
+    varying = max(power(readings - readings.mean()), np.finfo(float).tiny)
+    return min(information(fit.power_only) * fit.model.noise_variance / varying, 1e6)

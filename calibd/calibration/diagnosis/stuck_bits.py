@@ -1,0 +1,178 @@
+"""Control bits that do not switch, controls that do nothing, and single shifters that turn the wrong way."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibd.array.controls import Part, States
+from calibd.array.numbering import name_elements, numbers_of
+from calibd.calibration.fitting.gain_fit import Fit
+from calibd.calibration.fitting.readings import information, sum_by_cell
+from calibd.calibration.model import ArrayModel, LearnedStates, cell_codes, cell_of
+from calibd.calibration.results import Diagnosis
+from calibd.records import Bools, Complexes, Floats, Ints
+
+CONTROL_NAMES = ("attenuator", "phase shifter")
+_ALL_BITS = 2**31 - 1
+_LEAST_EVIDENCE = 30.0
+_SIGMAS_OF_SCATTER = 6.0
+# The relative error of one bit that a healthy part may have: against its data sheet, and against its type.
+_SCATTER_FROM_NOMINAL = 0.06
+_SCATTER_FROM_TYPE = 0.009
+
+
+@dataclass(frozen=True)
+class _Evidence:
+    """For the parts of one type: what each element's readings say of each table entry."""
+
+    correlation: Complexes
+    energy: Floats
+    total: Complexes
+    readings: int
+    noise_variance: float
+
+    def inner(self, first: Complexes, second: Complexes) -> Complexes:
+        """The inner product of two tables' signals at the probe, without the part that passes for leakage."""
+        means = np.sum(first * self.total, axis=-1).conj() * np.sum(second * self.total, axis=-1)
+        return np.asarray(np.sum(first.conj() * second * self.energy, axis=-1) - means / self.readings)
+
+    def explained(self, tables: Complexes) -> Floats:
+        """The log-likelihood that each element gains from having this table, with its best gain."""
+        size = np.maximum(self.inner(tables, tables).real, 1e-6 * self.energy.sum(axis=1))
+        return np.asarray(
+            np.abs(np.sum(tables.conj() * self.correlation, axis=-1)) ** 2 / size / self.noise_variance
+        )
+
+
+def find_stuck_bits(fit: Fit, states: States, shared: Complexes | None) -> ArrayModel | None:
+    """The model with at most one more fault in each element, or None if there is none.
+
+    `shared` holds the tables of the parts' types. Without them only gross faults can be told from a type's
+    ordinary errors.
+    """
+    masks = np.array(
+        [[side.stuck_low, side.stuck_high] for side in (fit.model.attenuators, fit.model.shifters)]
+    )
+    best = np.zeros(len(fit.model.gains))
+    additions = np.zeros_like(masks)
+    for side, part, elements, evidence in _gather(fit, states):
+        table = part.response(cell_codes(part))
+        if shared is not None:
+            table = table * np.exp(shared[side, elements[0], : len(table)])
+        scatter = _SCATTER_FROM_NOMINAL if shared is None else _SCATTER_FROM_TYPE
+        low, high = masks[side][:, elements]
+        healthy = _obeying(part, table, low, high)
+        for fault in _faults(part):
+            faulty = _obeying(part, table, low | fault[0], (high | fault[1]) & ~fault[0])
+            gained = _convincing_gain(evidence, healthy, faulty, scatter)
+            better = elements[gained > best[elements]]
+            best[elements] = np.maximum(best[elements], gained)
+            additions[:, :, better] = 0
+            additions[side][:, better] = np.array(fault)[:, None]
+    if not best.any():
+        return None
+    masks |= additions
+    sides = {"attenuators": fit.model.attenuators, "shifters": fit.model.shifters}
+    return fit.model.model_copy(
+        update={
+            name: LearnedStates.nominal(learned.control).model_copy(
+                update={"stuck_low": low, "stuck_high": high & ~low}
+            )
+            for (name, learned), (low, high) in zip(sides.items(), masks, strict=True)
+        }
+    )
+
+
+def reversed_shifters(fit: Fit, states: States) -> Bools:
+    """The elements that fit far better with their phases turning the other way."""
+    found = np.zeros(len(fit.model.gains), bool)
+    for side, part, elements, evidence in _gather(fit, states):
+        if side:
+            table = part.response(cell_codes(part))
+            forwards, backwards = evidence.explained(table), evidence.explained(table.conj())
+            found[elements] = backwards > 4 * forwards + _LEAST_EVIDENCE
+    return found
+
+
+def stuck_diagnoses(model: ArrayModel) -> Iterator[Diagnosis]:
+    for name, learned in zip(CONTROL_NAMES, (model.attenuators, model.shifters), strict=True):
+        stuck = learned.stuck_low | learned.stuck_high
+        if frozen := numbers_of(stuck == _ALL_BITS):
+            message = (
+                f"The {name} does not move the probe on {name_elements(frozen)}: check its control lines "
+                "and its place in `elements`. The codes were chosen around the fault, and the expected "
+                "error includes it."
+            )
+            yield Diagnosis(code="frozen_control", severity="warning", message=message, elements=frozen)
+        stuck = np.where(stuck == _ALL_BITS, 0, stuck)
+        for bit in range(int(stuck.max()).bit_length()):
+            if elements := numbers_of(stuck >> bit & 1 == 1):
+                part = learned.control.parts[learned.control.part_of[elements[0] - 1]]
+                message = (
+                    f"Bit {bit}{_bit_size(part, bit)} of the {name} does not switch on "
+                    f"{name_elements(elements)}. The codes were chosen from the states that remain, and the "
+                    "expected error includes it."
+                )
+                yield Diagnosis(code="stuck_bit", severity="warning", message=message, elements=elements)
+
+
+def _bit_size(part: Part, bit: int) -> str:
+    if part.table is not None:
+        return ""
+    return (
+        f" ({part.step_db * 2**bit:g} dB)"
+        if part.step_db
+        else f" ({abs(part.step_deg) * 2**bit:.3g} degrees)"
+    )
+
+
+def _faults(part: Part) -> list[tuple[int, int]]:
+    """Each as the masks of bits stuck low and stuck high."""
+    bits = [1 << bit for bit in range((part.count - 1).bit_length()) if not part.is_continuous]
+    return [(_ALL_BITS, 0), *((bit, 0) for bit in bits), *((0, bit) for bit in bits)]
+
+
+def _obeying(part: Part, table: Complexes, low: Ints, high: Ints) -> Complexes:
+    """Each element's response to each commanded entry."""
+    codes = (cell_codes(part) & ~low[:, None]) | high[:, None]
+    return np.asarray(table[cell_of(part, np.minimum(codes, part.count - 1))])
+
+
+def _convincing_gain(evidence: _Evidence, healthy: Complexes, faulty: Complexes, scatter: float) -> Floats:
+    """The log-likelihood gained by the fault, or 0 where noise or a healthy part's scatter could give it."""
+    before = evidence.explained(healthy)
+    gained = evidence.explained(faulty) - before
+    sizes = evidence.inner(healthy, healthy).real * evidence.inner(faulty, faulty).real
+    apart = 1 - np.abs(evidence.inner(healthy, faulty)) ** 2 / np.maximum(sizes, np.finfo(float).tiny)
+    apart = np.clip(apart, 1e-12, 1)
+    # 0 for a healthy part and 1 for a faulty one; a bit error of e sets tables e/2 apart.
+    towards = 0.5 + 0.5 * gained / np.maximum(apart * (before + np.maximum(gained, 0)), np.finfo(float).tiny)
+    seen = before + np.maximum(gained, 0) > _LEAST_EVIDENCE
+    spread = 1.5 * np.median(np.abs(towards[seen] - np.median(towards[seen]))) if seen.any() else 0.0
+    doubt = np.maximum(scatter / (2 * np.sqrt(apart)), spread)
+    convincing = (gained > _LEAST_EVIDENCE) & (towards > np.maximum(0.7, _SIGMAS_OF_SCATTER * doubt))
+    return np.asarray(np.where(convincing & (towards < 1.4), gained, 0.0))
+
+
+def _gather(fit: Fit, states: States) -> Iterator[tuple[int, Part, Ints, _Evidence]]:
+    model, share = fit.model, information(fit.power_only)
+    # What is left of the readings when all the other elements are taken out.
+    own = fit.inputs * model.gains + (fit.misses / (share * (1 - fit.used_share)))[:, None]
+    own -= own.mean(axis=0)
+    sides = [(model.attenuators, states.attenuator_codes), (model.shifters, states.phase_codes)]
+    for side, ((learned, codes), (other, other_codes)) in enumerate(zip(sides, sides[::-1], strict=True)):
+        for part, elements in learned.control.groups():
+            if part.count == 1 or not len(elements):
+                continue
+            carrier = other.response(other_codes)[:, elements]
+            width = len(cell_codes(part))
+            cells = cell_of(part, codes[:, elements])
+            evidence = _Evidence(
+                correlation=sum_by_cell(cells, carrier.conj() * own[:, elements], width),
+                energy=sum_by_cell(cells, np.abs(carrier) ** 2, width).real,
+                total=sum_by_cell(cells, carrier, width),
+                readings=len(states),
+                noise_variance=fit.fresh_variance / share,
+            )
+            yield side, part, elements, evidence

@@ -1,0 +1,131 @@
+"""The channels' gains while they drift, from readings with a small dither."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from calibd.array.controls import States
+from calibd.array.units import common_gain
+from calibd.calibration.fitting.nlms import column_energy, correlate
+from calibd.calibration.fitting.readings import (
+    are_wild,
+    information,
+    median_point,
+    miss,
+    power,
+    sum_by_cell,
+    typical_size,
+)
+from calibd.calibration.model import ArrayModel
+from calibd.records import Bools, Complexes, Floats
+
+_JUMP_ODDS = 1e-4
+# The loop remembers as many blocks as bring the noise down to this, and so follows drift as fast as it can.
+_NOISE_GOAL = 0.007
+_MOST_BLOCKS_REMEMBERED = 64
+_TYPICAL_BLOCKS_REMEMBERED = 16
+_OUTSTANDING = 12.0
+# Neighbouring states share their high bits and their smooth errors, which a step between them cancels.
+_NOT_SHARED_BY_NEIGHBOURS = 0.5
+_TINY = 1e-12
+
+
+class DriftEstimate:
+    """Block NLMS on the gains, with the calibration's tables held fixed.
+
+    The inputs are centred, and normalised for each element and control: small dither leaves them nearly
+    parallel otherwise. Variances here are relative to each element's calibrated gain.
+    """
+
+    def __init__(self, calibrated: ArrayModel, live: Bools, power_only: bool) -> None:
+        self._calibrated, self._live, self._power_only = calibrated, live, power_only
+        self._gains = calibrated.gains.copy()
+        self._noise_variance: Floats = np.full(live.sum(), 1 / _TINY)
+        self._cell_variance = [side.variance[live] for side in (calibrated.attenuators, calibrated.shifters)]
+        # How much of each table entry's error has gone into each gain. Unlike noise, it does not average
+        # out while the same states are read again and again.
+        self._leaning = [np.zeros(variance.shape, complex) for variance in self._cell_variance]
+        self.jumped = False
+        self.signal_lost = False
+
+    def update(self, states: States, readings: Complexes) -> None:
+        """Take in one block of orthogonal dither."""
+        predicted = self._calibrated.response(states) @ self._gains + self._calibrated.leakage
+        errors = miss(readings, predicted, self._power_only)
+        errors -= median_point(errors)
+        errors[are_wild(errors, typical_size(errors, self._power_only))] = 0
+        news, noise, leaning = self._measure(states, errors - errors.mean())
+        known = self._calibrated.gains[self._live]
+        level = np.average((self._gains[self._live] + news) / known, weights=1 / noise)
+        self.signal_lost = bool(abs(level) + 3 / np.sqrt(np.sum(1 / noise)) < 0.5)
+        self._allow_for_drift(news / known, noise, self._table_variance(leaning))
+        step = self._noise_variance / (self._noise_variance + noise)
+        self._gains[self._live] += step * news
+        self._noise_variance = step * noise
+        for old, new in zip(self._leaning, leaning, strict=True):
+            old += step[:, None] * (new - old)
+
+    def _table_variance(self, leaning: list[Complexes]) -> Floats:
+        pairs = zip(leaning, self._cell_variance, strict=True)
+        variance = sum(np.sum(np.abs(shares) ** 2 * variance, axis=1) for shares, variance in pairs)
+        return np.asarray(_NOT_SHARED_BY_NEIGHBOURS * information(self._power_only) * variance)
+
+    def _measure(self, states: States, errors: Complexes) -> tuple[Complexes, Floats, list[Complexes]]:
+        """How far the block says that each live gain is off, that figure's noise, and its leaning."""
+        model, live = self._calibrated, self._live
+        sides = ((model.attenuators, states.attenuator_codes), (model.shifters, states.phase_codes))
+        responses = [learned.response(codes)[:, live] for learned, codes in sides]
+        centres = [response.mean(axis=0) for response in responses]
+        swings = [(responses[side] - centres[side]) * centres[1 - side] for side in (0, 1)]
+        energy = np.maximum([column_energy(swing) for swing in swings], _TINY)
+        slopes = np.array([correlate(swing, errors) for swing in swings]) / energy
+        left = errors - swings[0] @ slopes[0] - swings[1] @ slopes[1]
+        share = information(self._power_only)
+        scatter = power(left) * len(left) / (len(left) - slopes.size)
+        noise = max(scatter, share * model.noise_variance) / energy / np.abs(model.gains[live]) ** 2
+        tables = np.array([learned.variance_at(codes)[:, live].mean(axis=0) for learned, codes in sides])
+        tables *= _NOT_SHARED_BY_NEIGHBOURS / 2 * len(errors) * np.abs(centres[0] * centres[1]) ** 2 / energy
+        if self._power_only:  # the two controls see the two parts of a gain, one each
+            weights = np.ones(slopes.shape)
+        else:
+            weights = 1 / (tables + noise / _TYPICAL_BLOCKS_REMEMBERED)
+            weights /= weights.sum(axis=0)
+        shares = (weights / energy)[:, None] * np.conj(swings) * responses[0] * responses[1]
+        leaning = [
+            sum_by_cell(learned.cells(codes)[:, live], share, learned.variance.shape[1])
+            for (learned, codes), share in zip(sides, shares, strict=True)
+        ]
+        return np.sum(weights * slopes, axis=0), np.sum(weights**2 * noise, axis=0), leaning
+
+    def _allow_for_drift(self, news: Complexes, noise: Floats, tables: Floats) -> None:
+        """Keep the step from falling to nothing, and raise it again after a jump."""
+        blocks = np.clip(np.median(noise) / _NOISE_GOAL**2, 1, _MOST_BLOCKS_REMEMBERED)
+        expected = noise + np.minimum(self._noise_variance, noise) + tables
+        surprise = np.abs(news - np.average(news, weights=1 / expected)) ** 2 / expected
+        jumped = np.where(surprise > _OUTSTANDING, surprise, 0)
+        self.jumped = bool(chdtrc(2 * len(news), 2 * surprise.sum()) < _JUMP_ODDS)
+        if self.jumped:
+            jumped = np.maximum(jumped, surprise.mean())
+        self._noise_variance = np.maximum(self._noise_variance, noise / blocks) + jumped * expected
+
+    @property
+    def table_limit(self) -> float:
+        """The relative error with which the tables let a gain be measured by this dither."""
+        return float(np.sqrt(np.median(self._table_variance(self._leaning))))
+
+    def model(self) -> ArrayModel:
+        """The calibration, moved towards the loop's gains as far as they show real drift.
+
+        Without this, tracking a steady array would replace a good calibration with a noisier one.
+        """
+        calibrated, live = self._calibrated, self._live
+        known, doubt = calibrated.gains[live], self._noise_variance + self._table_variance(self._leaning)
+        drift = self._gains[live] / (common_gain(self._gains[live], known) * known) - 1
+        excess = np.abs(drift) ** 2 - doubt
+        outstanding = excess > _OUTSTANDING * (doubt + max(np.median(excess), 0))
+        weights = ~outstanding / (doubt + max(excess[~outstanding].mean(), 0)) ** 2
+        spread = max(np.average(excess, weights=weights), 0) + 0.3 / np.sqrt(weights.sum())
+        trust = np.where(outstanding, 1.0, spread / (spread + doubt))
+        gains, variance = calibrated.gains.copy(), calibrated.gain_variance.copy()
+        gains[live] = known * (1 + trust * drift)
+        variance[live] = (1 - trust) ** 2 * variance[live] + trust * doubt * np.abs(known) ** 2
+        return calibrated.model_copy(update={"gains": gains, "gain_variance": variance})

@@ -1,0 +1,1 @@
+"""The loops of Bai's thesis, kept for comparison."""

@@ -1,0 +1,1 @@
+"""Methods with a true optimum, and their solver."""

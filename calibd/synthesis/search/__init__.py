@@ -1,0 +1,1 @@
+"""Swarms and random search, for what is not convex."""
