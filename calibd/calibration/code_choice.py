@@ -9,13 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from calibd.array.controls import Control, State, States
+from calibd.array.controls import Control, Part, State, States
 from calibd.array.units import phasor, to_db
 from calibd.calibration.dither import full_level_codes, listed_codes
 from calibd.calibration.model import ArrayModel, LearnedStates
 from calibd.records import Bools, Complexes, Floats, Ints
 
 _LISTED_CODES = 256
+_LISTED_OF_A_CONTINUOUS_PART = 64
 _MOST_TRIALS = 2000
 _MOST_LOOK_UPS = 100_000
 _ABOVE_TOP_DB = 0.5
@@ -89,9 +90,13 @@ def _trial_gains(model: ArrayModel, search: Search, lowest_db: float) -> Complex
     return phasor(level_db, search.phase_deg + search.phase_span_deg * (np.arange(count) * _GOLDEN % 1 - 0.5))
 
 
+def _most_listed(part: Part) -> int:
+    return _LISTED_OF_A_CONTINUOUS_PART if part.is_continuous else _LISTED_CODES
+
+
 def _options(learned: LearnedStates, element: int) -> _Options:
     own = learned.of_element(element)
-    codes = listed_codes(own.control.parts[0], _LISTED_CODES)
+    codes = listed_codes(own.control.parts[0], _most_listed(own.control.parts[0]))
     return _Options(codes, own.response(codes[:, None])[:, 0], own.variance_at(codes[:, None])[:, 0])
 
 
@@ -173,7 +178,7 @@ def _refine_fine_parts(model: ArrayModel, state: State, aim: Complexes) -> State
     """Parts with more codes than were listed: halve the step until it is one code."""
     controls = (model.attenuators.control, model.shifters.control)
     codes = [state.attenuator_codes, state.phase_codes]
-    step = max(part.count for control in controls for part in control.parts) // _LISTED_CODES
+    step = max((part.count - 1) // _most_listed(part) for control in controls for part in control.parts)
     each = np.arange(len(aim))
     while step:
         for side, control in enumerate(controls):

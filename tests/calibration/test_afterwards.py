@@ -127,6 +127,14 @@ def test_tracking_follows_a_slow_drift():
     assert trial.error < 0.2 * trial.array.true_error(untracked, taper(8))
 
 
+def test_tracking_goes_on_however_far_the_phases_have_drifted():
+    trial = run(SimulatedArray.linear(8, continuous=True, snr_db=55, drift_deg=80), max_readings=32)
+    tracked(trial, 2000)
+    assert trial.outcome.succeeded
+    assert trial.outcome.tracking.drift > 1
+    assert trial.error < 0.15
+
+
 def test_tracking_leaves_a_steady_array_alone():
     trial = run(small_array())
     calibrated = trial.error

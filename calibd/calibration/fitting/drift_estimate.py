@@ -8,6 +8,7 @@ from calibd.array.units import common_gain
 from calibd.calibration.fitting.nlms import column_energy, correlate
 from calibd.calibration.fitting.readings import (
     are_wild,
+    direction_of,
     information,
     median_point,
     miss,
@@ -55,7 +56,9 @@ class DriftEstimate:
         errors[are_wild(errors, typical_size(errors, self._power_only))] = 0
         news, noise, leaning = self._measure(states, errors - errors.mean())
         known = self._calibrated.gains[self._live]
-        level = np.average((self._gains[self._live] + news) / known, weights=1 / noise)
+        # The phases may have drifted anywhere since the calibration, so only its magnitudes are the yardstick.
+        expected = np.abs(known) * direction_of(self._gains[self._live])
+        level = np.average((self._gains[self._live] + news) / expected, weights=1 / noise)
         self.signal_lost = bool(abs(level) + 3 / np.sqrt(np.sum(1 / noise)) < 0.5)
         self._allow_for_drift(news / known, noise, self._table_variance(leaning))
         step = self._noise_variance / (self._noise_variance + noise)
@@ -119,7 +122,9 @@ class DriftEstimate:
         """
         calibrated, live = self._calibrated, self._live
         known, doubt = calibrated.gains[live], self._noise_variance + self._table_variance(self._leaning)
-        drift = self._gains[live] / (common_gain(self._gains[live], known) * known) - 1
+        measured = self._gains[live]
+        turn = np.exp(1j * np.angle(common_gain(measured, known)))
+        drift = measured / (turn * np.sqrt(power(measured) / power(known)) * known) - 1
         excess = np.abs(drift) ** 2 - doubt
         outstanding = excess > _OUTSTANDING * (doubt + max(np.median(excess), 0))
         weights = ~outstanding / (doubt + max(excess[~outstanding].mean(), 0)) ** 2
