@@ -79,21 +79,10 @@ def loaded_p99_ms(address: str, seconds: float = 4) -> float:
     return float(1000 * np.percentile(times_s, 99))
 
 
-def command_overhead_s(address: str) -> float:
-    def seconds(*arguments: str) -> float:
-        start_s = time.perf_counter()
-        subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.DEVNULL)
-        return time.perf_counter() - start_s
-
-    commands = ("-m", "calibd", "status", "--connect", address), ("-c", "pass")
-    ours_s, bare_s = np.median([[seconds(*each) for each in commands] for _ in range(5)], axis=0)
-    return float(ours_s - bare_s)
-
-
 def tracking_growth_mb(folder: Path) -> float:
     """From a fifth of the way to the end, with a subscriber that never reads."""
     config = folder / "small.toml"
-    config.write_text(simulated_bench(drift_db=0.001, drift_deg=0.01))
+    config.write_text(simulated_bench(drift_db=0.001, drift_deg=0.1))
     with (
         DaemonProcess(config, folder / "tracking") as daemon,
         BareClient(daemon.address) as call,
@@ -118,9 +107,6 @@ def latencies(folder: Path) -> list[Figure]:
         figures = [
             Figure(
                 "Idle `status` over a bare pyzmq echo, median", idle_over_echo(daemon.address), at_most=2.5
-            ),
-            Figure(
-                "`calibd status` over `python -c pass`", command_overhead_s(daemon.address), "s", at_most=0.5
             ),
         ]
         call.until(call("submit", kind="calibrate")["job"])

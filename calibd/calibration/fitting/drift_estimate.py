@@ -56,7 +56,7 @@ class DriftEstimate:
         errors[are_wild(errors, typical_size(errors, self._power_only))] = 0
         news, noise, leaning = self._measure(states, errors - errors.mean())
         known = self._calibrated.gains[self._live]
-        # The phases may have drifted anywhere since the calibration, so only its magnitudes are the yardstick.
+        # The phases may have drifted anywhere since the calibration, so only its magnitudes count.
         expected = np.abs(known) * direction_of(self._gains[self._live])
         level = np.average((self._gains[self._live] + news) / expected, weights=1 / noise)
         self.signal_lost = bool(abs(level) + 3 / np.sqrt(np.sum(1 / noise)) < 0.5)
