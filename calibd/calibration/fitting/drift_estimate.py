@@ -25,6 +25,7 @@ _NOISE_GOAL = 0.007
 _MOST_BLOCKS_REMEMBERED = 64
 _TYPICAL_BLOCKS_REMEMBERED = 16
 _OUTSTANDING = 12.0
+_SIGMAS_OF_REAL_DRIFT = 4.0
 # Neighbouring states share their high bits and their smooth errors, which a step between them cancels.
 _NOT_SHARED_BY_NEIGHBOURS = 0.5
 _TINY = 1e-12
@@ -128,7 +129,9 @@ class DriftEstimate:
         excess = np.abs(drift) ** 2 - doubt
         outstanding = excess > _OUTSTANDING * (doubt + max(np.median(excess), 0))
         weights = ~outstanding / (doubt + max(excess[~outstanding].mean(), 0)) ** 2
-        spread = max(np.average(excess, weights=weights), 0) + 0.3 / np.sqrt(weights.sum())
+        spread = np.average(excess, weights=weights)
+        if spread < _SIGMAS_OF_REAL_DRIFT / np.sqrt(np.sum(doubt**-2)):
+            spread = 0.0
         trust = np.where(outstanding, 1.0, spread / (spread + doubt))
         gains, variance = calibrated.gains.copy(), calibrated.gain_variance.copy()
         gains[live] = known * (1 + trust * drift)
