@@ -9,7 +9,7 @@ from scipy.signal.windows import taylor
 from benchmarks.figures import Figure
 from calibd.array.figures import measure as measure_pattern
 from calibd.array.units import common_gain
-from calibd.calibration.beams import choose_state
+from calibd.calibration.beams import with_beam
 from calibd.calibration.calibrate import calibrate
 from calibd.calibration.procedure import drive
 from calibd.calibration.settings import CalibrationSettings
@@ -44,7 +44,7 @@ def _trial(seed: int) -> tuple[float, float, int, float]:
     calibration = outcome.calibrations[0]
     true, predicted = array.true_waves(outcome.state)[0], calibration.waves()
     misses = np.abs(true / common_gain(true, predicted) / predicted - 1)
-    refined = choose_state(calibration, WEIGHTS, CalibrationSettings(refine_sidelobes=True))
+    refined = with_beam(calibration, WEIGHTS, CalibrationSettings(refine_sidelobes=True)).state
     plain_db, refined_db = (
         measure_pattern(array.geometry, waves).sidelobe_db for waves in (true, array.true_waves(refined)[0])
     )

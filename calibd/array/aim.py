@@ -59,6 +59,12 @@ class Template(Aim):
     sidelobe_db: float | None = Field(default=None, ge=-150, lt=0)
     """The level that the sidelobes must keep; the depths of nulls count from it."""
 
+    @classmethod
+    def of(cls, aim: Aim) -> "Template":
+        """What any method's settings ask of the pattern, without the method."""
+        asked = {name: getattr(aim, name) for name in Aim.model_fields}
+        return Template(**asked, sidelobe_db=aim.required_sidelobe_db if aim.beamwidth_deg else None)
+
     @model_validator(mode="after")
     def _sidelobes_start_somewhere(self) -> Self:
         if self.sidelobe_db is not None and self.beamwidth_deg is None:

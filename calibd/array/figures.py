@@ -130,6 +130,9 @@ def sidelobe_view(
         return None
     peak = lobes.strongest() if aim is None else sky.target
     main = lobes.main_lobe(peak)
+    for region in aim.mask if aim else ():
+        if region.lower_db is not None:  # a shaped beam's ripples are not sidelobes
+            main = main | lobes.lobes_over(region_zone(sky, region))
     for per_lobe in (16, 8, 4, 3) if isinstance(sky, Cut) else (5, 4, 3):
         if aim is not None and aim.beamwidth_deg is not None:
             zone = sidelobe_zone(sky, aim)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from calibd.array.aim import Template
 from calibd.array.controls import State
 from calibd.calibration.budget import assess
 from calibd.calibration.code_choice import Search, choose_codes
@@ -19,16 +20,11 @@ def with_beam(
     weights: Complexes,
     settings: CalibrationSettings,
     redesign: Redesign | None = None,
+    aim: Template | None = None,
 ) -> Calibration:
     """The calibration for another beam on the same array."""
-    band = calibration.band.model_copy(update={"weights": np.asarray(weights, complex)})
+    band = calibration.band.model_copy(update={"weights": np.asarray(weights, complex), "aim": aim})
     return set_beam(band, calibration.model, calibration.power_only, calibration.live, settings, redesign)
-
-
-def choose_state(calibration: Calibration, weights: Complexes, settings: CalibrationSettings) -> State:
-    """The codes of `with_beam` alone."""
-    band = calibration.band.model_copy(update={"weights": np.asarray(weights, complex)})
-    return beam_codes(band, calibration.model, calibration.live, settings)
 
 
 def set_beam(

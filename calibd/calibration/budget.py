@@ -3,7 +3,6 @@
 import numpy as np
 
 from calibd.array.controls import State
-from calibd.array.figures import sidelobe_view
 from calibd.array.near_field import free_space_path
 from calibd.array.units import common_gain, weight_error
 from calibd.calibration.model import ArrayModel
@@ -54,6 +53,15 @@ def with_added_error(calibration: Calibration, error: float) -> Calibration:
     return assess(calibration.band, model, calibration.power_only, calibration.live, calibration.state)
 
 
+def likely_waves(waves: Complexes, variance: Floats, draws: int) -> Complexes:
+    """Rows of what the waves may really be; the same rows each time."""
+    return np.asarray(waves + np.sqrt(variance) * _unit_noise(np.random.default_rng(0), draws, len(waves)))
+
+
+def _unit_noise(rng: np.random.Generator, rows: int, columns: int) -> Complexes:
+    return np.asarray(rng.normal(size=(rows, 2 * columns)).view(complex) / np.sqrt(2))
+
+
 def _element_errors(band: Band, waves: Complexes, variance: Floats, live: Bools) -> tuple[Floats, Floats]:
     """Each element's known miss and its variance, as squares relative to the mean square weight."""
     radiated, weights = band.radiated(waves) * live, band.weights * live
@@ -88,13 +96,13 @@ def _position_error(band: Band, waves: Complexes, live: Bools) -> float | None:
 
 def _sidelobes(band: Band, waves: Complexes, variance: Floats) -> tuple[float | None, ...]:
     """Of the design; the median with the estimation error; and with the path's errors as well."""
-    view = sidelobe_view(band.geometry, band.weights)
+    view = band.sidelobe_view()
     if view is None:
         return None, None, None
-    rng = np.random.default_rng(0)
-    unit_noise = rng.normal(size=(2, _DRAWS, 2 * len(waves))).view(complex) / np.sqrt(2)
-    likely = waves + np.sqrt(variance) * unit_noise[0]
-    path_errors = _misplaced(band, rng.normal(size=(_DRAWS, 3))) * (1 + band.path.model_error * unit_noise[1])
+    rng = np.random.default_rng(1)
+    likely = likely_waves(waves, variance, _DRAWS)
+    path_errors = _misplaced(band, rng.normal(size=(_DRAWS, 3)))
+    path_errors *= 1 + band.path.model_error * _unit_noise(rng, _DRAWS, len(waves))
     cases = (band.weights, band.radiated(likely), band.radiated(likely * path_errors))
     return tuple(float(np.median(view.level_db(weights))) for weights in cases)
 

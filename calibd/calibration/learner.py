@@ -7,8 +7,9 @@ from calibd.array.controls import State, States
 from calibd.calibration.analysis import Analysis, Analyst
 from calibd.calibration.beams import beam_codes, set_beam
 from calibd.calibration.budget import expected_error
+from calibd.calibration.diagnosis.beam_reach import beam_diagnoses
 from calibd.calibration.diagnosis.element_health import Health
-from calibd.calibration.diagnosis.verdict import GAINS_ONLY_NOTE, POWER_ONLY_NOTE, limits, missed_tolerance
+from calibd.calibration.diagnosis.verdict import GAINS_ONLY_NOTE, POWER_ONLY_NOTE, low_snr, missed_tolerance
 from calibd.calibration.fitting.readings import Noise
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.problem import Band, Problem
@@ -86,7 +87,8 @@ class Learner:
                         band, analysis.model, problem.power_only, health.live, settings, problem.redesign
                     )
                 )
-                found += limits(calibrations[-1], health.unseen, len(states))
+                found += low_snr(calibrations[-1], health.unseen, len(states))
+                found += beam_diagnoses(calibrations[-1])
             diagnoses += self._at_frequency(index, found)
         return tuple(calibrations) if len(calibrations) == len(problem.bands) else (), diagnoses
 

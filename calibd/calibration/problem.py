@@ -6,7 +6,9 @@ from typing import Literal
 
 import numpy as np
 
+from calibd.array.aim import Template
 from calibd.array.controls import Controls
+from calibd.array.figures import SidelobeView, sidelobe_view
 from calibd.array.geometry import Geometry
 from calibd.records import Bools, Complexes, Floats, Record
 
@@ -36,6 +38,11 @@ class Band(Record):
     """The design."""
     coupling: Complexes | None = None
     """If given, the currents `coupling @ waves` are made to match the design, in place of the waves."""
+    aim: Template | None = None
+    """What the design's pattern is judged against; by default its highest lobe is the beam."""
+
+    def sidelobe_view(self) -> SidelobeView | None:
+        return sidelobe_view(self.geometry, self.weights, self.aim)
 
     def target_waves(self, live: Bools) -> Complexes:
         """What the channels must deliver; zero for those that are dead."""

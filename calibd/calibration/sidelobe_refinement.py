@@ -5,7 +5,6 @@ from itertools import product
 import numpy as np
 
 from calibd.array.controls import State, States
-from calibd.array.figures import sidelobe_view
 from calibd.array.units import weight_error
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.problem import Band
@@ -20,7 +19,7 @@ _MOST_ERROR_GROWTH = 1.5
 
 def refine_sidelobes(band: Band, model: ArrayModel, channels: Complexes, state: State) -> State:
     """The weight error may grow by half, which keeps the main beam and any nulls near the design."""
-    view = sidelobe_view(band.geometry, band.weights)
+    view = band.sidelobe_view()
     if view is None:
         return state
     live = channels != 0

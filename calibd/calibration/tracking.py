@@ -5,7 +5,6 @@ from itertools import count
 import numpy as np
 
 from calibd.array.controls import Control, Controls, State, States
-from calibd.array.figures import sidelobe_view
 from calibd.array.units import common_gain, weight_error
 from calibd.calibration.beams import beam_codes
 from calibd.calibration.budget import assess, expected_error
@@ -45,7 +44,14 @@ def track(
 ) -> Procedure:
     """Track the first frequency's beam. Each batch carries the result so far, for a pause or a stop."""
     start = calibrations[0]
-    elements = start.band.controls.size
+    check_tracking(start.band.controls.size, settings)
+    if start.power_only:
+        _check_probe_is_lit(start, settings.dither_steps)
+    return _track(calibrations, settings, calibration_settings)
+
+
+def check_tracking(elements: int, settings: TrackingSettings) -> None:
+    """Refuse what cannot work with any calibration."""
     if elements > _MOST_ELEMENTS:
         raise InputError(f"tracking takes arrays of at most {_MOST_ELEMENTS} elements, not {elements}")
     block = _block_size(elements)
@@ -53,9 +59,6 @@ def track(
         raise InputError(
             f"tracking.max_readings is {settings.max_readings}, but one correction takes {block}"
         )
-    if start.power_only:
-        _check_probe_is_lit(start, settings.dither_steps)
-    return _track(calibrations, settings, calibration_settings)
 
 
 def _track(
@@ -122,7 +125,7 @@ class _Tracker:
         self._searches = [
             Search(choice.level_search_db, _common_phase_deg(each), _PHASE_SPAN_DEG) for each in calibrations
         ]
-        self._view = sidelobe_view(calibrations[0].band.geometry, calibrations[0].band.weights)
+        self._view = calibrations[0].band.sidelobe_view()
         self._tour: list[float] = []
         self.in_use = calibrations[0].state
         self._corrections, self._blocks, self._stride = 0, 0, 1

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from calibd.calibration.results import Calibration
 
 _ANGLES = "FROM:TO:STEP|A,B,..."
+_MOST_WARNINGS = 6
 
 
 def export(
@@ -62,12 +63,18 @@ def export(
     setup = None if config is None else load_setup(config)
     if setup is not None:
         setup.check_same_array(basis.calibrations, basis.name)
+    warnings: list[str] = []
     with console.progress("Choosing codes") as advance:
         directions = [(steer, azimuth) for azimuth in azimuths_deg for steer in steers_deg]
-        codebook = steering_codebook(calibration, directions, setup, advance)
+        codebook = steering_codebook(calibration, directions, setup, advance, warnings.append)
     write_codebook(to, codebook)
-    errors = f"{codebook.expected_error.min():.1%} to {codebook.expected_error.max():.1%}"
-    console.show(f"Wrote {len(directions)} beams from {basis.name} to {to}")
+    for warning in warnings[:_MOST_WARNINGS]:
+        console.warn(warning)
+    if unshown := warnings[_MOST_WARNINGS:]:
+        console.warn(f"And {len(unshown)} more, the last being: {unshown[-1]}")
+    extremes = codebook.expected_error.min(), codebook.expected_error.max()
+    errors = " to ".join(dict.fromkeys(f"{error:.1%}" for error in extremes))
+    console.show(f"Wrote {len(directions)} beam{'s' * (len(directions) > 1)} from {basis.name} to {to}")
     console.show(f"Expected error {errors}, taking the {codebook.probe_path} probe path as exact")
 
 

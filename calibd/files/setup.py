@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from calibd.array.aim import Template
 from calibd.array.controls import Controls, Part, State
 from calibd.array.geometry import Geometry
 from calibd.array.layouts import ArraySettings
@@ -137,6 +138,7 @@ class Setup:
                 controls=controls,
                 path=paths[index],
                 weights=design.weights,
+                aim=Template.of(design.aim),
                 coupling=self._couplings[index] if self._couplings else None,
             )
             bands.append(band)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-from calibd.array.figures import sidelobe_view
+from calibd.array.aim import Aim
 from calibd.array.geometry import Geometry
 from calibd.array.units import weight_error
 from calibd.calibration.reference import GoodState
@@ -29,6 +29,7 @@ class BeamChange:
     """With the codes that perfect channels would need."""
     after: Beam
     is_truth: bool
+    aim: Aim | None
 
     @classmethod
     def of(cls, calibration: Calibration, truth: Truth | None) -> Self:
@@ -39,13 +40,13 @@ class BeamChange:
             after = band.radiated(calibration.waves())
         else:
             before, after = truth.before[0], truth.after[0]
-        view = sidelobe_view(band.geometry, band.weights)
+        view = band.sidelobe_view()
 
         def beam(weights: Complexes) -> Beam:
             sidelobe_db = None if view is None else float(view.level_db(weights))
             return Beam(weights, weight_error(weights[live], band.weights[live]), sidelobe_db)
 
-        return cls(band.geometry, beam(band.weights), beam(before), beam(after), truth is not None)
+        return cls(band.geometry, beam(band.weights), beam(before), beam(after), truth is not None, band.aim)
 
     @property
     def basis(self) -> str:

@@ -40,7 +40,7 @@ def draw_beam(figure: Figure | SubFigure, change: BeamChange) -> None:
         Curve(f"Before ({change.basis})", change.before.weights, BEFORE),
         Curve(f"After ({change.basis})", change.after.weights, AFTER),
     ]
-    draw_patterns(figure, change.geometry, curves)
+    draw_patterns(figure, change.geometry, curves, change.aim, change.desired.sidelobe_db)
 
 
 def beam_figure(change: BeamChange) -> Figure:

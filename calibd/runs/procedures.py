@@ -6,6 +6,7 @@ import numpy as np
 
 from calibd.calibration.beams import with_beam
 from calibd.calibration.calibrate import calibrate, reanalyse
+from calibd.calibration.diagnosis.beam_reach import beam_diagnoses
 from calibd.calibration.problem import Band, Problem
 from calibd.calibration.procedure import Procedure
 from calibd.calibration.reference import GoodState, capture_reference
@@ -41,7 +42,9 @@ def procedure_for(job: Job, designer: Designer) -> Procedure:
     if job.kind == "verify":
         readings = job.options.verify_readings
         return verify(calibrations, seed=job.seed, **({} if readings is None else {"readings": readings}))
-    return _without_readings(Outcome(calibrations=calibrations))
+    return _without_readings(
+        Outcome(calibrations=calibrations, diagnoses=tuple(beam_diagnoses(calibrations[0])))
+    )
 
 
 def work_without_bench(store: Store, run: int, job: Job, designer: Designer) -> Callable[[], Ending]:
@@ -76,7 +79,7 @@ def _with_configured_beam(
 ) -> tuple[Calibration, ...]:
     problem = designer.problem(with_path=False)
     return tuple(
-        with_beam(calibration, band.weights, job.setup.config.calibration, problem.redesign)
+        with_beam(calibration, band.weights, job.setup.config.calibration, problem.redesign, band.aim)
         for calibration, band in zip(calibrations, problem.bands, strict=True)
     )
 

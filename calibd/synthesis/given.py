@@ -4,11 +4,14 @@ from typing import Literal
 
 import numpy as np
 
+from calibd.array.directions import separation_deg
 from calibd.array.figures import aim_of
 from calibd.array.pattern import steering_weights
 from calibd.array.sky import SkyTooLargeError
 from calibd.errors import InputError
 from calibd.synthesis.design import Beam, Design, Task
+
+_NOTABLE_DEG = 2.0
 
 
 class FileBeam(Beam):
@@ -32,6 +35,13 @@ def given(task: Task, beam: FileBeam) -> Design:
     if beam.steer_deg:
         weights = weights * steering_weights(task.geometry, beam.target)
     try:
-        return Design(task.geometry, weights, aim_of(task.geometry, weights, near=beam))
+        aim = aim_of(task.geometry, weights, near=beam)
     except SkyTooLargeError:
         return Design(task.geometry, weights, beam)
+    notes: tuple[str, ...] = ()
+    if beam.steer_deg and separation_deg(aim.target, beam.target) > _NOTABLE_DEG:
+        notes = (
+            f"steer_deg = {beam.steer_deg:g} is added to the phases in {beam.file}, so the beam points at "
+            f"{aim.steer_deg:.1f} degrees.",
+        )
+    return Design(task.geometry, weights, aim, notes=notes)

@@ -41,7 +41,7 @@ def emulate(
 ) -> None:
     """Serve emulated instruments on one simulated array, and write their configuration."""
     from calibd.files.atomic import write_atomically
-    from calibd.runs.steering import on_signals
+    from calibd.runs.signals import on_signals
     from calibd_sim.emulators.bench import EmulatedBench
 
     named = {
@@ -124,6 +124,8 @@ def _sum_up(bench: "EmulatedBench", config: Path) -> None:
     except CalibdError:  # the file has been moved or edited, so there is no beam to judge by
         return
     if len(weights) == bench.array.geometry.size:
-        console.say(
-            f"The applied codes are {100 * bench.true_error(weights):.2f} % rms from the beam in {config}."
-        )
+        error = bench.true_error(weights)
+        if error < 1:
+            console.say(f"The applied codes are {100 * error:.2f} % rms from the beam in {config}.")
+        else:
+            console.say(f"The applied codes are not those of the beam in {config}.")

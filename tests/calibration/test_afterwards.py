@@ -7,7 +7,7 @@ import pytest
 
 from calibd.array.figures import measure
 from calibd.array.units import phasor, weight_error
-from calibd.calibration.beams import choose_state, with_beam
+from calibd.calibration.beams import with_beam
 from calibd.calibration.comparison import compare
 from calibd.calibration.diagnosis.bench_moved import moved
 from calibd.calibration.dither import random_phase_states
@@ -36,7 +36,7 @@ def test_refinement_lowers_the_true_sidelobes():
     trial, gains_db = run(small_array(16, snr_db=50)), []
     for steer_deg in (0, 10, 25):
         settings = (DEFAULTS, CalibrationSettings(refine_sidelobes=True))
-        states = [choose_state(trial.calibration, taper(16, steer_deg), each) for each in settings]
+        states = [with_beam(trial.calibration, taper(16, steer_deg), each).state for each in settings]
         plain, refined = (
             measure(trial.array.geometry, trial.array.true_waves(s)[0]).sidelobe_db for s in states
         )

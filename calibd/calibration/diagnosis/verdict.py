@@ -12,7 +12,6 @@ from calibd.records import Bools
 _NOISE_WORTH_A_WARNING = 0.06
 _NOISE_THAT_FAILS = 0.3
 _USEFUL_ERROR = 0.03
-_STEPS_WORTH_A_WARNING = 0.25
 
 POWER_ONLY_NOTE = Diagnosis(
     code="power_only",
@@ -28,8 +27,8 @@ GAINS_ONLY_NOTE = Diagnosis(
 )
 
 
-def limits(calibration: Calibration, unseen: Bools, readings: int) -> Iterator[Diagnosis]:
-    """Noise, or the reach of the parts, if either leaves a large error."""
+def low_snr(calibration: Calibration, unseen: Bools, readings: int) -> Iterator[Diagnosis]:
+    """If noise leaves a large error, how many readings would do."""
     budget, from_noise = calibration.budget, _noise_error(calibration)
     hopeless = bool(unseen.any()) or from_noise > _NOISE_THAT_FAILS
     if hopeless or from_noise > max(_NOISE_WORTH_A_WARNING, 1.5 * budget.quantisation):
@@ -43,13 +42,6 @@ def limits(calibration: Calibration, unseen: Bools, readings: int) -> Iterator[D
             f"error{lost}. Reaching {goal:.0%} would take about {needed:,} readings, or more source power, "
             "or a narrower IF bandwidth.",
             elements=numbers_of(unseen),
-        )
-    elif budget.quantisation > _STEPS_WORTH_A_WARNING:
-        yield Diagnosis(
-            code="out_of_reach",
-            severity="warning",
-            message=f"The nearest states that the parts have are {budget.quantisation:.0%} from this beam. "
-            "More readings will not help: their range or their steps set this limit.",
         )
 
 
