@@ -56,6 +56,7 @@ class Bench:
         self._codes: _Codes = {}
         self._unchecked: set[Connection] = set()
         self._after_fault = False
+        self._safe_failures: dict[str, str] = {}
 
     @property
     def addresses(self) -> tuple[str, ...]:
@@ -100,6 +101,15 @@ class Bench:
         self._codes = {bank: codes[0] for bank, codes in self._channel_codes(States.repeat(state)).items()}
         self._persist(self._establish_and_check)
 
+    def keep_applied(self) -> bool:
+        """Read the applied state back, and restore it if need be. Returns whether there was a fault."""
+        faults = self.faults
+        for bank in self._banks:
+            if not bank.is_read_back:
+                bank.distrust()  # it cannot tell of a reboot, so it is sent its codes again
+        self._persist(self._establish_and_check)
+        return self.faults > faults
+
     def read(self, state: State) -> Complexes:
         """One reading, of shape (frequencies,)."""
         return np.asarray(self.read_some(States.repeat(state))[0])
@@ -143,8 +153,21 @@ class Bench:
         """RF off, then full attenuation, both read back. Returns what is not confirmed, and why."""
         self._codes = self._safe_codes()
         safe_state = SafeState(self._rf, self._connections)
-        failures = self._on_each(safe_state.connections, safe_state.enter)
-        return safe_state.doubts() | failures
+        self._safe_failures = self._on_each(safe_state.connections, safe_state.enter)
+        return safe_state.doubts() | self._safe_failures
+
+    @property
+    def may_yet_be_safe(self) -> bool:
+        """Whether the last try at the safe state met a fault. Some instruments can never confirm it."""
+        return bool(self._safe_failures)
+
+    def retry_safe(self) -> dict[str, str]:
+        """As `make_safe`, but a single attempt, on only the instruments that have failed at it so far."""
+        safe_state = SafeState(self._rf, self._connections)
+        safe_state.leave_out([each for each in self._connections if each.name not in self._safe_failures])
+        failed = self._on_each(safe_state.connections, safe_state.enter, should_stop=lambda: True)
+        self._safe_failures = {name: self._safe_failures[name] for name in failed}
+        return safe_state.doubts() | self._safe_failures
 
     def _safe_codes(self) -> _Codes:
         return {bank: bank.safe_codes() for bank in self._banks if bank.attenuates}

@@ -1,12 +1,13 @@
 """Getting to the safe state: RF off first, then full attenuation, both read back."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from calibd.bench.connection import Connection
 from calibd.bench.instruments import Instrument, MayBeUnsafe
 from calibd.bench.rf import RfSwitch
 
+RETRY_SAFE_EVERY_S = 3.0
 _RF_HEAD_START_S = 2.0  # a source that hangs holds up the attenuators no longer than this
 
 
@@ -20,6 +21,12 @@ class SafeState:
         """Those that take part. They are to `enter` at the same time."""
         rf.wanted = False
         rf.distrust()
+
+    def leave_out(self, confirmed: Container[Connection]) -> None:
+        """For a further try, which need not disturb the instruments that the last one reached."""
+        self.connections = [each for each in self.connections if each not in confirmed]
+        if self._rf.connection in confirmed:
+            self._rf_was_tried.set()
 
     def enter(self, connection: Connection) -> None:
         if connection is self._rf.connection:

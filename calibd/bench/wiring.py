@@ -24,6 +24,7 @@ class WiredBank:
         self.name, self.driver, self.part, self.attenuates = name, driver, part, attenuates
         self.settled_at = 0.0
         """On the clock of `time.monotonic`."""
+        self.is_read_back = False
         self._settle_s = settle_s
         self._all = np.arange(len(channels))
         self._leaders = np.array([elements[0] for elements in channels])
@@ -69,6 +70,7 @@ class WiredBank:
         """Read back. After an unconfirmed set, a channel may hold either its old code or its new one."""
         if self._confirmed is None or (held := self.driver.read_codes()) is None:
             return
+        self.is_read_back = True
         if len(held) != len(self._all):
             raise InstrumentError(f"reads back {len(held)} channels, not {len(self._all)}")
         wrong = np.flatnonzero((held != self._confirmed) & (held != self._sent))

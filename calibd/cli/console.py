@@ -6,10 +6,11 @@ Text is never taken as Rich markup, so a user's file names and an instrument's r
 import io
 import json
 import math
+import os
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Annotated, Any, Protocol
 
 import typer
@@ -77,8 +78,19 @@ def print_json(result: Mapping[str, Any]) -> None:
     _printed_json = True
 
 
-def has_printed_json() -> bool:
-    return _printed_json
+def tell_failure(problems: Sequence[str], *, as_json: bool) -> None:
+    """The last words of a command that has failed. A stream that nobody reads any more is passed over."""
+    with suppress(OSError):
+        for problem in problems:
+            error(problem)
+    if as_json and not _printed_json:
+        problems = problems or ["see standard error"]
+        with suppress(OSError):
+            print_json({"state": "failed", "error": "\n".join(problems), "problems": problems})
+    try:
+        sys.stdout.flush()
+    except OSError:  # Python would try again as it exits, and complain
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @contextmanager

@@ -93,8 +93,15 @@ def safe(
     """Emergency stop: RF off and full attenuation. A daemon also aborts its job and holds its queue."""
     if config:
         from calibd.runs.api import Lab
+        from calibd.runs.locks import BusyError
 
-        unconfirmed = Lab().make_safe(config)
+        try:
+            unconfirmed = Lab().make_safe(config)
+        except BusyError as error:
+            raise BusyError(
+                f"{error}. If that is a daemon, use `calibd safe --connect ADDRESS` with no configuration; "
+                "if it is a run, Ctrl-C there makes the bench safe"
+            ) from None
     else:
         with connect(address, key) as client:
             client.safe()

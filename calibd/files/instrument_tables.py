@@ -9,6 +9,7 @@ from calibd.array.controls import Part
 from calibd.bench.assembly import coverage_problems
 from calibd.bench.bench import Bench
 from calibd.bench.plugins import Driver, Role, claimed_tables, driver_names, find_driver
+from calibd.bench.settings import BankSettings
 from calibd.files.probe_path import Surroundings
 from calibd.files.problems import Problems
 from calibd.files.setup import Instruments
@@ -23,6 +24,8 @@ class InstrumentTables:
     def __init__(self, document: Mapping[str, Any], problems: Problems) -> None:
         self._document, self._problems = document, problems
         self._drivers: list[Driver] = []
+        self._wiring: dict[str, BankSettings | None] = {}
+        """By place: which elements a table lists, which may be sound when the rest of it is not."""
         self._settings = {role: self._read_role(role) for role in ROLES}
         """By role and place; None where a table is wrong."""
         self._claimed: dict[str, Any] = {
@@ -74,8 +77,10 @@ class InstrumentTables:
 
     def check_wiring(self, array_size: int) -> None:
         for role in _BANKS:
-            if (banks := list(self._settings[role].values())) and None not in banks:
-                self._problems += coverage_problems(role, self._settings[role], array_size)
+            banks = {place: bank or self._wiring.get(place) for place, bank in self._settings[role].items()}
+            sound = {place: bank for place, bank in banks.items() if bank is not None}
+            if sound and len(sound) == len(banks):
+                self._problems += coverage_problems(role, sound, array_size)
 
     def _read_role(self, role: Role) -> dict[str, Any]:
         given = self._document.get(role, [])
@@ -94,6 +99,8 @@ class InstrumentTables:
             self._problems.append(f"{place}: must be a table")
             return None
         table = folded_keys(table, place, self._problems)
+        wiring = {key: table[key] for key in ("elements", "elements_per_channel") if key in table}
+        self._wiring[place] = validated(BankSettings, wiring | {"driver": ""}, place, Problems())
         names = driver_names(role)
         if not isinstance(name := table.get("driver"), str):
             self._problems.append(f"{place}.driver: must be one of {', '.join(names)}")

@@ -13,8 +13,8 @@ from calibd.runs.calibrations import LATEST, NOMINAL_BASIS, Source, find_basis, 
 from calibd.runs.foreground import Run, perform
 from calibd.runs.job import Basis, Job, Options, array_key, owning_bench
 from calibd.runs.runner import Announce
+from calibd.runs.signals import on_signals
 from calibd.runs.states import DEFAULT_OUT, Kind, RunState
-from calibd.runs.steering import on_signals
 from calibd.runs.store import Store
 
 Config = str | Path | Setup

@@ -48,6 +48,8 @@ class Ending:
     @property
     def resumable(self) -> bool:
         """Replaying a run that reached its verdict, or was given bad input, would only repeat that."""
+        if isinstance(self.error, CancelledError):
+            return not self.error.for_good
         return self.error is not None and not isinstance(self.error, InputError)
 
 

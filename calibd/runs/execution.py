@@ -14,7 +14,7 @@ from calibd.runs.job import Job
 from calibd.runs.procedures import procedure_for, work_without_bench
 from calibd.runs.runner import Announce, Runner, Update
 from calibd.runs.states import NEEDS_NO_BENCH
-from calibd.runs.steering import Steering
+from calibd.runs.steering import CancelledError, Steering
 from calibd.runs.store import Store
 
 
@@ -41,7 +41,7 @@ def _on_the_bench(
     try:
         procedure = steering.compute(lambda: procedure_for(job, designer))
         store.add_inputs(run, job)
-        runner = Runner(store, run, bench, steering, announce)
+        runner = Runner(store, run, bench, steering, announce, designer.warn)
         outcome = designer.with_warnings(runner.drive(procedure))
         unconfirmed = {} if outcome.succeeded else bench.make_safe()
         truth = ask_truth(bench.truth, outcome)
@@ -50,8 +50,8 @@ def _on_the_bench(
     except BaseException as error:
         ending = Ending.of_error(error)
         if steering.cancelled and isinstance(error, InstrumentError):  # the abort cut a recovery short
-            reason, state = steering.cancelled
-            ending = Ending(state, f"{reason}; {error}", error=error)
+            reason, state, for_good = steering.cancelled
+            ending = Ending.of_error(CancelledError(f"{reason}; {error}", state, for_good))
         if not isinstance(error, InputError) or (runner and runner.has_opened_bench):
             ending = replace(ending, unconfirmed=bench.make_safe(), touched_bench=True)
         store.give_up(run, ending)

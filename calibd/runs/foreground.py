@@ -1,6 +1,8 @@
 """A run in the calling thread: own the bench, obey signals, then write the outputs."""
 
-from contextlib import ExitStack
+import signal
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,15 +10,18 @@ from calibd.bench.bench import Bench
 from calibd.calibration.results import Calibration, Outcome
 from calibd.errors import CalibdError, InputError
 from calibd.report.view import Truth
-from calibd.runs.ending import Ending, describe_bug
+from calibd.runs.ending import describe_bug
 from calibd.runs.execution import execute
 from calibd.runs.job import Job, array_key, owning_bench
 from calibd.runs.outputs import write_calibration, write_report
-from calibd.runs.runner import Announce
+from calibd.runs.runner import Announce, Update
+from calibd.runs.signals import Interruption, on_signals, stopped_by
 from calibd.runs.states import NEEDS_NO_BENCH, RunState, unsafe_lines
-from calibd.runs.steering import Steering, on_signals
+from calibd.runs.steering import Steering
 from calibd.runs.store import Store
 from calibd.runs.summary import Summary
+
+_Writers = dict[str, Callable[[Store, int], Path | None]]
 
 
 @dataclass(frozen=True)
@@ -63,38 +68,75 @@ def perform(
     report: bool = True,
 ) -> Run:
     """Carry out a new job, or go on with the recorded `run`. Raises RunError unless it ends as done."""
-    steering = Steering()
-
-    def on_signal(name: str) -> None:
-        if name == "SIGINT" and job.kind == "track" and not steering.stop:
-            steering.stop = True
-        else:
-            steering.cancel("stopped by Ctrl-C" if name == "SIGINT" else f"stopped by {name}")
-
-    with ExitStack() as held:
-        if job.kind not in NEEDS_NO_BENCH:
-            held.enter_context(owning_bench(bench))
-        held.enter_context(on_signals(on_signal))
-        run = store.add(job, array_key(job.setup, bench)) if run is None else run
-        held.enter_context(store.owning(run))
-        store.move(run, RunState.RUNNING)
-        ending = execute(store, run, job, bench, steering, progress or (lambda _: None))
-    if isinstance(ending.error, InputError) and not ending.touched_bench:
-        raise ending.error
-    result = _conclude(store, run, ending, report)
+    signals = _Signals(job)
+    announce = progress or (lambda _: None)
+    with on_signals(signals.handle):
+        with ExitStack() as held:
+            if job.kind not in NEEDS_NO_BENCH:
+                held.enter_context(owning_bench(bench))
+            run = store.add(job, array_key(job.setup, bench)) if run is None else run
+            held.enter_context(store.owning(run))
+            store.move(run, RunState.RUNNING)
+            ending = execute(store, run, job, bench, signals.steering, announce)
+        if isinstance(ending.error, InputError) and not ending.touched_bench:
+            raise ending.error
+        summary = Summary.of_run(store.info(run), ending.outcome)
+        writers: _Writers = {"calibration_file": write_calibration}
+        if report:
+            writers["report"] = signals.write_report_unless_skipped
+            _warn_if_unsafe(summary, announce)
+        result = _with_files(Run(summary, ending.outcome, ending.truth), store, writers)
     if ending.state is not RunState.DONE:
         raise RunError(result) from ending.error
+    if signals.skipped_by:  # no error will tell the calling program that it was asked to end
+        signal.raise_signal(signal.Signals[signals.skipped_by])
     return result
 
 
-def _conclude(store: Store, run: int, ending: Ending, report: bool) -> Run:
+class _Signals:
+    """A signal steers the run while it lasts, and afterwards skips the report."""
+
+    def __init__(self, job: Job) -> None:
+        self.steering = Steering()
+        self.skipped_by = ""
+        self._is_tracking = job.kind == "track"
+        self._is_drawing = False
+
+    def handle(self, name: str) -> None:
+        if self._is_drawing:
+            self._is_drawing, self.skipped_by = False, name
+            raise Interruption
+        if name == "SIGINT" and self._is_tracking and not self.steering.stop:
+            self.steering.stop = True
+        else:
+            self.steering.cancel(stopped_by(name))
+
+    def write_report_unless_skipped(self, store: Store, run: int) -> Path:
+        try:
+            try:
+                self._is_drawing = True
+                return write_report(store, run)
+            finally:
+                self._is_drawing = False
+        except BaseException:  # a library may have turned the interruption into an error of its own
+            if not self.skipped_by:
+                raise
+        raise CalibdError(f"the report was {stopped_by(self.skipped_by)}; `calibd report {run}` writes it")
+
+
+def _warn_if_unsafe(summary: Summary, announce: Announce) -> None:
+    """The report takes seconds, and this cannot wait."""
+    for line in unsafe_lines(summary.unconfirmed):
+        with suppress(Exception):  # the listener may be what failed the run
+            announce(Update(summary.run, summary.state, "report", summary.readings, warning=line))
+
+
+def _with_files(run: Run, store: Store, writers: _Writers) -> Run:
     paths: dict[str, Path | None] = {}
     unwritten = []
-    writers = {"calibration_file": write_calibration} | ({"report": write_report} if report else {})
     for name, write in writers.items():
         try:
-            paths[name] = write(store, run)
+            paths[name] = write(store, run.id)
         except Exception as error:  # the result must still reach the user
             unwritten.append(str(error) if isinstance(error, CalibdError) else describe_bug(error))
-    summary = Summary.of_run(store.info(run), ending.outcome)
-    return Run(summary, ending.outcome, ending.truth, **paths, unwritten=tuple(unwritten))
+    return Run(run.summary, run.outcome, run.truth, **paths, unwritten=tuple(unwritten))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from calibd.bench.addresses import canonical_names
 from calibd.errors import CalibdError
 
 # Long enough to outlast another process that only looks, or one that has just been killed.
@@ -57,8 +58,9 @@ def owning_instruments(addresses: Iterable[str]) -> Iterator[None]:
     with suppress(FileExistsError):
         folder.mkdir()
         folder.chmod(0o777)
+    spellings = {name: address for address in addresses for name in canonical_names(address)}
     with ExitStack() as locks:
-        for address in sorted(set(addresses)):
-            name = hashlib.sha256(address.encode()).hexdigest()[:32]
-            locks.enter_context(owning(folder / f"{name}.lock", f"the bench ({address})"))
+        for name, address in sorted(spellings.items()):
+            digest = hashlib.sha256(name.encode()).hexdigest()[:32]
+            locks.enter_context(owning(folder / f"{digest}.lock", f"the bench ({address})"))
         yield

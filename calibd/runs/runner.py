@@ -8,6 +8,7 @@ import numpy as np
 
 from calibd.array.controls import States
 from calibd.bench.bench import Bench
+from calibd.bench.safe_state import RETRY_SAFE_EVERY_S
 from calibd.calibration.diagnosis.bench_moved import moved
 from calibd.calibration.procedure import Batch, Procedure
 from calibd.calibration.results import Outcome
@@ -21,6 +22,7 @@ from calibd.runs.store import Store
 
 # Each is read twice. With the block that a crash can lose, a resume costs at most 48 readings.
 _RECHECKED_STATES = 16
+_WATCH_BEAM_EVERY_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Update:
     note: str = ""
     """The progress of a synthesis."""
     warning: str = ""
-    """Told once, before the first reading. The result carries it too, as a diagnosis."""
+    """Told once. One that comes before the first reading is in the result too, as a diagnosis."""
     unconfirmed: dict[str, str] = field(default_factory=dict)
     """During a pause, the instruments that could not be confirmed safe, and why."""
 
@@ -49,12 +51,21 @@ Announce = Callable[[Update], None]
 class Runner:
     """For one attempt at one run. Its caller makes the bench safe if anything is raised, and closes it."""
 
-    def __init__(self, store: Store, run: int, bench: Bench, steering: Steering, announce: Announce) -> None:
+    def __init__(
+        self,
+        store: Store,
+        run: int,
+        bench: Bench,
+        steering: Steering,
+        announce: Announce,
+        warn: Callable[[str, str], None],
+    ) -> None:
         self._store = store
         self._run = run
         self._bench = bench
         self._steering = steering
         self._announce = announce
+        self._warn = warn
         self._log = ReadingLog(store.database, run, bench.controls[0].size, bench.power_only)
         self._replay = Replay(self._log, remember=_RECHECKED_STATES)
         self._update = Update(run, readings=self._log.count)
@@ -127,6 +138,12 @@ class Runner:
         self.has_opened_bench = True
         identities = self._bench.open()
         self._rf_to_restore = self._store.add_attempt(self._run, identities, self._bench.rf_found)
+        if self._rf_to_restore and (culprit := self._store.left_rf_on_before(self._run)):
+            self._warn(
+                f"RF was found on, and is left on if this run succeeds. Run {culprit} found it off and was "
+                "interrupted, so it may be on only for that reason; `calibd safe` switches it off",
+                "rf_left_on",
+            )
         recorded = self._replay.recent()
         if recorded and self._interim is None:  # tracking expects the bench to move
             self._recheck(recorded)
@@ -157,17 +174,34 @@ class Runner:
         """Tracking holds its undithered beam. Anything else waits in the safe state."""
         if not self._steering.pause or self._is_stopped():
             return
-        unconfirmed = {}
         if self._interim is not None:
             self._bench.apply(self._interim.state)
+            self._move(RunState.PAUSED, {})
+            self._wait_out_pause(self._watch_beam, _WATCH_BEAM_EVERY_S)
         else:
             self._source_started = False
-            unconfirmed = self._bench.make_safe()
-        self._move(RunState.PAUSED, unconfirmed)
+            self._move(RunState.PAUSED, self._bench.make_safe())
+            self._wait_out_pause(self._retry_safe, RETRY_SAFE_EVERY_S)
+        self._move(RunState.RUNNING, {})
+
+    def _wait_out_pause(self, look_after_bench: Callable[[], None], every_s: float) -> None:
+        due_s = time.monotonic() + every_s
         while self._steering.pause and not self._is_stopped():
             self._steering.raise_if_cancelled()
+            if time.monotonic() >= due_s:
+                look_after_bench()
+                due_s = time.monotonic() + every_s
             time.sleep(LOOK_EVERY_S)
-        self._move(RunState.RUNNING, {})
+
+    def _watch_beam(self) -> None:
+        if self._bench.keep_applied():
+            warning = "an instrument had a fault or lost its settings in the pause; the beam is set again"
+            self._announce(replace(self._update, warning=warning))
+
+    def _retry_safe(self) -> None:
+        if self._bench.may_yet_be_safe:
+            self._update = replace(self._update, unconfirmed=self._bench.retry_safe())
+            self._announce(self._update)
 
     def _move(self, state: RunState, unconfirmed: dict[str, str]) -> None:
         self._store.move(self._run, state)

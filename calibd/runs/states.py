@@ -41,7 +41,7 @@ MOVES: dict[RunState, set[RunState]] = {
     RunState.PAUSED: {RunState.RUNNING, *_ENDS},
     RunState.INTERRUPTED: {RunState.ABORTED, *_RESUMED},
     RunState.FAILED: _RESUMED,
-    RunState.ABORTED: {RunState.RUNNING},
+    RunState.ABORTED: _RESUMED,
     RunState.DONE: set(),
 }
 

@@ -1,10 +1,8 @@
 """How a run is paused, stopped or aborted: others set flags, and the runner looks at them."""
 
-import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -14,15 +12,14 @@ from calibd.runs.states import RunState
 _Result = TypeVar("_Result")
 
 LOOK_EVERY_S = 0.02
-_ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 
 class CancelledError(CalibdError):
     """The run was told to end in the safe state."""
 
-    def __init__(self, reason: str, state: RunState) -> None:
+    def __init__(self, reason: str, state: RunState, for_good: bool = False) -> None:
         super().__init__(reason)
-        self.state = state
+        self.state, self.for_good = state, for_good
 
 
 @dataclass
@@ -32,10 +29,11 @@ class Steering:
     pause: bool = False
     stop: bool = False
     """End a tracking run as done."""
-    cancelled: tuple[str, RunState] | None = None
+    cancelled: tuple[str, RunState, bool] | None = None
 
-    def cancel(self, reason: str, state: RunState = RunState.ABORTED) -> None:
-        self.cancelled = self.cancelled or (reason, state)
+    def cancel(self, reason: str, state: RunState = RunState.ABORTED, *, for_good: bool = False) -> None:
+        """A run that is cancelled `for_good` cannot be resumed."""
+        self.cancelled = self.cancelled or (reason, state, for_good)
 
     def raise_if_cancelled(self) -> None:
         if self.cancelled:
@@ -59,20 +57,3 @@ class Steering:
             self.raise_if_cancelled()
             if result.done():
                 return result.result()
-
-
-@contextmanager
-def on_signals(handle: Callable[[str], None]) -> Iterator[None]:
-    """Pass the name of each signal that would end the process to `handle`, which may only set flags."""
-    previous = {}
-    if threading.current_thread() is threading.main_thread():
-        for name in _ENDING_SIGNALS:
-            number = getattr(signal, name, None)
-            if number is None or (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
-                continue  # not on this system, or under nohup
-            previous[number] = signal.signal(number, lambda caught, _: handle(signal.Signals(caught).name))
-    try:
-        yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)

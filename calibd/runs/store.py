@@ -30,6 +30,9 @@ SELECT id AS run, kind, state, reason, resumable, unconfirmed, expected_error, c
     basis_name AS basis,
     coalesce((SELECT first + count FROM readings WHERE run = id ORDER BY first DESC LIMIT 1), 0) AS readings
 FROM runs"""
+_LAST_ON_THE_BENCH = """
+SELECT run FROM attempts JOIN runs ON run = id WHERE run != ? AND array_key = ?
+ORDER BY attempts.rowid DESC LIMIT 1"""
 _COPY_READINGS = """
 INSERT INTO readings SELECT ?, first, count, stage, unix_time_s, attenuator_codes, phase_codes, probe
 FROM readings WHERE run = ?"""
@@ -104,8 +107,14 @@ class Store:
         """Record that the bench was opened. Returns RF as the run's first attempt found it."""
         attempt = (run, _now(), _VERSION, json.dumps(dict(instruments)), rf_found)
         self.database.rows("INSERT INTO attempts VALUES (?, ?, ?, ?, ?)", attempt)
-        first = self.database.value("SELECT rf_found FROM attempts WHERE run = ? ORDER BY rowid", (run,))
-        return None if first is None else bool(first)
+        return self._rf_first_found(run)
+
+    def left_rf_on_before(self, run: int) -> int | None:
+        """The last other run to open this bench, if it found RF off and died before it could restore that."""
+        last: int | None = self.database.value(_LAST_ON_THE_BENCH, (run, self.column(run, "array_key")))
+        if last is None or self.info(last).state is not RunState.INTERRUPTED:
+            return None
+        return last if self._rf_first_found(last) is False else None
 
     @contextmanager
     def owning(self, run: int, **patience: float) -> Iterator[None]:
@@ -201,6 +210,10 @@ class Store:
 
     def remember(self, name: str, value: str | None) -> None:
         self.database.rows("INSERT OR REPLACE INTO daemon VALUES (?, ?)", (name, value))
+
+    def _rf_first_found(self, run: int) -> bool | None:
+        first = self.database.value("SELECT rf_found FROM attempts WHERE run = ? ORDER BY rowid", (run,))
+        return None if first is None else bool(first)
 
     def _result(self, run: int, column: str) -> Any:
         return self.database.value(f"SELECT {column} FROM results WHERE run = ?", (run,))

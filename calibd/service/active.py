@@ -20,6 +20,7 @@ class ActiveJob:
     def __init__(self, info: RunInfo, steering: Steering) -> None:
         self.id = info.run
         self.kind = info.kind
+        self.basis = info.basis
         self.steering = steering
         self.convergence: list[tuple[int, float]] = []
         self._at_start = status_of(info)
@@ -31,6 +32,7 @@ class ActiveJob:
         update = self.update
         progress = {
             "state": update.state if self.steering.pause else RunState.RUNNING,
+            "basis": self.basis,
             "stage": update.stage,
             "readings": update.readings,
             "planned_readings": update.planned_readings,

@@ -197,7 +197,7 @@ METHODS = {
     "resume": Method(
         ControlJob,
         JobStatus,
-        "Ends a pause, or puts a `resumable` job that is interrupted or failed at the head of the queue.",
+        "Ends a pause, or puts a `resumable` job at the head of the queue.",
         controls=True,
     ),
     "stop": Method(
@@ -206,8 +206,8 @@ METHODS = {
     "abort": Method(
         ControlJob,
         JobStatus,
-        "Starts to end a job for good. If it had the bench, the state shows `aborted` only after the safe "
-        "state has been set.",
+        "Starts to end a job for good: it is then not `resumable`. If it had the bench, the state shows "
+        "`aborted` only after the safe state has been set.",
         controls=True,
     ),
     "safe": Method(

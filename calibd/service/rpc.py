@@ -108,11 +108,19 @@ def _call(name: str, params: Any, handlers: Handlers, may_control: bool) -> Base
     try:
         valid = method.params.model_validate({} if absent else params)
     except ValidationError as error:
-        found = error.errors(include_input=False, include_url=False)[:_MOST_PROBLEMS]
-        raise InputError(
-            *(f"{'.'.join(map(str, ('params', *e['loc'])))}: {e['msg']}" for e in found)
-        ) from None
+        raise InputError(*_problems(error)) from None
     return handlers[name](valid)
+
+
+def _problems(error: ValidationError) -> list[str]:
+    """One for each parameter. The rest of a location names the members of a union, which no client wrote."""
+    causes: dict[str, list[str]] = {}
+    for each in error.errors(include_input=False, include_url=False)[:_MOST_PROBLEMS]:
+        causes.setdefault(".".join(map(str, ("params", *each["loc"][:1]))), []).append(each["msg"])
+    return [
+        f"{place}: {', or '.join(found).replace('or Input should ', 'or ')}"
+        for place, found in causes.items()
+    ]
 
 
 def _refusal(error: Exception) -> RefusedError:

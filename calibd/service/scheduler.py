@@ -67,7 +67,7 @@ class Scheduler:
     def resume(self, job: int) -> JobStatus:
         with self.lock:
             status = self.job(job)
-            if status.resumable and status.state is not RunState.ABORTED:
+            if status.resumable:
                 self.check_room()
                 self._store.move(job, RunState.QUEUED, served=True)
                 return self.enqueue(job, first=True)
@@ -94,7 +94,7 @@ class Scheduler:
                     self._end_restart_hold()
                 return self._publish(job)
             if status.state is not RunState.ABORTED:
-                self._steering(job, "aborted").cancel(reason)
+                self._steering(job, "aborted").cancel(reason, for_good=True)
             return status
 
     def emergency_stop(self) -> None:
@@ -115,10 +115,13 @@ class Scheduler:
             self._closing = True
             self._want_safe("the daemon was stopped", RunState.INTERRUPTED)
 
-    def next_task(self) -> ActiveJob | Literal["make safe", "end"]:
-        """For the worker: waits until there is something to do."""
+    def next_task(self, timeout_s: float | None) -> ActiveJob | Literal["make safe", "end", "idle"]:
+        """For the worker: waits until there is something to do, or it has been idle for so long."""
         with self.lock:
-            self.lock.wait_for(lambda: self._safe_wanted or self._closing or (self.queue and not self.held))
+            if not self.lock.wait_for(
+                lambda: self._safe_wanted or self._closing or (self.queue and not self.held), timeout_s
+            ):
+                return "idle"
             if self._safe_wanted or self._closing:
                 wanted, self._safe_wanted = self._safe_wanted, False
                 return "make safe" if wanted else "end"

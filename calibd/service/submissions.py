@@ -2,6 +2,7 @@
 
 from calibd.bench.bench import Bench
 from calibd.calibration.plan import plan_readings
+from calibd.calibration.tracking import check_tracking
 from calibd.errors import InputError
 from calibd.files.config import Setup
 from calibd.runs.calibrations import NOMINAL_BASIS, latest_calibration
@@ -48,6 +49,8 @@ class Submissions:
         job = Job.of(request.kind, self._setup, options, allow_files=False)
         if job.kind in ("calibrate", "reference"):
             plan_readings(self._any_problem, job.setup.config.calibration)
+        if job.kind == "track":
+            check_tracking(job.setup.geometry.size, job.setup.config.tracking)
         if request.basis == "nominal" and job.kind == "reference":
             return job.starting_from(NOMINAL_BASIS)
         if request.basis == "nominal" or (job.kind not in NEEDS_A_BASIS and options.basis_run):

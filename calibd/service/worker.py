@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from calibd.bench.bench import Bench
+from calibd.bench.safe_state import RETRY_SAFE_EVERY_S
 from calibd.errors import CalibdError
 from calibd.files.atomic import write_atomically
 from calibd.files.config import Setup
@@ -14,6 +15,7 @@ from calibd.runs.ending import Ending, describe_bug
 from calibd.runs.execution import execute
 from calibd.runs.job import Job, array_key
 from calibd.runs.outputs import report_path, report_view, write_calibration, write_reference
+from calibd.runs.runner import Update
 from calibd.runs.states import NEEDS_A_BASIS, NEEDS_NO_BENCH, RunState, unsafe_lines
 from calibd.runs.store import Store
 from calibd.service.active import ActiveJob
@@ -35,9 +37,11 @@ class Worker:
 
     def work(self) -> None:
         try:
-            while (task := self._scheduler.next_task()) != "end":
+            while (task := self._scheduler.next_task(self._longest_wait_s())) != "end":
                 if isinstance(task, ActiveJob):
                     self._run(task)
+                elif task == "idle":
+                    self._retry_safe()
                 else:
                     self._make_safe()
         except BaseException:
@@ -52,6 +56,22 @@ class Worker:
         self._scheduler.note_bench("safe", unconfirmed)
         for line in unsafe_lines(unconfirmed):
             _log.error("%s", line)
+
+    def _longest_wait_s(self) -> float | None:
+        return RETRY_SAFE_EVERY_S if self._scheduler.unconfirmed and self._bench.may_yet_be_safe else None
+
+    def _retry_safe(self) -> None:
+        unconfirmed = self._bench.retry_safe()
+        self._bench.close()
+        _log_changes(self._scheduler.unconfirmed, unconfirmed)
+        self._scheduler.note_bench("safe", unconfirmed)
+
+    def _announce(self, active: ActiveJob, update: Update) -> None:
+        if update.warning:
+            _log.warning("job %d: %s", active.id, update.warning)
+        if update.state is RunState.PAUSED:
+            _log_changes(active.update.unconfirmed, update.unconfirmed)
+        self._scheduler.note_progress(active, update)
 
     def _run(self, active: ActiveJob) -> None:
         _log.info("job %d (%s) starts", active.id, active.kind)
@@ -71,7 +91,8 @@ class Worker:
     def _execute(self, active: ActiveJob, job: Job) -> Ending:
         scheduler = self._scheduler
         self._store.move(active.id, RunState.RUNNING)
-        announce = partial(scheduler.note_progress, active)
+        active.basis = job.basis.name if job.basis else None
+        announce = partial(self._announce, active)
         run = partial(execute, self._store, active.id, job, self._bench, active.steering, announce)
         if job.kind in NEEDS_NO_BENCH:
             return run()
@@ -112,3 +133,10 @@ class Worker:
             _log.error(
                 "job %d: %s", active.id, error if isinstance(error, CalibdError) else describe_bug(error)
             )
+
+
+def _log_changes(before: dict[str, str], unconfirmed: dict[str, str]) -> None:
+    for line in unsafe_lines({name: why for name, why in unconfirmed.items() if before.get(name) != why}):
+        _log.error("%s", line)
+    for name in sorted(before.keys() - unconfirmed.keys()):
+        _log.info("now confirmed safe: %s", name)

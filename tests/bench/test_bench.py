@@ -182,3 +182,34 @@ def test_a_bench_with_no_attenuators_is_safe_only_by_its_rf_switch():
         assert rig.bench.make_safe() == {}
         rig.probe.read_rf = lambda: None
         assert "no RF switch" in rig.bench.make_safe()["probe at probe"]
+
+
+def test_a_retry_of_the_safe_state_asks_only_what_failed_and_only_once(rig):
+    rig.start()
+    rig.probe.fail("rf", times=1000)
+    unconfirmed, faults = rig.bench.make_safe(), rig.bench.faults
+    rig.log.clear()
+    assert rig.bench.retry_safe() == unconfirmed != {}
+    assert (rig.bench.faults, rig.bench.may_yet_be_safe) == (faults + 1, True)
+    rig.probe.fail("rf", times=0)
+    assert rig.bench.retry_safe() == {}
+    assert not rig.probe.rf
+    assert {address for address, *_ in rig.log} == {"probe"}
+
+
+def test_what_can_never_be_confirmed_safe_is_not_worth_a_retry(rig):
+    rig.probe.why_never_safe = "it has no switch"
+    assert rig.bench.make_safe()
+    assert not rig.bench.may_yet_be_safe
+
+
+@pytest.mark.parametrize("reads_back", [True, False])
+def test_a_state_that_is_kept_applied_outlasts_a_reboot(rig, reads_back):
+    if not reads_back:
+        rig.attenuators.read_codes = lambda: None
+    rig.start()
+    rig.bench.apply(state())
+    assert not rig.bench.keep_applied()
+    rig.attenuators.codes[:] = 0
+    assert rig.bench.keep_applied() is reads_back
+    assert rig.attenuators.codes.tolist() == [1, 2, 3, 4]

@@ -13,7 +13,7 @@ from scipy.io import loadmat
 
 from calibd.array.controls import State
 from calibd.array.units import CONVENTION, common_gain, phasor, weight_error
-from calibd.cli import main as frame
+from calibd.cli.app import COMMANDS
 from calibd.cli.main import main
 from calibd.errors import InputError, InstrumentError
 from calibd.files import calibration_file
@@ -45,7 +45,7 @@ sys.exit(f"{heavy}" if heavy else os.environ["OPENBLAS_NUM_THREADS"] != "1")
     environment = {name: value for name, value in os.environ.items() if not name.endswith("_THREADS")}
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env=environment)
     assert (done.returncode, done.stderr) == (0, "")
-    assert all(f"\n  {name} " in done.stdout for name in frame.COMMANDS)
+    assert all(f"\n  {name} " in done.stdout for name in COMMANDS)
 
 
 def test_the_version_is_printed(capsys):
@@ -60,7 +60,7 @@ def test_the_version_is_printed(capsys):
         (InstrumentError("absent"), 1, "error: absent\n"),
         (PermissionError(13, "Denied", "a.csv"), 1, "error: a.csv: Denied\n"),
         (ZeroDivisionError(), 1, "This is a bug"),
-        (KeyboardInterrupt(), 130, ""),
+        (KeyboardInterrupt(), 1, "stopped by Ctrl-C"),
     ],
 )
 def test_a_failure_is_a_message_a_status_and_one_json_object(monkeypatch, capsys, error, status, said):

@@ -186,3 +186,9 @@ def test_an_override_names_a_file_only_where_that_is_allowed(tmp_path, key):
     allowed = setup.with_overrides(beam=beam, allow_files=True)
     assert_allclose(abs(allowed.with_overrides(beam={"steer_deg": 9}).design().weights), [1, 0.5] * 4)
     assert (list(allowed.inputs.files), setup.inputs.files) == (["w.csv"], {})
+
+
+def test_a_gap_in_the_wiring_is_named_although_its_table_has_another_fault():
+    message = refusal(setup_of, attenuators=[{"driver": "sim", "elements": "1-7", "settle_s": -1}])
+    assert "attenuators.settle_s" in message
+    assert "no instrument lists element 8" in message

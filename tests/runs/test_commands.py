@@ -1,10 +1,16 @@
 import json
+import os
+import signal
 import socket
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from calibd.cli.main import main
+from calibd.cli.results import conclude
+from calibd.runs.locks import BusyError
 from tests.runs.simulated import quick_bench
 
 
@@ -93,3 +99,67 @@ def test_the_demo_shows_the_truth_before_and_after(calibd):
     assert before > 50
     assert after < 5
     assert Path(lines[-1].removeprefix("Report: ")).is_file()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_further_signals_skip_the_report_and_lose_no_warning(calibd, hardware, monkeypatch, capsys, number):
+    said_before_the_report = []
+
+    def draw(_):
+        said_before_the_report.append(capsys.readouterr().err)
+        signal.raise_signal(number)
+
+    def conclude_after_a_signal(*arguments):
+        signal.raise_signal(number)
+        conclude(*arguments)
+
+    def jam_the_switch():
+        monkeypatch.setattr(hardware.probe, "set_rf", lambda on: None)
+        signal.raise_signal(number)
+
+    monkeypatch.setattr("calibd.report.page.render_report", draw)
+    monkeypatch.setattr("calibd.cli.run.conclude", conclude_after_a_signal)
+    hardware.at_reading(20, jam_the_switch)
+    printed = calibd("run bench.toml --json", 1)
+    result = json.loads(printed.out)
+    assert (result["run"], result["state"], result["report"]) == (1, "aborted", None)
+    assert result["unconfirmed"]
+    assert "NOT confirmed safe" in said_before_the_report[0]
+    assert "NOT confirmed safe" in printed.err
+    assert "calibd report 1" in printed.err
+
+
+@pytest.mark.parametrize(("name", "module"), [("SIGINT", "typer"), ("SIGTERM", "numpy")])
+def test_a_signal_during_start_up_gives_one_object_and_no_traceback(tmp_path, name, module):
+    script = f"""
+import signal, sys
+def interrupt(event, about):
+    if event == "import" and about[0] == "{module}":
+        signal.raise_signal(signal.{name})
+sys.addaudithook(interrupt)
+from calibd.cli.main import main
+sys.exit(main())
+"""
+    command = [sys.executable, "-c", script, "run", "bench.toml", "--json"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+    assert done.returncode == 1
+    assert done.stderr == f"error: {json.loads(done.stdout)['error']}\n"
+    assert "stopped by" in done.stderr
+
+
+def test_a_closed_pipe_ends_a_command_quietly(calibd):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "wb") as pipe:
+        command = [sys.executable, "-m", "calibd", "synth", "bench.toml", "--json"]
+        done = subprocess.run(command, stdout=pipe, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 1
+    assert "BrokenPipeError" not in done.stderr
+
+
+def test_safe_points_to_the_daemon_if_the_bench_is_in_use(calibd, monkeypatch):
+    def in_use(_):
+        raise BusyError("the bench is in use")
+
+    monkeypatch.setattr("calibd.runs.api.owning_bench", in_use)
+    assert "calibd safe --connect" in calibd("safe bench.toml", 1).err

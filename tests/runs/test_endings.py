@@ -139,3 +139,23 @@ def test_the_bench_can_be_made_safe_with_no_run(hardware, lab):
     assert not hardware.is_safe
     assert lab.make_safe(hardware.setup) == {}
     assert hardware.is_safe
+
+
+@pytest.mark.parametrize("rf_found", [True, False])
+def test_rf_that_an_interrupted_run_switched_on_is_not_left_on_unsaid(hardware, lab, rf_found):
+    hardware.probe.set_rf(rf_found)
+    lab.calibrate(hardware.setup)
+    with Store(lab.out) as store:  # as SIGKILL leaves things
+        store.database.rows("UPDATE runs SET state = 'running'")
+    hardware.probe.set_rf(True)
+    warned = [
+        "rf_left_on" in [each.code for each in lab.calibrate(hardware.setup).summary.diagnoses]
+        for _ in range(2)
+    ]
+    assert warned == [not rf_found, False]
+
+
+def test_ctrl_c_during_the_report_of_a_finished_run_reaches_the_program(hardware, lab, monkeypatch):
+    monkeypatch.setattr("calibd.report.page.render_report", lambda _: signal.raise_signal(signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        replace(lab, reports=True).calibrate(hardware.setup)

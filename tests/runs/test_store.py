@@ -57,7 +57,7 @@ def test_a_run_is_interrupted_only_once_its_owner_is_gone(hardware, tmp_path):
 
 def test_benches_that_share_one_instrument_exclude_each_other(tmp_path, monkeypatch):
     monkeypatch.setenv("PROGRAMDATA", str(tmp_path))
-    with owning_instruments(["COM3", "COM4"]):
+    with owning_instruments(["COM3", "com4", "ASRL4::INSTR"]):
         with pytest.raises(BusyError, match=r"COM4.*process \d+"), owning_instruments(["COM1", "COM4"]):
             pass
         with owning_instruments(["COM1"]):

@@ -1,10 +1,12 @@
 """The daemon's jobs, as a client on bare pyzmq sees them."""
 
+import logging
 import threading
 
 import pytest
 
 from benchmarks._daemons import BareClient, wait_until
+from calibd.errors import InstrumentError
 from calibd.files import calibration_file
 from calibd.files.config import Setup, parse_setup
 from calibd.runs.database import StoreError
@@ -58,6 +60,8 @@ def test_every_kind_of_job_runs_in_the_order_given(call, hardware):
         ({"kind": "apply", "basis": "calibration.json"}, "params.basis"),
         ({"kind": "apply", "basis": "nominal"}, "params.basis"),
         ({"kind": "track"}, "calibrate first"),
+        ({"kind": "track", "tracking": {"max_readings": 2}}, "one correction takes"),
+        ({"kind": "apply", "basis": 2**70}, "params.basis: Input should be less"),
     ],
 )
 def test_a_bad_job_is_refused_when_it_is_submitted(call, params, complaint):
@@ -87,6 +91,7 @@ def test_control_answers_while_an_instrument_hangs(call, hardware, hang):
     released.set()
     assert call.until(job)["state"] == "aborted"
     assert hardware.is_safe
+    assert not call("job", job=job)["resumable"]
     assert call.reply("resume", job=job)["error"]["code"] == Code.WRONG_STATE
 
 
@@ -123,6 +128,59 @@ def test_paused_tracking_holds_the_undithered_beam_that_stop_leaves(call, hardwa
     assert call.until(job)["state"] == "done"
     assert call("result", job=job)["phase_codes"] == held.phase_codes.tolist()
     assert hardware.holds(held)
+
+
+def test_paused_tracking_puts_right_an_attenuator_that_reboots(call, hardware, monkeypatch, caplog):
+    monkeypatch.setattr("calibd.runs.runner._WATCH_BEAM_EVERY_S", 0.01)
+    job = start_tracking(call)
+    call("pause", job=job)
+    assert call.until(job, "paused")["basis"] == "run 1"
+    held = hardware.state
+    rebooted = 0 * held.attenuator_codes
+    hardware.bench._banks[0].driver.set_codes(rebooted, (held.attenuator_codes > 0).nonzero()[0])
+    wait_until(lambda: "the beam is set again" in caplog.text)
+    assert hardware.holds(held)
+
+
+@pytest.mark.parametrize(("verb", "state"), [("abort", "aborted"), ("pause", "paused")])
+def test_the_safe_state_is_retried_until_it_is_confirmed(
+    call, hardware, hang, monkeypatch, caplog, verb, state
+):
+    for module in ("runs.runner", "service.worker"):
+        monkeypatch.setattr(f"calibd.{module}.RETRY_SAFE_EVERY_S", 0.01)
+    caplog.set_level(logging.INFO, "calibd.service")
+    tries = []
+
+    def time_out(on):
+        tries.append(on)
+        raise InstrumentError("no reply")
+
+    hanging, released = hang(40)
+    job = submit(call)
+    hanging.wait()
+    with monkeypatch.context() as patch:
+        patch.setattr(hardware.probe, "set_rf", time_out)
+        call(verb, job=job)
+        released.set()
+        assert call.until(job, state)["unconfirmed"]
+        so_far = len(tries)
+        wait_until(lambda: len(tries) > so_far + 2)
+    wait_until(lambda: "now confirmed safe" in caplog.text)
+    wait_until(lambda: not (call("status")["job"] or call("status"))["unconfirmed"])
+    assert hardware.is_safe
+    assert caplog.text.count("NOT confirmed safe") == 1
+
+
+def test_a_job_that_the_emergency_stop_ended_can_be_resumed(call, hang):
+    hanging, released = hang(40)
+    job = submit(call)
+    hanging.wait()
+    call("safe")
+    released.set()
+    assert call.until(job, "aborted")["resumable"]
+    assert call("resume", job=job)["state"] == "queued"
+    call("proceed")
+    assert call.until(job)["state"] == "done"
 
 
 def test_a_job_that_lost_its_instrument_can_be_resumed(call, hardware):

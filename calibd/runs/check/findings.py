@@ -18,7 +18,8 @@ from calibd.records import Bools, Complexes, Floats
 from calibd.runs.check.channels import ChannelSurvey, survey_channels
 from calibd.runs.check.steps import LONGEST_WAIT_S, Clock, StepResponse, measure_steps
 from calibd.runs.job import owning_bench
-from calibd.runs.steering import Steering, on_signals
+from calibd.runs.signals import on_signals
+from calibd.runs.steering import Steering
 
 Tell = Callable[[int, str], None]
 """Given the readings so far, and what is being done."""
