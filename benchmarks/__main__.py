@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import os
 import pkgutil
 import sys
 from pathlib import Path
@@ -18,6 +19,8 @@ def main() -> int:
     if unknown := set(options.names) - set(NAMES):
         parser.error(f"no benchmark is called {', '.join(sorted(unknown))}")
     options.out.mkdir(parents=True, exist_ok=True)
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # as the command does; before NumPy loads
+        os.environ.setdefault(variable, "1")
     missed = 0
     for name in options.names or NAMES:
         figures = importlib.import_module(f"benchmarks.{name}").measure(options.out)
