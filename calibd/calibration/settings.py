@@ -53,5 +53,7 @@ class TrackingSettings(Settings):
     """Stop after this many readings; by default, track until stopped."""
     dither_steps: int = Field(1, ge=1, le=16)
     """The dither, in code steps to each side of the beam in use."""
+    max_phase_shift_deg: float = Field(15.0, ge=0, le=180)
+    """About how far corrections may turn the whole beam's phase. More room gives better codes."""
     seed: int = Field(0, ge=0, le=2**63 - 1)
     """Seeds the dither."""

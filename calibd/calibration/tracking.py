@@ -20,10 +20,9 @@ from calibd.records import Complexes, Ints
 STAGE = "track"
 _MOST_ELEMENTS = 1023
 _STEPS_OF_A_CONTINUOUS_PART = 64
-# A live link can follow the beam's common phase this far, and the search for the best codes needs no more.
-_PHASE_SPAN_DEG = 12.0
-# After a jump the beam tours that span. Each stop has other codes, so the tables' errors average out.
-_TOUR_DEG = (0.0, -6.0, 6.0) * 5
+# After a jump the beam tours its allowed common phases, given here as shares of the limit. Each stop has
+# other codes, so the tables' errors average out.
+_TOUR = (0.0, -0.75, 0.75, -0.375, 0.375) * 3
 _WORTH_A_LOOK = 0.05
 _WORTH_A_CHANGE = 0.03
 _MOST_POINTS = 256
@@ -123,7 +122,8 @@ class _Tracker:
         self._start, self._steps, self._choice = calibrations, settings.dither_steps, choice
         self._estimates = [DriftEstimate(each.model, each.live, each.power_only) for each in calibrations]
         self._searches = [
-            Search(choice.level_search_db, _common_phase_deg(each), _PHASE_SPAN_DEG) for each in calibrations
+            Search(choice.level_search_db, _common_phase_deg(each), 2 * settings.max_phase_shift_deg)
+            for each in calibrations
         ]
         self._view = calibrations[0].band.sidelobe_view()
         self._tour: list[float] = []
@@ -143,7 +143,7 @@ class _Tracker:
         error = expected_error(held[0].band, model, held[0].live, held[0].state)
         self._blocks += 1
         if self._estimates[0].jumped:
-            self._tour = list(_TOUR_DEG)
+            self._tour = list(_TOUR)
         if (
             self._tour
             or self._blocks.bit_count() == 1
@@ -162,7 +162,8 @@ class _Tracker:
 
     def _next_stop(self) -> State:
         best, search = self.outcome.calibrations[0], self._searches[0]
-        search = Search(search.level_db, search.phase_deg + self._tour.pop(), _PHASE_SPAN_DEG / 4)
+        stop_deg = search.phase_deg + self._tour.pop() * search.phase_span_deg / 2
+        search = Search(search.level_db, stop_deg, search.phase_span_deg / 4)
         return beam_codes(best.band, best.model, best.live, self._choice, search)
 
     def _correct(self, index: int) -> tuple[Calibration, tuple[Diagnosis, ...]]:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from calibd.array.figures import measure
-from calibd.array.units import phasor, weight_error
+from calibd.array.units import common_gain, phasor, weight_error
 from calibd.calibration.beams import with_beam
 from calibd.calibration.comparison import compare
 from calibd.calibration.diagnosis.bench_moved import moved
@@ -118,6 +118,16 @@ def test_tracking_undoes_a_jump(power_only):
     assert 1 / 1.5 < trial.honesty < 1.5
     assert summary.drift == pytest.approx(drifted, rel=0.3)
     assert summary.dithered_sidelobe_db > summary.sidelobe_db + 1
+
+
+@pytest.mark.parametrize("limit_deg", [0, 15])
+def test_corrections_keep_the_common_phase(limit_deg):
+    trial = run(small_array(snr_db=45))
+    before = common_gain(trial.calibration.waves(), taper(12))
+    trial.array.drift(1, 10)
+    assert tracked(trial, 256, max_phase_shift_deg=limit_deg).corrections
+    after = common_gain(trial.calibration.waves(), taper(12))
+    assert abs(np.angle(after / before, deg=True)) < limit_deg + 3
 
 
 def test_tracking_follows_a_slow_drift():
