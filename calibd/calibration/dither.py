@@ -11,9 +11,11 @@ _PHASE_GRID = 4096
 _CHUNK_ENTRIES = 2**20
 _LISTED_CODES = 4096
 # A state's share of a reading shrinks with its loss, so deep states get few of the readings.
-_SURVEY_FALL_DB = 6.0
+_SURVEY_FALL_DB = 7.0
 _FOCUS_WIDTH_DB = 0.75
-_FOCUS_SHARE = 0.5
+# Shares of the readings: near the beam's attenuation, and at full level, where the shifters show best.
+_FOCUS_SHARE = 0.35
+_FULL_LEVEL_SHARE = 0.3
 
 
 def listed_codes(part: Part, most: int = _LISTED_CODES) -> Ints:
@@ -65,7 +67,7 @@ def random_phase_states(controls: Controls, count: int, rng: np.random.Generator
 
 
 def table_states(controls: Controls, count: int, rng: np.random.Generator, beams: Sequence[State]) -> States:
-    """Every phase code, and attenuations over the useful range but mostly near those of `beams`."""
+    """Every phase code, and attenuations of the whole range, but mostly full level or those of `beams`."""
     attenuators = controls.attenuators
     codes = np.empty((count, controls.size), _code_type(attenuators))
     for channel in np.unique(attenuators.channel_of):
@@ -73,7 +75,8 @@ def table_states(controls: Controls, count: int, rng: np.random.Generator, beams
         part = attenuators.parts[attenuators.part_of[elements[0]]]
         allowed = listed_codes(part)
         loss_db = part.loss_db(allowed)
-        odds = (1 - _FOCUS_SHARE) * _shares(np.exp(-loss_db / _SURVEY_FALL_DB))
+        odds = (1 - _FOCUS_SHARE - _FULL_LEVEL_SHARE) * _shares(np.exp(-loss_db / _SURVEY_FALL_DB))
+        odds[np.argmin(loss_db)] += _FULL_LEVEL_SHARE
         for beam in beams:
             offset_db = np.abs(loss_db - part.loss_db(beam.attenuator_codes[elements[0]]))
             focus = _shares(np.exp(-0.5 * ((offset_db - offset_db.min()) / _FOCUS_WIDTH_DB) ** 2))

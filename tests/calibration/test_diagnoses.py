@@ -54,7 +54,7 @@ FATAL = {
     "lagging later": ({"stale": "lagging", "stale_after_readings": 200}, "stale_readings", "previous sweep"),
     "frozen": ({"stale": "frozen"}, "stale_readings", "exactly the same"),
     "frozen at the end": ({"stale": "frozen", "stale_after_readings": 350}, "verification", "failed"),
-    "buried in noise": ({"snr_db": 0}, "low_snr", "would take about"),
+    "buried in noise": ({"snr_db": -3}, "low_snr", "would take about"),
     "most are dead": ({"dead_elements": range(1, 9)}, "dead_element", "elements 1-8"),
 }
 

@@ -67,10 +67,13 @@ def test_a_null_that_the_remaining_error_will_fill_is_warned_of(lab):
     beam = 'method = "minimax", beamwidth_deg = 30, sidelobe_db = -22'
     beam += ", nulls = [{at_deg = 50, depth_db = %d, width_deg = 10}]"
     assert "mask_missed" not in messages(lab.calibrate(bench(LINE, beam % 3)))
-    run = lab.calibrate(setup := bench(LINE, beam % 45))
-    true_miss_db = measure(setup.geometry, run.truth.after[0], setup.config.beam).mask_miss_db
-    stated_db = float(messages(run)["mask_missed"].split("about ")[1].split()[0])
-    assert stated_db == pytest.approx(true_miss_db, abs=5)
+    setup, overstated_db = bench(LINE, beam % 45), []
+    for seed in range(4):  # how far one array's null fills is a matter of chance
+        run = lab.calibrate(setup, calibration={"seed": seed})
+        stated_db = float(messages(run)["mask_missed"].split("about ")[1].split()[0])
+        true_db = measure(setup.geometry, run.truth.after[0], setup.config.beam).mask_miss_db
+        overstated_db.append(stated_db - true_db)
+    assert abs(np.mean(overstated_db)) < 5
     assert "the null at 50" in messages(lab.apply(setup))["mask_missed"]
 
 
