@@ -63,10 +63,12 @@ def fit_gains(start: ArrayModel, inputs: Complexes, readings: Complexes, power_o
     """Least squares, from the gains of `start`, whose state tables are kept."""
     if power_only:
         gains, leakage = retrieve(inputs, np.abs(readings))
+        field = combine(inputs, gains)
     else:
         gains = _settle(start.gains, inputs, readings)
-        leakage = complex(np.mean(readings - combine(inputs, gains)))
-    predicted = combine(inputs, gains) + leakage
+        field = combine(inputs, gains)
+        leakage = complex(np.mean(readings - field))
+    predicted = field + leakage
     misses = miss(readings, predicted, power_only)
     share = information(power_only)
     used_share = min((len(gains) + 1) / (share * len(readings)), 0.999)
