@@ -51,14 +51,14 @@ def identify(
     return learner.finish(outcome, diagnoses, plan.noise + len(states), convergence)
 
 
-def identify_again(
+def reanalyse(
     problem: Problem,
     settings: CalibrationSettings,
     states: States,
     readings: Complexes,
     stages: Sequence[str],
 ) -> Outcome:
-    """The same analysis on recorded readings, whatever dither they came from."""
+    """Analyse the record of an `nlms` run again. The beam, the probe path and the options may all differ."""
     stage = np.array(stages)
     dither, checks = (
         np.flatnonzero(np.isin(stage, [IDENTIFY, TABLES])),

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from calibd.calibration.beams import with_beam
-from calibd.calibration.calibrate import calibrate, reanalyse
+from calibd.calibration.calibrate import calibrate
 from calibd.calibration.diagnosis.beam_reach import beam_diagnoses
+from calibd.calibration.identification import reanalyse
 from calibd.calibration.problem import Band, Problem
 from calibd.calibration.procedure import Procedure
 from calibd.calibration.reference import GoodState, capture_reference
