@@ -168,3 +168,15 @@ def test_tracking_stops_when_the_probe_is_lost():
     tracked(trial, read=lambda states: trial.array.read(states, source=0))
     assert list(trial.alarms) == ["no_signal"]
     assert np.array_equal(trial.outcome.state.phase_codes, held.phase_codes)
+
+
+def test_every_frequency_is_verified():
+    trial = run(small_array(6, frequencies_hz=(2.4e9, 2.5e9)))
+
+    def with_one_element_turned_at_the_second_frequency(states):
+        share = trial.array.true_waves(states)[:, 1, 2] * trial.array.true_path()[1, 2]
+        return trial.array.read(states) - np.outer(share, [0, 2])
+
+    outcome = drive(verify(trial.outcome.calibrations), with_one_element_turned_at_the_second_frequency)
+    assert [check.passed for check in outcome.verifications] == [True, False]
+    assert not outcome.succeeded

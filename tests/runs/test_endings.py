@@ -10,6 +10,7 @@ from calibd.errors import InputError, InstrumentError
 from calibd.files.config import Setup
 from calibd.runs.database import Database
 from calibd.runs.foreground import RunError
+from calibd.runs.locks import BusyError, owning_instruments
 from calibd.runs.store import Store
 from tests.runs.simulated import READINGS, Hardware
 
@@ -159,3 +160,23 @@ def test_ctrl_c_during_the_report_of_a_finished_run_reaches_the_program(hardware
     monkeypatch.setattr("calibd.report.page.render_report", lambda _: signal.raise_signal(signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
         replace(lab, reports=True).calibrate(hardware.setup)
+
+
+def test_rf_comes_on_only_once_the_first_state_is_set(hardware, lab, monkeypatch):
+    hardware.probe.set_rf(False)
+    seen, set_rf = [], hardware.probe.set_rf
+    monkeypatch.setattr(hardware.probe, "set_rf", lambda on: (seen.append(hardware.state), set_rf(on)))
+    hardware.at_reading(0, lambda: seen.append(hardware.state))
+    lab.calibrate(hardware.setup)
+    at_switching_on, at_first_reading = seen[:2]
+    assert at_first_reading.phase_codes.any()
+    assert at_switching_on.model_dump_json() == at_first_reading.model_dump_json()
+
+
+@pytest.mark.parametrize("job", ["calibrate", "make_safe"])
+def test_a_bench_that_another_program_owns_is_left_alone(hardware, lab, tmp_path, monkeypatch, job):
+    monkeypatch.setenv("PROGRAMDATA", str(tmp_path))
+    hardware.bench.truth = None  # only real benches are locked
+    with owning_instruments(hardware.bench.addresses), pytest.raises(BusyError, match="in use"):
+        getattr(lab, job)(hardware.setup)
+    assert (hardware.triggers, hardware.probe.read_rf()) == (0, True)

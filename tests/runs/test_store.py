@@ -95,3 +95,12 @@ def test_a_store_of_version_1_opens_whole(lab):
         assert "calibd simulator" in report_view(store, 1).instruments["probe"]
         recorded = store.outcome(1).calibrations[0].model.gains
     np.testing.assert_allclose(lab.reanalyse(1).calibrations[0].model.gains, recorded, rtol=0.05)
+
+
+def test_a_job_is_recorded_whole_or_not_at_all(hardware, tmp_path):
+    hardware.setup.inputs.files["weights.csv"] = b"re,im"
+    with Store(tmp_path) as store:
+        store.database.rows("DROP TABLE inputs")
+        with pytest.raises(CalibdError, match="inputs"):
+            store.add(Job.of("calibrate", hardware.setup, Options()), "array")
+        assert store.select() == []

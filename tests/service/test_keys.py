@@ -97,3 +97,15 @@ def test_key_files_are_private_and_never_overwritten(keys):
             add_client(keys, name)
     with pytest.raises(InputError, match="not a client's key file"):
         ClientKey.load(keys)
+
+
+def test_a_read_only_key_cannot_control_through_a_batch_with_a_slow_request(daemon, keys):
+    batch = [{"jsonrpc": "2.0", "id": name, "method": name} for name in ("history", "safe")]
+    with zmq.Context.instance().socket(zmq.REQ) as socket:
+        socket.linger, socket.rcvtimeo = 0, 60_000
+        ClientKey.load(keys.with_name("viewer.key")).present(socket)
+        socket.connect(daemon.address)
+        socket.send_json(batch)
+        history, safe = socket.recv_json()
+    assert history["result"] == {"jobs": []}
+    assert safe["error"]["code"] == Code.READ_ONLY
