@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.figures import Figure
-from calibd.array.figures import measure as measure_pattern
 from calibd.array.layouts import geometry_at
+from calibd.patterns.figures import measure as measure_pattern
 from calibd.report.plotting import AFTER, BEFORE, legend, new_figure, png_bytes, tidy
 from calibd.synthesis.convex.minimax import MinimaxBeam
 from calibd.synthesis.convex.robust import RobustBeam, achieved_levels_db

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.figures import Figure
-from calibd.array.aim import Aim
 from calibd.array.layouts import LinearLayout, build_geometry
-from calibd.array.sky import sky_of
+from calibd.patterns.aim import Aim
+from calibd.patterns.sky import sky_of
 from calibd.records import Floats
 from calibd.synthesis.search.budget import Budget
 from calibd.synthesis.search.goal import Goal

@@ -1,11 +1,11 @@
 from .array.controls import Control, Controls, Part, State, States
-from .array.figures import Figures, measure
 from .array.geometry import Geometry
 from .array.layouts import CircularLayout, CustomLayout, LinearLayout, PlanarLayout, build_geometry
-from .array.mask import Null, Region
 from .calibration.results import Calibration
 from .errors import CalibdError, InputError, InstrumentError
-from .files.config import Setup, load_setup, parse_setup
+from .files.loading import Setup, load_setup, parse_setup
+from .patterns.figures import Figures, measure
+from .patterns.mask import Null, Region
 from .runs.api import Lab
 from .runs.calibrations import load_calibrations
 from .runs.foreground import Run, RunError

@@ -1,1 +1,1 @@
-"""Geometry, controls, patterns, near field and coupling. No I/O."""
+"""The array as hardware: geometry, parts, coupling and near field."""

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from calibd.array.aim import Template
 from calibd.array.controls import State
 from calibd.calibration.budget import assess
 from calibd.calibration.code_choice import Search, choose_codes
@@ -12,6 +11,7 @@ from calibd.calibration.results import Calibration
 from calibd.calibration.settings import CalibrationSettings
 from calibd.calibration.sidelobe_refinement import refine_sidelobes
 from calibd.errors import CalibdError
+from calibd.patterns.aim import Template
 from calibd.records import Bools, Complexes
 
 

@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from calibd.array.aim import Template
 from calibd.array.controls import Controls
-from calibd.array.figures import SidelobeView, sidelobe_view
 from calibd.array.geometry import Geometry
+from calibd.patterns.aim import Template
+from calibd.patterns.figures import SidelobeView, sidelobe_view
 from calibd.records import Bools, Complexes, Floats, Record
 
 

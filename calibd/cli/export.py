@@ -44,7 +44,7 @@ def export(
     """Write a steering codebook, or with no --steer-deg the calibrated codes. Needs no bench."""
     from calibd.files.code_exports import check_suffix, write_codebook, write_codes
     from calibd.files.codebook import steering_codebook
-    from calibd.files.config import load_setup
+    from calibd.files.loading import load_setup
     from calibd.runs.calibrations import find_basis
 
     check_suffix(to)

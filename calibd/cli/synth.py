@@ -24,7 +24,7 @@ def synth(
 
     Exits 1 if the design misses its mask; the weights and the plot are still written.
     """
-    from calibd.files.config import load_spec
+    from calibd.files.loading import load_spec
 
     _check_outputs({"--plot": (plot, ".png"), "--weights": (weights, ".csv")})
     loaded = load_spec(spec)

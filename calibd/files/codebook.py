@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from calibd.array.aim import Template
-from calibd.array.directions import direction
-from calibd.array.figures import aim_of
-from calibd.array.pattern import steering_weights
 from calibd.array.units import common_gain, to_db
 from calibd.calibration.beams import with_beam
 from calibd.calibration.diagnosis.beam_reach import beam_diagnoses
 from calibd.calibration.results import Calibration
 from calibd.calibration.settings import CalibrationSettings
 from calibd.errors import InputError
-from calibd.files.config import Setup
+from calibd.files.loading import Setup
+from calibd.patterns.aim import Template
+from calibd.patterns.directions import direction
+from calibd.patterns.far_field import steering_weights
+from calibd.patterns.figures import aim_of
 from calibd.records import Floats, Ints
 from calibd.synthesis.design import Design
 

@@ -8,7 +8,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from calibd.array.aim import Template
 from calibd.array.controls import Controls, Part, State
 from calibd.array.geometry import Geometry
 from calibd.array.layouts import ArraySettings
@@ -30,6 +29,7 @@ from calibd.files.problems import Problems
 from calibd.files.sheet import LARGEST_TABLE_BYTES
 from calibd.files.spec import Spec, read_given_weights
 from calibd.files.tables import read_codes
+from calibd.patterns.aim import Template
 from calibd.records import Bools, Complexes
 from calibd.settings import Settings
 from calibd.synthesis.design import Design, Progress

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Self
 
-from calibd.array.aim import Aim
 from calibd.array.geometry import Geometry
 from calibd.array.units import weight_error
 from calibd.calibration.reference import GoodState
 from calibd.calibration.results import Calibration
+from calibd.patterns.aim import Aim
 from calibd.records import Complexes
 from calibd.report.view import Truth
 

@@ -7,14 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from calibd.array.aim import Aim
-from calibd.array.bounds import Bound, bounds_of, limits_db
-from calibd.array.directions import BROADSIDE, direction, great_circle
-from calibd.array.figures import aim_of
 from calibd.array.geometry import Geometry
-from calibd.array.pattern import field
-from calibd.array.sky import Cut, Hemisphere, Sky, SkyTooLargeError, sky_of
 from calibd.array.units import to_db
+from calibd.patterns.aim import Aim
+from calibd.patterns.bounds import Bound, bounds_of, limits_db
+from calibd.patterns.directions import BROADSIDE, direction, great_circle
+from calibd.patterns.far_field import field
+from calibd.patterns.figures import aim_of
+from calibd.patterns.sky import Cut, Hemisphere, Sky, SkyTooLargeError, sky_of
 from calibd.records import Complexes, Floats
 from calibd.report.plotting import AFTER, ALARM, legend, new_figure, png_bytes, tidy
 from calibd.synthesis.design import Design

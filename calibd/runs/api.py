@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from calibd.errors import InputError
-from calibd.files.config import Setup, load_setup
 from calibd.files.inputs import suffix_of
+from calibd.files.loading import Setup, load_setup
 from calibd.runs.calibrations import LATEST, NOMINAL_BASIS, Source, find_basis, names_a_run, run_id
 from calibd.runs.foreground import Run, perform
 from calibd.runs.job import Basis, Job, Options, array_key, owning_bench

@@ -8,7 +8,7 @@ from pathlib import Path
 from calibd.calibration.results import Calibration
 from calibd.files import calibration_file
 from calibd.files.atomic import write_atomically
-from calibd.files.config import Setup
+from calibd.files.loading import Setup
 from calibd.report.view import RunView
 from calibd.runs.states import MAKES_A_CALIBRATION, unsafe_lines
 from calibd.runs.store import Store

@@ -12,8 +12,8 @@ from typing import Any, Self
 
 from calibd.calibration.results import Outcome
 from calibd.errors import CalibdError, InputError
-from calibd.files.config import parse_setup
 from calibd.files.inputs import Inputs
+from calibd.files.loading import parse_setup
 from calibd.report.view import Truth
 from calibd.runs.database import Database, StoreError
 from calibd.runs.ending import Ending

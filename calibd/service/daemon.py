@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from calibd.errors import CalibdError
-from calibd.files.config import Setup
+from calibd.files.loading import Setup
 from calibd.runs.database import StoreError
 from calibd.runs.job import owning_bench
 from calibd.runs.locks import owning

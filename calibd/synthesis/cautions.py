@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from calibd.array.aim import Aim
-from calibd.array.directions import direction, separation_deg
-from calibd.array.figures import Figures
 from calibd.array.geometry import Geometry
-from calibd.array.sky import sky_of
+from calibd.patterns.aim import Aim
+from calibd.patterns.directions import direction, separation_deg
+from calibd.patterns.figures import Figures
+from calibd.patterns.sky import sky_of
 from calibd.records import Complexes
 
 MASK_SLACK_DB = 0.02

@@ -7,12 +7,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from calibd.array.aim import Aim
-from calibd.array.figures import Figures, measure
 from calibd.array.geometry import Geometry
-from calibd.array.sky import SkyTooLargeError
 from calibd.array.units import CONVENTION
 from calibd.errors import InputError
+from calibd.patterns.aim import Aim
+from calibd.patterns.figures import Figures, measure
+from calibd.patterns.sky import SkyTooLargeError
 from calibd.records import Bools, Complexes, Ints
 from calibd.synthesis.cautions import MASK_SLACK_DB, coincident_elements, pattern_cautions
 

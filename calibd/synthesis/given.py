@@ -4,11 +4,11 @@ from typing import Literal
 
 import numpy as np
 
-from calibd.array.directions import separation_deg
-from calibd.array.figures import aim_of
-from calibd.array.pattern import steering_weights
-from calibd.array.sky import SkyTooLargeError
 from calibd.errors import InputError
+from calibd.patterns.directions import separation_deg
+from calibd.patterns.far_field import steering_weights
+from calibd.patterns.figures import aim_of
+from calibd.patterns.sky import SkyTooLargeError
 from calibd.synthesis.design import Beam, Design, Task
 
 _NOTABLE_DEG = 2.0

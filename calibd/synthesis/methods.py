@@ -7,11 +7,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from calibd.array.bounds import check_angles
 from calibd.array.geometry import Geometry
-from calibd.array.pattern import element_field
-from calibd.array.sky import sky_of
 from calibd.errors import InputError
+from calibd.patterns.bounds import check_angles
+from calibd.patterns.far_field import element_field
+from calibd.patterns.sky import sky_of
 from calibd.records import Bools, Complexes
 from calibd.synthesis.convex.lp import LpBeam, lp
 from calibd.synthesis.convex.minimax import MinimaxBeam, minimax

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from calibd.array.pattern import steering_weights
 from calibd.errors import InputError
+from calibd.patterns.far_field import steering_weights
 from calibd.records import Floats
 from calibd.synthesis.design import Beam, Design, Task
 

@@ -109,7 +109,7 @@ def _check_replaceable(path: Path) -> None:
 
 
 def _sum_up(bench: "EmulatedBench", config: Path) -> None:
-    from calibd.files.config import load_spec
+    from calibd.files.loading import load_spec
 
     instruments = bench.instruments.values()
     exchanges, faults = (

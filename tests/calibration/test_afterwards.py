@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from calibd.array.figures import measure
 from calibd.array.units import common_gain, phasor, weight_error
 from calibd.calibration.beams import with_beam
 from calibd.calibration.comparison import compare
@@ -17,6 +16,7 @@ from calibd.calibration.settings import CalibrationSettings, TrackingSettings
 from calibd.calibration.tracking import track
 from calibd.calibration.verification import verify
 from calibd.errors import InputError
+from calibd.patterns.figures import measure
 from calibd_sim import SimulatedArray
 from tests.calibration.trial import run, small_array, taper
 

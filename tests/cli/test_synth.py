@@ -5,7 +5,7 @@ import pytest
 
 from calibd.array.layouts import geometry_at
 from calibd.cli.main import main
-from tests.array.shapes import sidelobe_db
+from tests.patterns.shapes import sidelobe_db
 
 ARRAY = '[array]\nlayout = "custom"\npositions_wavelengths = [0, 0.35, 1.4, 1.85, 2]\n'
 SPEC = ARRAY + '[beam]\nmethod = "minimax"\nsteer_deg = 45\nbeamwidth_deg = 60\n'

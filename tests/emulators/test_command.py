@@ -8,8 +8,8 @@ import tomllib
 import pytest
 
 from calibd.cli.main import main
-from calibd.files.config import parse_setup
 from calibd.files.inputs import Inputs
+from calibd.files.loading import parse_setup
 from calibd.runs.api import Lab
 
 

@@ -7,8 +7,8 @@ import pytest
 import tomli_w
 
 from calibd.errors import InputError
-from calibd.files.config import parse_setup
 from calibd.files.inputs import Inputs
+from calibd.files.loading import parse_setup
 
 
 def bench_text(**tables):

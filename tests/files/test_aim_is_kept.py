@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from calibd import Lab, measure, parse_setup
-from calibd.array.pattern import cut
 from calibd.files.codebook import steering_codebook
 from calibd.files.inputs import Inputs
+from calibd.patterns.far_field import cut
 
 LINE = 'layout = "linear", elements = 12'
 RING = 'layout = "circular", elements = 16, radius_wavelengths = 1.2'

@@ -17,8 +17,8 @@ from calibd.cli.app import COMMANDS
 from calibd.cli.main import main
 from calibd.errors import InputError, InstrumentError
 from calibd.files import calibration_file
-from calibd.files.config import load_setup
 from calibd.files.examples import examples
+from calibd.files.loading import load_setup
 from tests.files.benches import calibrate, calibrated, setup_of
 
 
@@ -67,7 +67,7 @@ def test_a_failure_is_a_message_a_status_and_one_json_object(monkeypatch, capsys
     def fail(path):
         raise error
 
-    monkeypatch.setattr("calibd.files.config.load_setup", fail)
+    monkeypatch.setattr("calibd.files.loading.load_setup", fail)
     assert main(["check", "bench.toml", "--json"]) == status
     out, err = capsys.readouterr()
     assert json.loads(out)["state"] == "failed"

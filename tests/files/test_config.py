@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from calibd.errors import InputError
-from calibd.files.config import load_setup, load_spec, parse_setup
 from calibd.files.inputs import Inputs
+from calibd.files.loading import load_setup, load_spec, parse_setup
 from calibd.files.toml_file import LARGEST_CONFIGURATION_BYTES
 from tests.files.benches import bench_text, refusal, setup_of
 

@@ -9,8 +9,8 @@ import pytest
 from calibd.calibration.results import Calibration
 from calibd.calibration.settings import ThesisSettings
 from calibd.files.codebook import Codebook
-from calibd.files.config import TABLES, parse_setup
 from calibd.files.instrument_tables import ROLES
+from calibd.files.loading import TABLES, parse_setup
 from calibd.files.validation import alternatives
 from calibd.runs.check.findings import Findings
 

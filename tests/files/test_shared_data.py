@@ -76,7 +76,7 @@ def test_a_badly_matched_tile_can_be_compensated(shared):
 
 
 def test_the_rig_loads_as_it_is(shared):
-    from calibd.files.config import load_setup, load_spec
+    from calibd.files.loading import load_setup, load_spec
 
     (band,) = load_setup(shared / "rig/rig.toml").problem().bands
     assert_allclose(band.path.values, read_plainly(shared / "rig/dipoles32.s33p")[1][0, 32, :32])

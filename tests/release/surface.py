@@ -10,7 +10,7 @@ from pydantic import BaseModel
 import calibd
 import calibd_sim
 from calibd.cli.app import build_app
-from calibd.files.config import TABLES
+from calibd.files.loading import TABLES
 from calibd.files.validation import alternatives
 from calibd.service.protocol import METHODS, Code, Event
 from calibd_drivers import kit

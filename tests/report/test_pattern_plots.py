@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from calibd.array.directions import direction
 from calibd.array.layouts import geometry_at
-from calibd.array.pattern import steering_weights
+from calibd.patterns.directions import direction
+from calibd.patterns.far_field import steering_weights
 from calibd.report.pattern_plots import Curve, draw_patterns
 from calibd.report.plotting import new_figure
-from tests.array.shapes import grid, line, ring
+from tests.patterns.shapes import grid, line, ring
 
 VOLUME = geometry_at(np.random.default_rng(0).uniform(0, 1.5, (12, 3)))
 

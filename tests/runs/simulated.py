@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks._daemons import simulated_bench
 from calibd.array.controls import State
 from calibd.errors import InstrumentError
-from calibd.files.config import Setup, parse_setup
+from calibd.files.loading import Setup, parse_setup
 
 READINGS = 160
 

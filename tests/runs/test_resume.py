@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from calibd.errors import InputError
-from calibd.files.config import parse_setup
+from calibd.files.loading import parse_setup
 from calibd.runs.foreground import RunError
 from calibd.runs.store import Store
 from tests.runs.simulated import READINGS, Hardware

@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from calibd.array.aim import Aim
-from calibd.array.directions import direction
 from calibd.array.layouts import geometry_at
-from calibd.array.pattern import field
-from calibd.array.sky import sky_of
 from calibd.errors import InputError
+from calibd.patterns.aim import Aim
+from calibd.patterns.directions import direction
+from calibd.patterns.far_field import field
+from calibd.patterns.sky import sky_of
 from calibd.synthesis.methods import synthesize
 from calibd.synthesis.search.crs import CrsBeam
 from calibd.synthesis.search.crs_unknowns import Unknowns

@@ -3,10 +3,10 @@ import itertools
 import numpy as np
 import pytest
 
-from calibd.array.aim import Aim
-from calibd.array.figures import measure
-from calibd.array.sky import sky_of
 from calibd.errors import InputError
+from calibd.patterns.aim import Aim
+from calibd.patterns.figures import measure
+from calibd.patterns.sky import sky_of
 from calibd.synthesis.methods import synthesize
 from calibd.synthesis.search.discrete import DiscreteBeam
 from calibd.synthesis.search.flank import Flank

@@ -8,7 +8,7 @@ import pytest
 from benchmarks._daemons import BareClient, wait_until
 from calibd.errors import InstrumentError
 from calibd.files import calibration_file
-from calibd.files.config import Setup, parse_setup
+from calibd.files.loading import Setup, parse_setup
 from calibd.runs.database import StoreError
 from calibd.runs.locks import BusyError
 from calibd.service.protocol import LONGEST_QUEUE, Code

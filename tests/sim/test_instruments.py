@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from calibd.array.controls import State
 from calibd.errors import InputError
-from calibd.files.config import parse_setup
+from calibd.files.loading import parse_setup
 from calibd_sim import instruments
 
 ARRAY = """

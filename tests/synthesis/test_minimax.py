@@ -3,14 +3,14 @@ import csv
 import numpy as np
 import pytest
 
-from calibd.array.aim import Aim
 from calibd.array.layouts import geometry_at
 from calibd.errors import InputError
+from calibd.patterns.aim import Aim
 from calibd.synthesis.convex.lp import LpBeam
 from calibd.synthesis.convex.minimax import MinimaxBeam
 from calibd.synthesis.convex.optimum import optimum
 from calibd.synthesis.methods import synthesize
-from tests.array.shapes import ANGLES_DEG, factor_db, grid, line, sidelobe_db, uneven_line, unit
+from tests.patterns.shapes import ANGLES_DEG, factor_db, grid, line, sidelobe_db, uneven_line, unit
 
 ASYMMETRIC = geometry_at([1.7, 1.2, 0.85, 0.4, 0.15, -0.1, -0.45, -0.9, -1.4, -2.2])
 SYMMETRIC = geometry_at([-2, -1.3, -0.85, -0.5, -0.2, 0.2, 0.5, 0.85, 1.3, 2])

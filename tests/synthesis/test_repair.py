@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from calibd.array.aim import Aim
-from calibd.array.figures import measure
 from calibd.errors import InputError
+from calibd.patterns.aim import Aim
+from calibd.patterns.figures import measure
 from calibd.synthesis.convex.lp import LpBeam
 from calibd.synthesis.convex.minimax import MinimaxBeam
 from calibd.synthesis.convex.repair import repair
@@ -11,7 +11,7 @@ from calibd.synthesis.convex.robust import RobustBeam
 from calibd.synthesis.design import Design, Task
 from calibd.synthesis.methods import synthesize
 from calibd.synthesis.tapers import ChebyshevBeam, TaylorBeam, WindowBeam
-from tests.array.shapes import grid, line
+from tests.patterns.shapes import grid, line
 
 
 def all_but(size, *dead):

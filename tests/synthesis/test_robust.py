@@ -4,7 +4,7 @@ import pytest
 from calibd.synthesis.convex.minimax import MinimaxBeam
 from calibd.synthesis.convex.robust import RobustBeam
 from calibd.synthesis.methods import synthesize
-from tests.array.shapes import factor_db, line
+from tests.patterns.shapes import factor_db, line
 
 DENSE = line(16, 0.35)
 

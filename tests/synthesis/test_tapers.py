@@ -9,7 +9,7 @@ from calibd.errors import InputError
 from calibd.synthesis.given import FileBeam
 from calibd.synthesis.methods import synthesize
 from calibd.synthesis.tapers import ChebyshevBeam, KaiserBeam, TaylorBeam, WindowBeam
-from tests.array.shapes import grid, line, ring, uneven_line
+from tests.patterns.shapes import grid, line, ring, uneven_line
 
 
 @pytest.mark.parametrize(

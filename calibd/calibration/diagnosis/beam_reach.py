@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from calibd.array.figures import measure
-from calibd.array.sky import SkyTooLargeError
 from calibd.calibration.budget import likely_waves
 from calibd.calibration.results import Calibration, Diagnosis
+from calibd.patterns.figures import measure
+from calibd.patterns.sky import SkyTooLargeError
 
 _STEPS_WORTH_A_WARNING = 0.25
 _SHARING_WORTH_A_WARNING = 0.06

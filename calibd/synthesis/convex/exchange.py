@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibd.array.directions import Zone, great_circle
-from calibd.array.figures import DEEPEST_SIDELOBE_DB
-from calibd.array.lobes import Lobes
-from calibd.array.pattern import element_field, field, steering_matrix
-from calibd.array.sky import Cut, Sky
 from calibd.array.units import to_db
 from calibd.errors import InputError
+from calibd.patterns.directions import Zone, great_circle
+from calibd.patterns.far_field import element_field, field, steering_matrix
+from calibd.patterns.figures import DEEPEST_SIDELOBE_DB
+from calibd.patterns.lobes import Lobes
+from calibd.patterns.sky import Cut, Sky
 from calibd.records import Complexes, Floats
 from calibd.synthesis.convex.cones import Discs, InfeasibleError, Program, Solver
 from calibd.synthesis.design import Progress

@@ -5,8 +5,8 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from calibd.array.aim import Template
-from calibd.array.figures import DEEPEST_SIDELOBE_DB
+from calibd.patterns.aim import Template
+from calibd.patterns.figures import DEEPEST_SIDELOBE_DB
 from calibd.synthesis.convex.optimum import Optimum, optimum
 from calibd.synthesis.design import Beam, Design, Task
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibd.array.aim import Aim
-from calibd.array.bounds import Bound, beam_zone, bounds_of, null_zone, sidelobe_zone
-from calibd.array.directions import Zone
 from calibd.array.geometry import Geometry
-from calibd.array.sky import Cut, Sky, sky_of
 from calibd.array.units import phasor, to_db
 from calibd.errors import InputError
+from calibd.patterns.aim import Aim
+from calibd.patterns.bounds import Bound, beam_zone, bounds_of, null_zone, sidelobe_zone
+from calibd.patterns.directions import Zone
+from calibd.patterns.sky import Cut, Sky, sky_of
 from calibd.records import Complexes, Floats
 from calibd.synthesis.convex.cones import InfeasibleError, Solver, solve
 from calibd.synthesis.convex.exchange import Exchange, Limit

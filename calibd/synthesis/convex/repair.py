@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibd.array.aim import Aim
-from calibd.array.lobes import Lobes
-from calibd.array.pattern import steering_weights
-from calibd.array.sky import sky_of
-from calibd.array.widths import reach
 from calibd.errors import InputError
+from calibd.patterns.aim import Aim
+from calibd.patterns.far_field import steering_weights
+from calibd.patterns.lobes import Lobes
+from calibd.patterns.sky import sky_of
+from calibd.patterns.widths import reach
 from calibd.synthesis.convex.optimum import optimum
 from calibd.synthesis.design import Design, Task
 

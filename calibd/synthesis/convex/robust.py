@@ -9,11 +9,11 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from calibd.array.aim import Aim, Template
-from calibd.array.figures import sidelobe_view
 from calibd.array.geometry import Geometry
-from calibd.array.pattern import element_field
 from calibd.errors import InputError
+from calibd.patterns.aim import Aim, Template
+from calibd.patterns.far_field import element_field
+from calibd.patterns.figures import sidelobe_view
 from calibd.records import Complexes, Floats
 from calibd.synthesis.convex.optimum import optimum
 from calibd.synthesis.design import Beam, Design, Task

@@ -5,10 +5,10 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from calibd.array.aim import Template
-from calibd.array.directions import Cone
-from calibd.array.sky import Cut, Sky, sky_of
 from calibd.errors import InputError
+from calibd.patterns.aim import Template
+from calibd.patterns.directions import Cone
+from calibd.patterns.sky import Cut, Sky, sky_of
 from calibd.records import Floats
 from calibd.synthesis.design import Design, Task
 from calibd.synthesis.search.budget import Evaluations, SearchBeam

@@ -5,9 +5,9 @@ from collections.abc import Callable, Collection
 import numpy as np
 
 from calibd.array.geometry import Geometry
-from calibd.array.pattern import element_field, steering_matrix, steering_weights
-from calibd.array.sky import LineCut, Sky
 from calibd.errors import InputError
+from calibd.patterns.far_field import element_field, steering_matrix, steering_weights
+from calibd.patterns.sky import LineCut, Sky
 from calibd.records import Complexes, Floats, Ints
 from calibd.synthesis.symmetry import mirror_basis
 

@@ -6,9 +6,9 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from calibd.array.pattern import steering_weights
-from calibd.array.sky import Cut, sky_of
 from calibd.errors import InputError
+from calibd.patterns.far_field import steering_weights
+from calibd.patterns.sky import Cut, sky_of
 from calibd.records import Floats
 from calibd.synthesis.design import Design, Task
 from calibd.synthesis.search.budget import Budget, SearchBeam

@@ -8,12 +8,12 @@ from typing import Self
 
 import numpy as np
 
-from calibd.array.directions import Zone, great_circle
 from calibd.array.geometry import Geometry
-from calibd.array.lobes import HALF_POWER
-from calibd.array.pattern import element_field
-from calibd.array.sky import Cut
 from calibd.array.units import to_db
+from calibd.patterns.directions import Zone, great_circle
+from calibd.patterns.far_field import element_field
+from calibd.patterns.lobes import HALF_POWER
+from calibd.patterns.sky import Cut
 from calibd.records import Bools, Complexes, Floats, Ints
 from calibd.synthesis.search.goal import check_size
 

@@ -5,12 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from calibd.array.aim import Aim
-from calibd.array.bounds import Bound, bounds_of, limits_db, sidelobe_zone
-from calibd.array.directions import Zone
-from calibd.array.sky import Cut, Sky
 from calibd.array.units import NEPERS_PER_DB, to_db
 from calibd.errors import InputError
+from calibd.patterns.aim import Aim
+from calibd.patterns.bounds import Bound, bounds_of, limits_db, sidelobe_zone
+from calibd.patterns.directions import Zone
+from calibd.patterns.sky import Cut, Sky
 from calibd.records import Complexes, Floats
 
 _MOST_ENTRIES = 5e6

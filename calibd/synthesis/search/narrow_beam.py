@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibd.array.lobes import HALF_POWER
+from calibd.patterns.lobes import HALF_POWER
 from calibd.records import Floats
 from calibd.synthesis.search.flank import Flank
 

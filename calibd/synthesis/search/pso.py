@@ -2,7 +2,7 @@
 
 from typing import ClassVar, Literal
 
-from calibd.array.sky import sky_of
+from calibd.patterns.sky import sky_of
 from calibd.synthesis.design import Design, Task
 from calibd.synthesis.search.budget import Evaluations, SearchBeam
 from calibd.synthesis.search.goal import Goal

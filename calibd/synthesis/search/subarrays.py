@@ -9,11 +9,11 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from calibd.array.bounds import sidelobe_zone
-from calibd.array.directions import X_AXIS, Y_AXIS
-from calibd.array.pattern import steering_weights
-from calibd.array.sky import LineCut, Sky, sky_of
 from calibd.errors import InputError
+from calibd.patterns.bounds import sidelobe_zone
+from calibd.patterns.directions import X_AXIS, Y_AXIS
+from calibd.patterns.far_field import steering_weights
+from calibd.patterns.sky import LineCut, Sky, sky_of
 from calibd.records import Floats, Ints
 from calibd.synthesis.design import Design, Task
 from calibd.synthesis.search.budget import Budget, SearchBeam

@@ -7,8 +7,8 @@ least sidelobe power, and a step of one length changes that power as much in any
 
 import numpy as np
 
-from calibd.array.pattern import steering_matrix
-from calibd.array.sky import Sky
+from calibd.patterns.far_field import steering_matrix
+from calibd.patterns.sky import Sky
 from calibd.records import Bools, Complexes, Floats
 from calibd.synthesis.convex.cones import solutions_of
 from calibd.synthesis.convex.exchange import peak_constraints

@@ -5,10 +5,10 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from calibd.array.aim import Template
-from calibd.array.pattern import field
-from calibd.array.sky import sky_of
 from calibd.array.units import to_db
+from calibd.patterns.aim import Template
+from calibd.patterns.far_field import field
+from calibd.patterns.sky import sky_of
 from calibd.records import Complexes, Floats
 from calibd.synthesis.design import Design, Task
 from calibd.synthesis.search.budget import SearchBeam

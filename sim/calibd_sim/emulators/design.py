@@ -7,8 +7,8 @@ import numpy as np
 
 from calibd.array.geometry import Geometry
 from calibd.array.layouts import LinearLayout, build_geometry
-from calibd.files.config import load_spec
 from calibd.files.inputs import Inputs
+from calibd.files.loading import load_spec
 from calibd.files.toml_file import parse_toml
 from calibd.files.validation import folded_keys
 from calibd_sim.emulators.catalogue import Table

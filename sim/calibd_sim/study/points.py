@@ -19,8 +19,8 @@ from calibd.calibration.calibrate import calibrate
 from calibd.calibration.problem import Problem
 from calibd.calibration.settings import CalibrationSettings
 from calibd.errors import InputError
-from calibd.files.config import Setup, parse_setup
 from calibd.files.inputs import Inputs
+from calibd.files.loading import Setup, parse_setup
 from calibd.files.path_settings import GeometryPath, TouchstoneCoupling, TouchstonePath
 from calibd.files.problems import Problems
 from calibd.files.toml_file import parse_toml

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from calibd.array.pattern import cut
 from calibd.array.units import to_db
+from calibd.patterns.far_field import cut
 from calibd.records import Complexes
 from calibd.report.plotting import AFTER, BEFORE, DESIRED, legend, new_figure, tidy
 from calibd_sim.thesis_study.array import ELEMENTS, taylor_weights, thesis_array

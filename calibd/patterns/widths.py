@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibd.array.directions import Zone, great_circle
-from calibd.array.lobes import HALF_POWER, Lobes
+from calibd.patterns.directions import Zone, great_circle
+from calibd.patterns.lobes import HALF_POWER, Lobes
 from calibd.records import Floats
 
 _ZOOM = 33

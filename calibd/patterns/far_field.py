@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calibd.array.directions import direction
 from calibd.array.geometry import Geometry
+from calibd.patterns.directions import direction
 from calibd.records import Complexes, Floats
 
 _BLOCK_ENTRIES = 2**20  # bounds the memory of a large array's steering matrix

@@ -10,11 +10,20 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calibd.array.aim import Aim
-from calibd.array.directions import BROADSIDE, X_AXIS, Y_AXIS, Cone, Zone, direction, great_circle, tangents
 from calibd.array.geometry import Geometry
-from calibd.array.pattern import element_field, factor_on_grid, field
 from calibd.errors import InputError
+from calibd.patterns.aim import Aim
+from calibd.patterns.directions import (
+    BROADSIDE,
+    X_AXIS,
+    Y_AXIS,
+    Cone,
+    Zone,
+    direction,
+    great_circle,
+    tangents,
+)
+from calibd.patterns.far_field import element_field, factor_on_grid, field
 from calibd.records import Bools, Complexes, Floats
 
 _FLAT_WAVELENGTHS = 1e-3  # thinner than this, an array has no extent

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibd.array.aim import Aim
-from calibd.array.bounds import beam_zone, bounds_of, null_zone, region_zone, sidelobe_zone
-from calibd.array.directions import Zone, angles_deg
-from calibd.array.directivity import directivity_dbi
 from calibd.array.geometry import Geometry
-from calibd.array.lobes import Lobes
-from calibd.array.pattern import steering_matrix, steering_weights
-from calibd.array.sky import Cut, SkyTooLargeError, sky_of
 from calibd.array.units import to_db
-from calibd.array.widths import reach
 from calibd.errors import InputError
+from calibd.patterns.aim import Aim
+from calibd.patterns.bounds import beam_zone, bounds_of, null_zone, region_zone, sidelobe_zone
+from calibd.patterns.directions import Zone, angles_deg
+from calibd.patterns.directivity import directivity_dbi
+from calibd.patterns.far_field import steering_matrix, steering_weights
+from calibd.patterns.lobes import Lobes
+from calibd.patterns.sky import Cut, SkyTooLargeError, sky_of
+from calibd.patterns.widths import reach
 from calibd.records import Bools, Complexes, Floats, Record
 
 DEEPEST_SIDELOBE_DB = -120.0

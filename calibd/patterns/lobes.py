@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from calibd.array.directions import Zone, great_circle
-from calibd.array.pattern import field
-from calibd.array.sky import Hemisphere, Sky
+from calibd.patterns.directions import Zone, great_circle
+from calibd.patterns.far_field import field
+from calibd.patterns.sky import Hemisphere, Sky
 from calibd.records import Bools, Complexes, Floats, Ints
 
 HALF_POWER = np.sqrt(0.5)

@@ -4,13 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from calibd.array.aim import Aim
-from calibd.array.directions import angles_deg, direction
-from calibd.array.figures import measure, sidelobe_view
 from calibd.array.layouts import geometry_at
-from calibd.array.pattern import cut, steering_weights
 from calibd.errors import InputError
-from tests.array.shapes import ANGLES_DEG, factor_db, grid, line, ring, sidelobe_db, uneven_line, unit
+from calibd.patterns.aim import Aim
+from calibd.patterns.directions import angles_deg, direction
+from calibd.patterns.far_field import cut, steering_weights
+from calibd.patterns.figures import measure, sidelobe_view
+from tests.patterns.shapes import ANGLES_DEG, factor_db, grid, line, ring, sidelobe_db, uneven_line, unit
 
 
 def random_weights(size, seed):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from calibd.array.directions import BROADSIDE, X_AXIS, Y_AXIS, great_circle
 from calibd.array.geometry import Geometry
-from calibd.array.pattern import element_field, field
+from calibd.patterns.directions import BROADSIDE, X_AXIS, Y_AXIS, great_circle
+from calibd.patterns.far_field import element_field, field
 from calibd.records import Complexes, Floats
 
 _MOST_TERMS = 2e8

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibd.array.aim import Aim
-from calibd.array.directions import BROADSIDE, Cone, Zone, direction
-from calibd.array.mask import Null, Region
-from calibd.array.sky import Cut, Sky
 from calibd.errors import InputError
+from calibd.patterns.aim import Aim
+from calibd.patterns.directions import BROADSIDE, Cone, Zone, direction
+from calibd.patterns.mask import Null, Region
+from calibd.patterns.sky import Cut, Sky
 from calibd.records import Floats
 
 

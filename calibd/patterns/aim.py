@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from calibd.array.directions import direction
-from calibd.array.mask import Null, Region
+from calibd.patterns.directions import direction
+from calibd.patterns.mask import Null, Region
 from calibd.records import Floats
 from calibd.settings import Settings
 

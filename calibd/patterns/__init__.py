@@ -1,0 +1,1 @@
+"""Far-field patterns: their lobes, masks and figures."""
