@@ -13,8 +13,8 @@ from scipy.linalg import hadamard
 
 from calibd.array.controls import Controls, States
 from calibd.calibration.problem import Band
+from calibd.calibration.procedures.thesis.commands import CommandLoop
 from calibd.calibration.settings import ThesisSettings
-from calibd.calibration.thesis.commands import CommandLoop
 from calibd.records import Complexes, Floats, Ints
 
 

@@ -16,8 +16,8 @@ from benchmarks import _rivals
 from benchmarks._accuracy import BOUND, THESIS, THESIS_PHASE_ERROR_DEG, draw_curves, legend_below
 from benchmarks.figures import Figure
 from calibd.array.units import to_db, weight_error
-from calibd.calibration.calibrate import calibrate
-from calibd.calibration.procedure import drive
+from calibd.calibration.procedures.calibrate import calibrate
+from calibd.calibration.procedures.procedure import drive
 from calibd.report.plotting import new_figure, png_bytes
 from calibd_sim import SimulatedArray
 from calibd_sim.parallel import run_all

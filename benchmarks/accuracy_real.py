@@ -16,10 +16,10 @@ import numpy as np
 from benchmarks import _rivals
 from benchmarks._accuracy import THESIS, THESIS_PHASE_ERROR_DEG, draw_curves, legend_below
 from benchmarks.figures import Figure
-from calibd.calibration.beams import beam_codes
-from calibd.calibration.calibrate import calibrate
+from calibd.calibration.codes.beams import beam_codes
 from calibd.calibration.model import ArrayModel
-from calibd.calibration.procedure import drive
+from calibd.calibration.procedures.calibrate import calibrate
+from calibd.calibration.procedures.procedure import drive
 from calibd.calibration.settings import CalibrationSettings
 from calibd.report.plotting import new_figure, png_bytes
 from calibd_sim import SimulatedArray

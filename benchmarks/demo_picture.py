@@ -6,8 +6,8 @@ from pathlib import Path
 from PIL import Image
 
 from benchmarks.figures import Figure
-from calibd.calibration.calibrate import calibrate
-from calibd.calibration.procedure import drive
+from calibd.calibration.procedures.calibrate import calibrate
+from calibd.calibration.procedures.procedure import drive
 from calibd.report.beam import BeamChange
 from calibd.report.charts import draw_beam, draw_convergence
 from calibd.report.plotting import new_figure, png_bytes

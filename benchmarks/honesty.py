@@ -8,9 +8,9 @@ from scipy.signal.windows import taylor
 
 from benchmarks.figures import Figure
 from calibd.array.units import common_gain
-from calibd.calibration.beams import with_beam
-from calibd.calibration.calibrate import calibrate
-from calibd.calibration.procedure import drive
+from calibd.calibration.codes.beams import with_beam
+from calibd.calibration.procedures.calibrate import calibrate
+from calibd.calibration.procedures.procedure import drive
 from calibd.calibration.settings import CalibrationSettings
 from calibd.patterns.figures import measure as measure_pattern
 from calibd_sim import SimulatedArray

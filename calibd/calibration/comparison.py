@@ -5,7 +5,7 @@ from scipy.special import chdtri
 
 from calibd.array.numbering import numbers_of
 from calibd.array.units import common_gain, to_db, weight_error
-from calibd.calibration.fitting.readings import median_point
+from calibd.calibration.fitting.residuals import median_point
 from calibd.calibration.results import Calibration
 from calibd.errors import InputError
 from calibd.records import Bools, Floats, Record

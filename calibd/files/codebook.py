@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from calibd.array.units import common_gain, to_db
-from calibd.calibration.beams import with_beam
+from calibd.calibration.codes.beams import with_beam
 from calibd.calibration.diagnosis.beam_reach import beam_diagnoses
 from calibd.calibration.results import Calibration
 from calibd.calibration.settings import CalibrationSettings

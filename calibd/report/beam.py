@@ -5,7 +5,7 @@ from typing import Self
 
 from calibd.array.geometry import Geometry
 from calibd.array.units import weight_error
-from calibd.calibration.reference import GoodState
+from calibd.calibration.procedures.reference import GoodState
 from calibd.calibration.results import Calibration
 from calibd.patterns.aim import Aim
 from calibd.records import Complexes

@@ -8,8 +8,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure, SubFigure
 
 from calibd.array.units import NEPERS_PER_DB, common_gain, to_db
-from calibd.calibration.budget import expected_error
-from calibd.calibration.fitting.readings import direction_of
+from calibd.calibration.codes.budget import expected_error
+from calibd.calibration.fitting.residuals import direction_of
 from calibd.calibration.model import LearnedStates, cell_codes
 from calibd.calibration.results import Calibration, Progress
 from calibd.records import Complexes, Floats, Ints

@@ -1,7 +1,7 @@
 """Asking a simulator what a calibration really achieved."""
 
 from calibd.bench.instruments import KnowsTruth
-from calibd.calibration.reference import GoodState
+from calibd.calibration.procedures.reference import GoodState
 from calibd.calibration.results import Outcome
 from calibd.records import Complexes
 from calibd.report.view import Truth

@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from calibd.calibration.beams import with_beam
-from calibd.calibration.calibrate import calibrate
+from calibd.calibration.codes.beams import with_beam
 from calibd.calibration.diagnosis.beam_reach import beam_diagnoses
-from calibd.calibration.identification import reanalyse
 from calibd.calibration.problem import Band, Problem
-from calibd.calibration.procedure import Procedure
-from calibd.calibration.reference import GoodState, capture_reference
+from calibd.calibration.procedures.calibrate import calibrate
+from calibd.calibration.procedures.identification import reanalyse
+from calibd.calibration.procedures.procedure import Procedure
+from calibd.calibration.procedures.reference import GoodState, capture_reference
+from calibd.calibration.procedures.tracking import track
+from calibd.calibration.procedures.verification import verify
 from calibd.calibration.results import Calibration, Outcome
-from calibd.calibration.tracking import track
-from calibd.calibration.verification import verify
 from calibd.errors import InputError
 from calibd.runs.designer import Designer
 from calibd.runs.ending import Ending

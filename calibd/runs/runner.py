@@ -10,7 +10,7 @@ from calibd.array.controls import States
 from calibd.bench.bench import Bench
 from calibd.bench.safe_state import RETRY_SAFE_EVERY_S
 from calibd.calibration.diagnosis.bench_moved import moved
-from calibd.calibration.procedure import Batch, Procedure
+from calibd.calibration.procedures.procedure import Batch, Procedure
 from calibd.calibration.results import Outcome
 from calibd.errors import CalibdError
 from calibd.records import Complexes

@@ -2,7 +2,7 @@
 
 from calibd.bench.bench import Bench
 from calibd.calibration.plan import plan_readings
-from calibd.calibration.tracking import check_tracking
+from calibd.calibration.procedures.tracking import check_tracking
 from calibd.errors import InputError
 from calibd.files.loading import Setup
 from calibd.runs.calibrations import NOMINAL_BASIS, latest_calibration

@@ -7,8 +7,8 @@ from scipy.signal.windows import taylor
 
 from calibd.array.controls import Part
 from calibd.array.units import common_gain
-from calibd.calibration.calibrate import calibrate
-from calibd.calibration.procedure import drive
+from calibd.calibration.procedures.calibrate import calibrate
+from calibd.calibration.procedures.procedure import drive
 from calibd.calibration.results import Outcome
 from calibd.calibration.settings import CalibrationSettings
 from calibd_sim import SimulatedArray

@@ -54,8 +54,8 @@ def random_network(ports, seed=0):
 
 def calibrate(setup):
     """The calibrations, and the simulated array that they are of."""
-    from calibd.calibration.calibrate import calibrate
-    from calibd.calibration.procedure import drive
+    from calibd.calibration.procedures.calibrate import calibrate
+    from calibd.calibration.procedures.procedure import drive
 
     array = setup.bench().truth.array
     return drive(calibrate(setup.problem(), setup.config.calibration), array.read).calibrations, array

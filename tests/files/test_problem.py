@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from calibd.array.units import weight_error
-from calibd.calibration.procedure import drive
-from calibd.calibration.reference import GoodState, capture_reference
+from calibd.calibration.procedures.procedure import drive
+from calibd.calibration.procedures.reference import GoodState, capture_reference
 from calibd.files import calibration_file
 from tests.files.benches import calibrate, calibrated, random_network, refusal, setup_of, touchstone_text
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from calibd.array.layouts import geometry_at
-from calibd.calibration.calibrate import calibrate
-from calibd.calibration.procedure import drive
+from calibd.calibration.procedures.calibrate import calibrate
+from calibd.calibration.procedures.procedure import drive
 from calibd.calibration.results import Diagnosis, Outcome, Progress, TrackingSummary
 from calibd.calibration.settings import CalibrationSettings
 from calibd.report import charts

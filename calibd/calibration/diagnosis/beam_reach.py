@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from calibd.calibration.budget import likely_waves
+from calibd.calibration.codes.budget import likely_waves
 from calibd.calibration.results import Calibration, Diagnosis
 from calibd.patterns.figures import measure
 from calibd.patterns.sky import SkyTooLargeError

@@ -6,7 +6,7 @@ from scipy.special import fdtrc
 from calibd.array.controls import States
 from calibd.array.numbering import name_elements
 from calibd.calibration.fitting.gain_fit import Fit, fit_gains
-from calibd.calibration.fitting.readings import information, power
+from calibd.calibration.fitting.residuals import information, power
 from calibd.calibration.results import Diagnosis
 from calibd.records import Complexes
 

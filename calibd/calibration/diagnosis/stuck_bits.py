@@ -8,7 +8,7 @@ import numpy as np
 from calibd.array.controls import Part, States
 from calibd.array.numbering import name_elements, numbers_of
 from calibd.calibration.fitting.gain_fit import Fit
-from calibd.calibration.fitting.readings import information, sum_by_cell
+from calibd.calibration.fitting.residuals import information, sum_by_cell
 from calibd.calibration.model import ArrayModel, LearnedStates, cell_codes, cell_of
 from calibd.calibration.results import Diagnosis
 from calibd.records import Bools, Complexes, Floats, Ints

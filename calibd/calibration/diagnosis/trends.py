@@ -9,7 +9,7 @@ from scipy.special import chdtrc, fdtrc
 from calibd.array.units import to_db
 from calibd.calibration.fitting.gain_fit import Fit
 from calibd.calibration.fitting.nlms import column_energy, correlate
-from calibd.calibration.fitting.readings import Noise, information, power
+from calibd.calibration.fitting.residuals import Noise, information, power
 from calibd.calibration.results import Diagnosis
 from calibd.records import Complexes, Floats
 

@@ -6,7 +6,7 @@ from scipy.special import chdtrc
 from calibd.array.controls import States
 from calibd.array.units import common_gain
 from calibd.calibration.fitting.nlms import column_energy, correlate
-from calibd.calibration.fitting.readings import (
+from calibd.calibration.fitting.residuals import (
     are_wild,
     direction_of,
     information,

@@ -8,7 +8,7 @@ from scipy.special import fdtrc
 from calibd.array.controls import Controls, States
 from calibd.calibration.fitting.nlms import centred_energy, column_energy, combine, correlate
 from calibd.calibration.fitting.phase_retrieval import retrieve
-from calibd.calibration.fitting.readings import Noise, information, least_noise_variance, miss, power
+from calibd.calibration.fitting.residuals import Noise, information, least_noise_variance, miss, power
 from calibd.calibration.fitting.solver import conjugate_gradients
 from calibd.calibration.model import ArrayModel, LearnedStates, cell_codes
 from calibd.records import Complexes, Floats

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import eigh, qr, solve_triangular
 
-from calibd.calibration.fitting.readings import direction_of, power
+from calibd.calibration.fitting.residuals import direction_of, power
 from calibd.records import Complexes, Floats
 
 _PROJECTIONS = 300

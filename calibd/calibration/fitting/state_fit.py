@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 from calibd.array.controls import Controls, States
 from calibd.calibration.fitting.gain_fit import Fit
 from calibd.calibration.fitting.nlms import centred_energy
-from calibd.calibration.fitting.readings import (
+from calibd.calibration.fitting.residuals import (
     Noise,
     direction_of,
     information,

@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 
 from calibd.array.near_field import free_space_path
 from calibd.array.units import to_db
-from calibd.calibration.calibrate import calibrate
 from calibd.calibration.problem import Problem
+from calibd.calibration.procedures.calibrate import calibrate
 from calibd.calibration.settings import CalibrationSettings
 from calibd.errors import InputError
 from calibd.files.inputs import Inputs

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibd.calibration.calibrate import calibrate
-from calibd.calibration.procedure import drive
+from calibd.calibration.procedures.calibrate import calibrate
+from calibd.calibration.procedures.procedure import drive
 from calibd.report.beam import BeamChange
 from calibd.report.truth import ask_truth
 from calibd_sim.study.points import Point

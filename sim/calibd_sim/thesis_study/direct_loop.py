@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibd.array.units import thesis_error_db
+from calibd.calibration.procedures.thesis.update import Rule, correction, thesis_dither
 from calibd.calibration.settings import ThesisSettings
-from calibd.calibration.thesis.update import Rule, correction, thesis_dither
 from calibd.records import Complexes, Floats
 from calibd_sim.seeds import stream
 from calibd_sim.thesis_study.array import ELEMENTS, taylor_weights, thesis_array

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibd.array.units import common_gain, thesis_error_db
-from calibd.calibration.calibrate import calibrate
 from calibd.calibration.plan import fewest_readings, plan_readings
 from calibd.calibration.problem import Problem
-from calibd.calibration.procedure import drive
+from calibd.calibration.procedures.calibrate import calibrate
+from calibd.calibration.procedures.procedure import drive
 from calibd.calibration.settings import CalibrationSettings
 from calibd.records import Floats
 from calibd_sim.array import SimulatedArray

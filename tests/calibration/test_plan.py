@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calibd.array.controls import Part, States
-from calibd.calibration.calibrate import calibrate
-from calibd.calibration.identification import reanalyse
 from calibd.calibration.plan import fewest_readings, plan_readings
+from calibd.calibration.procedures.calibrate import calibrate
+from calibd.calibration.procedures.identification import reanalyse
 from calibd.calibration.settings import CalibrationSettings
 from calibd.errors import InputError
 from calibd_sim import SimulatedArray

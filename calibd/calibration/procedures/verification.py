@@ -5,11 +5,11 @@ from scipy.special import fdtrc
 
 from calibd.array.controls import States
 from calibd.array.units import common_gain
-from calibd.calibration.budget import with_added_error
+from calibd.calibration.codes.budget import with_added_error
 from calibd.calibration.diagnosis.bench_faults import repeated_readings
 from calibd.calibration.dither import codes_for_turns
-from calibd.calibration.fitting.readings import WILD_SIGMAS, information, power
-from calibd.calibration.procedure import Batch, Procedure
+from calibd.calibration.fitting.residuals import WILD_SIGMAS, information, power
+from calibd.calibration.procedures.procedure import Batch, Procedure
 from calibd.calibration.results import Calibration, Diagnosis, Outcome, Verification
 from calibd.errors import InputError
 from calibd.records import Complexes, Ints

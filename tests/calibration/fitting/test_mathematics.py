@@ -10,7 +10,7 @@ from calibd.array.controls import Control, Controls, Part, States
 from calibd.array.coupling import mutual_impedance_ohm
 from calibd.array.numbering import name_elements
 from calibd.array.units import phasor, thesis_error_db, weight_error
-from calibd.calibration.code_choice import Search, choose_codes
+from calibd.calibration.codes.choice import Search, choose_codes
 from calibd.calibration.dither import orthogonal_states
 from calibd.calibration.fitting.nlms import Nlms
 from calibd.calibration.fitting.phase_retrieval import retrieve

@@ -10,7 +10,14 @@ from calibd.calibration.diagnosis import bench_faults, trends
 from calibd.calibration.diagnosis.stuck_bits import find_stuck_bits, reversed_shifters, stuck_diagnoses
 from calibd.calibration.fitting.gain_fit import Fit, fit_gains, responses, with_state_errors
 from calibd.calibration.fitting.nlms import Nlms
-from calibd.calibration.fitting.readings import Noise, are_wild, information, median_point, miss, typical_size
+from calibd.calibration.fitting.residuals import (
+    Noise,
+    are_wild,
+    information,
+    median_point,
+    miss,
+    typical_size,
+)
 from calibd.calibration.fitting.state_fit import StateFit
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.plan import MOST_ENTRIES_WITH_TABLES

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibd.array.controls import States
-from calibd.calibration import verification
 from calibd.calibration.dither import orthogonal_states, random_phase_states, table_states
-from calibd.calibration.learner import Learner, Locate
 from calibd.calibration.plan import Plan
 from calibd.calibration.problem import Problem
-from calibd.calibration.procedure import Batch, Procedure
+from calibd.calibration.procedures import verification
+from calibd.calibration.procedures.calibration_fitter import Learner, Locate
+from calibd.calibration.procedures.procedure import Batch, Procedure
 from calibd.calibration.results import Diagnosis, Outcome, Progress, any_error
 from calibd.calibration.settings import CalibrationSettings
 from calibd.errors import CalibdError

@@ -4,15 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from calibd.array.controls import State, States
-from calibd.calibration.analysis import Analysis, Analyst
-from calibd.calibration.beams import beam_codes, set_beam
-from calibd.calibration.budget import expected_error
+from calibd.calibration.codes.beams import beam_codes, set_beam
+from calibd.calibration.codes.budget import expected_error
 from calibd.calibration.diagnosis.beam_reach import beam_diagnoses
 from calibd.calibration.diagnosis.element_health import Health
 from calibd.calibration.diagnosis.verdict import GAINS_ONLY_NOTE, POWER_ONLY_NOTE, low_snr, missed_tolerance
-from calibd.calibration.fitting.readings import Noise
+from calibd.calibration.fitting.residuals import Noise
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.problem import Band, Problem
+from calibd.calibration.procedures.model_fitter import Analysis, Analyst
 from calibd.calibration.results import Calibration, Diagnosis, Outcome, Progress
 from calibd.calibration.settings import CalibrationSettings
 from calibd.records import Complexes

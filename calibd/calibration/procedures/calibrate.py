@@ -1,11 +1,11 @@
 """The way in: a calibration by the configured method."""
 
-from calibd.calibration.identification import identify
 from calibd.calibration.plan import plan_readings
 from calibd.calibration.problem import Problem
-from calibd.calibration.procedure import Procedure
+from calibd.calibration.procedures.identification import identify
+from calibd.calibration.procedures.procedure import Procedure
+from calibd.calibration.procedures.thesis.loop import thesis_loop
 from calibd.calibration.settings import CalibrationSettings
-from calibd.calibration.thesis.loop import thesis_loop
 
 
 def calibrate(problem: Problem, settings: CalibrationSettings) -> Procedure:

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from calibd.array.units import to_db
+from calibd.calibration.procedures.thesis.update import correction, dither_levels, thesis_dither
 from calibd.calibration.settings import ThesisSettings
-from calibd.calibration.thesis.update import correction, dither_levels, thesis_dither
 
 
 def test_four_bit_levels_are_those_of_section_4_4():

@@ -6,8 +6,8 @@ from calibd.array.controls import Control, States
 from calibd.array.units import phasor
 from calibd.calibration.dither import codes_for_turns, listed_codes
 from calibd.calibration.problem import Band
+from calibd.calibration.procedures.thesis.update import Rule, correction, thesis_dither
 from calibd.calibration.settings import ThesisSettings
-from calibd.calibration.thesis.update import Rule, correction, thesis_dither
 from calibd.records import Complexes, Floats, Ints
 
 # Room for the dither, and for channels that are weaker than the rest.

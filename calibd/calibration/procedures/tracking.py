@@ -6,12 +6,12 @@ import numpy as np
 
 from calibd.array.controls import Control, Controls, State, States
 from calibd.array.units import common_gain, weight_error
-from calibd.calibration.beams import beam_codes
-from calibd.calibration.budget import assess, expected_error
-from calibd.calibration.code_choice import Search
+from calibd.calibration.codes.beams import beam_codes
+from calibd.calibration.codes.budget import assess, expected_error
+from calibd.calibration.codes.choice import Search
 from calibd.calibration.diagnosis.element_health import Health
 from calibd.calibration.fitting.drift_estimate import DriftEstimate
-from calibd.calibration.procedure import Batch, Procedure
+from calibd.calibration.procedures.procedure import Batch, Procedure
 from calibd.calibration.results import Calibration, Diagnosis, Outcome, Progress, TrackingSummary
 from calibd.calibration.settings import CalibrationSettings, TrackingSettings
 from calibd.errors import InputError

@@ -3,13 +3,13 @@
 import numpy as np
 
 from calibd.array.controls import State
-from calibd.calibration.budget import assess
-from calibd.calibration.code_choice import Search, choose_codes
+from calibd.calibration.codes.budget import assess
+from calibd.calibration.codes.choice import Search, choose_codes
+from calibd.calibration.codes.sidelobe_refinement import refine_sidelobes
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.problem import Band, Redesign
 from calibd.calibration.results import Calibration
 from calibd.calibration.settings import CalibrationSettings
-from calibd.calibration.sidelobe_refinement import refine_sidelobes
 from calibd.errors import CalibdError
 from calibd.patterns.aim import Template
 from calibd.records import Bools, Complexes

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 from calibd.array.units import common_gain, phasor, weight_error
-from calibd.calibration.beams import with_beam
+from calibd.calibration.codes.beams import with_beam
 from calibd.calibration.comparison import compare
 from calibd.calibration.diagnosis.bench_moved import moved
 from calibd.calibration.dither import random_phase_states
-from calibd.calibration.procedure import drive
-from calibd.calibration.reference import GoodState, capture_reference
+from calibd.calibration.procedures.procedure import drive
+from calibd.calibration.procedures.reference import GoodState, capture_reference
+from calibd.calibration.procedures.tracking import track
+from calibd.calibration.procedures.verification import verify
 from calibd.calibration.settings import CalibrationSettings, TrackingSettings
-from calibd.calibration.tracking import track
-from calibd.calibration.verification import verify
 from calibd.errors import InputError
 from calibd.patterns.figures import measure
 from calibd_sim import SimulatedArray

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from calibd.array.controls import Part
-from calibd.calibration.calibrate import calibrate
-from calibd.calibration.procedure import drive
+from calibd.calibration.procedures.calibrate import calibrate
+from calibd.calibration.procedures.procedure import drive
 from calibd.calibration.settings import CalibrationSettings
 from calibd.errors import InputError
 from calibd_sim import SimulatedArray

@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 
 from calibd.array.controls import State
-from calibd.calibration.code_choice import Search, choose_codes
-from calibd.calibration.identification import identify
+from calibd.calibration.codes.choice import Search, choose_codes
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.plan import plan_readings
 from calibd.calibration.problem import Band, ProbePath, Problem
-from calibd.calibration.procedure import Procedure
+from calibd.calibration.procedures.identification import identify
+from calibd.calibration.procedures.procedure import Procedure
 from calibd.calibration.results import Calibration
 from calibd.calibration.settings import CalibrationSettings
 from calibd.records import Complexes

@@ -10,18 +10,18 @@ import numpy as np
 
 from calibd.array.numbering import name_elements, numbers_of
 from calibd.array.units import common_gain, to_db
-from calibd.calibration import verification
-from calibd.calibration.beams import set_beam
+from calibd.calibration.codes.beams import set_beam
 from calibd.calibration.diagnosis.element_health import Health
 from calibd.calibration.dither import orthogonal_states
 from calibd.calibration.fitting.gain_fit import fit_gains, responses
-from calibd.calibration.fitting.readings import direction_of
+from calibd.calibration.fitting.residuals import direction_of
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.problem import Band, Problem
-from calibd.calibration.procedure import Batch, Procedure
+from calibd.calibration.procedures import verification
+from calibd.calibration.procedures.procedure import Batch, Procedure
+from calibd.calibration.procedures.thesis.commands import HEADROOM_DB, CommandLoop, Levels
 from calibd.calibration.results import Diagnosis, Outcome, Progress, any_error
 from calibd.calibration.settings import CalibrationSettings
-from calibd.calibration.thesis.commands import HEADROOM_DB, CommandLoop, Levels
 from calibd.errors import InputError
 from calibd.records import Bools
 

@@ -1,0 +1,1 @@
+"""From a learned array to the codes of a beam, and their error."""
