@@ -6,7 +6,7 @@ from statistics import mean
 from typing import NamedTuple
 
 from benchmarks.figures import Figure
-from calibd.files.loading import load_spec
+from calibd.config.loading import load_spec
 from calibd.synthesis.convex.minimax import MinimaxBeam
 from calibd.synthesis.design import Design
 from calibd.synthesis.methods import synthesize

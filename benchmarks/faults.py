@@ -6,8 +6,8 @@ from dataclasses import astuple, dataclass, fields
 from pathlib import Path
 
 from benchmarks.figures import Figure
-from calibd.files.exports import csv_text
-from calibd.files.loading import parse_setup
+from calibd.config.loading import parse_setup
+from calibd.formats.exports import csv_text
 from calibd.runs.api import Lab
 from calibd.runs.foreground import RunError
 from calibd_sim import EmulatedBench

@@ -2,8 +2,8 @@ from .array.controls import Control, Controls, Part, State, States
 from .array.geometry import Geometry
 from .array.layouts import CircularLayout, CustomLayout, LinearLayout, PlanarLayout, build_geometry
 from .calibration.results import Calibration
+from .config.loading import Setup, load_setup, parse_setup
 from .errors import CalibdError, InputError, InstrumentError
-from .files.loading import Setup, load_setup, parse_setup
 from .patterns.figures import Figures, measure
 from .patterns.mask import Null, Region
 from .runs.api import Lab

@@ -26,7 +26,7 @@ def check(
 
     Switches RF on, and ends in the safe state: RF off and full attenuation.
     """
-    from calibd.files.loading import load_setup
+    from calibd.config.loading import load_setup
     from calibd.runs.check.findings import check_bench, check_files
 
     setup = load_setup(config)

@@ -28,7 +28,7 @@ def compare(
 ) -> None:
     """Show what moved between two calibrations of one array. Needs no bench."""
     from calibd.calibration import comparison
-    from calibd.files.same_array import geometry_difference, is_same_frequency
+    from calibd.config.same_array import geometry_difference, is_same_frequency
     from calibd.runs.calibrations import find_basis
 
     old, new = find_basis(before, out), find_basis(after, out)

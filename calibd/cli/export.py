@@ -42,10 +42,10 @@ def export(
     out: OutOption = DEFAULT_OUT,
 ) -> None:
     """Write a steering codebook, or with no --steer-deg the calibrated codes. Needs no bench."""
-    from calibd.files.code_exports import check_suffix, write_codebook, write_codes
-    from calibd.files.codebook import steering_codebook
-    from calibd.files.loading import load_setup
+    from calibd.config.loading import load_setup
+    from calibd.formats.code_exports import check_suffix, write_codebook, write_codes
     from calibd.runs.calibrations import find_basis
+    from calibd.runs.codebook import steering_codebook
 
     check_suffix(to)
     if to.exists() and Path(source).exists() and to.samefile(source):
@@ -79,8 +79,8 @@ def export(
 
 
 def _at(calibrations: tuple["Calibration", ...], frequency_ghz: float | None, name: str) -> "Calibration":
-    from calibd.files.same_array import is_same_frequency
-    from calibd.files.sweep import ghz
+    from calibd.config.same_array import is_same_frequency
+    from calibd.formats.sweep import ghz
 
     for each in calibrations:
         if frequency_ghz is None or is_same_frequency(frequency_ghz * 1e9, each.band.frequency_hz):
@@ -108,7 +108,7 @@ def _angles(text: str, option: str) -> list[float]:
 
 
 def _check_count(beams: float, option: str) -> None:
-    from calibd.files.codebook import MOST_BEAMS
+    from calibd.runs.codebook import MOST_BEAMS
 
     if beams >= MOST_BEAMS + 1:
         raise InputError(f"{option}: more than the limit of {MOST_BEAMS} beams")

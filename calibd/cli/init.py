@@ -16,7 +16,7 @@ def init(
     to: Annotated[Path, typer.Option(metavar="FILE", help="Where to write it.")] = Path("bench.toml"),
 ) -> None:
     """Write a commented configuration to start from. Never overwrites a file."""
-    from calibd.files.examples import examples, write_example
+    from calibd.config.examples import examples, write_example
 
     if example is None:
         console.show_table(("Example", "Bench"), examples().items())

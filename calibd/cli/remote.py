@@ -113,7 +113,7 @@ def fetch(
     as_json: JsonOption = False,
 ) -> None:
     """Copy a job's result, calibration file and report from a daemon."""
-    from calibd.files.atomic import write_atomically
+    from calibd.formats.atomic import write_atomically
 
     with connect(address, key) as client:
         job = newest_job(client) if job is None else job

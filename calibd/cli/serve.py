@@ -36,7 +36,7 @@ def serve(
     trace: TraceOption = False,
 ) -> None:
     """Own a bench, and run jobs on it for remote clients. Starts and ends in the safe state."""
-    from calibd.files.loading import load_setup
+    from calibd.config.loading import load_setup
     from calibd.runs.demo import demo_setup
     from calibd.runs.signals import on_signals
     from calibd.service.daemon import Daemon

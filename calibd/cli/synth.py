@@ -24,7 +24,7 @@ def synth(
 
     Exits 1 if the design misses its mask; the weights and the plot are still written.
     """
-    from calibd.files.loading import load_spec
+    from calibd.config.loading import load_spec
 
     _check_outputs({"--plot": (plot, ".png"), "--weights": (weights, ".csv")})
     loaded = load_spec(spec)
@@ -58,8 +58,8 @@ def _check_outputs(outputs: dict[str, tuple[Path | None, str]]) -> None:
 
 
 def _write(design: "Design", plot: Path | None, weights: Path | None) -> None:
-    from calibd.files.atomic import write_atomically
-    from calibd.files.exports import write_weights
+    from calibd.formats.atomic import write_atomically
+    from calibd.formats.exports import write_weights
 
     if weights is not None:
         write_weights(weights, design.geometry, design.weights)

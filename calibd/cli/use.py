@@ -84,7 +84,7 @@ def reference(
     trace: TraceOption = False,
 ) -> None:
     """Capture the probe path while the array is known good, so that later runs need no field model."""
-    from calibd.files.loading import load_setup
+    from calibd.config.loading import load_setup
     from calibd.runs.outputs import write_reference
 
     setup = load_setup(config)

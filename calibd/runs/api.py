@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from calibd.config.loading import Setup, load_setup
 from calibd.errors import InputError
-from calibd.files.inputs import suffix_of
-from calibd.files.loading import Setup, load_setup
+from calibd.formats.inputs import suffix_of
 from calibd.runs.calibrations import LATEST, NOMINAL_BASIS, Source, find_basis, names_a_run, run_id
 from calibd.runs.foreground import Run, perform
 from calibd.runs.job import Basis, Job, Options, array_key, owning_bench

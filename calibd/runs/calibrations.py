@@ -4,7 +4,7 @@ from pathlib import Path
 
 from calibd.calibration.results import Calibration
 from calibd.errors import InputError
-from calibd.files import calibration_file
+from calibd.formats import calibration_file
 from calibd.runs.job import Basis
 from calibd.runs.states import DEFAULT_OUT, MAKES_A_CALIBRATION
 from calibd.runs.store import Store

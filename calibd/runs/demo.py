@@ -1,7 +1,7 @@
 """The simulated bench of `calibd demo`, and of `calibd serve` with no configuration."""
 
-from calibd.files.examples import example_text
-from calibd.files.loading import Setup, parse_setup
+from calibd.config.examples import example_text
+from calibd.config.loading import Setup, parse_setup
 
 
 def demo_setup() -> Setup:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from calibd.calibration.problem import Problem
 from calibd.calibration.results import Diagnosis, Outcome
-from calibd.files.loading import Setup
+from calibd.config.loading import Setup
 from calibd.runs.runner import Announce, Update
 from calibd.runs.steering import Steering
 from calibd.synthesis.design import Design

@@ -9,7 +9,7 @@ from typing import Any, Self
 from calibd.array.controls import State
 from calibd.bench.bench import Bench
 from calibd.calibration.results import Calibration
-from calibd.files.loading import Setup
+from calibd.config.loading import Setup
 from calibd.records import Record
 from calibd.runs.locks import owning_instruments
 from calibd.runs.states import Kind

@@ -6,9 +6,9 @@ from datetime import datetime
 from pathlib import Path
 
 from calibd.calibration.results import Calibration
-from calibd.files import calibration_file
-from calibd.files.atomic import write_atomically
-from calibd.files.loading import Setup
+from calibd.config.loading import Setup
+from calibd.formats import calibration_file
+from calibd.formats.atomic import write_atomically
 from calibd.report.view import RunView
 from calibd.runs.states import MAKES_A_CALIBRATION, unsafe_lines
 from calibd.runs.store import Store

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from calibd.calibration.results import Outcome
+from calibd.config.loading import parse_setup
 from calibd.errors import CalibdError, InputError
-from calibd.files.inputs import Inputs
-from calibd.files.loading import parse_setup
+from calibd.formats.inputs import Inputs
 from calibd.report.view import Truth
 from calibd.runs.database import Database, StoreError
 from calibd.runs.ending import Ending

@@ -8,8 +8,8 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Self
 
+from calibd.config.loading import Setup
 from calibd.errors import CalibdError
-from calibd.files.loading import Setup
 from calibd.runs.database import StoreError
 from calibd.runs.job import owning_bench
 from calibd.runs.locks import owning

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from calibd.files import calibration_file
+from calibd.formats import calibration_file
 from calibd.runs.calibrations import stored_basis
 from calibd.runs.outputs import report_view
 from calibd.runs.store import Store

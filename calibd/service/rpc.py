@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json, to_json
 
 from calibd.errors import CalibdError, InputError
-from calibd.files.text import suggestion
+from calibd.formats.text import suggestion
 from calibd.runs.database import StoreError
 from calibd.runs.ending import describe_bug
 from calibd.service.protocol import (

@@ -3,8 +3,8 @@
 from calibd.bench.bench import Bench
 from calibd.calibration.plan import plan_readings
 from calibd.calibration.procedures.tracking import check_tracking
+from calibd.config.loading import Setup
 from calibd.errors import InputError
-from calibd.files.loading import Setup
 from calibd.runs.calibrations import NOMINAL_BASIS, latest_calibration
 from calibd.runs.job import Job, Options, array_key
 from calibd.runs.states import MAKES_A_CALIBRATION, NEEDS_A_BASIS, RunState

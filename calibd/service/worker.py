@@ -7,9 +7,9 @@ from functools import partial
 
 from calibd.bench.bench import Bench
 from calibd.bench.safe_state import RETRY_SAFE_EVERY_S
+from calibd.config.loading import Setup
 from calibd.errors import CalibdError
-from calibd.files.atomic import write_atomically
-from calibd.files.loading import Setup
+from calibd.formats.atomic import write_atomically
 from calibd.runs.calibrations import stored_basis
 from calibd.runs.ending import Ending, describe_bug
 from calibd.runs.execution import execute

@@ -12,7 +12,7 @@ from calibd.array.geometry import Geometry
 from calibd.array.units import weight_error
 from calibd.calibration.problem import Band, ProbePath, Problem
 from calibd.errors import InputError
-from calibd.files.inputs import Inputs
+from calibd.formats.inputs import Inputs
 from calibd.records import Complexes, Floats
 from calibd_sim.channels import Channels
 from calibd_sim.field import build_field

@@ -40,7 +40,7 @@ def emulate(
     as_json: console.JsonOption = False,
 ) -> None:
     """Serve emulated instruments on one simulated array, and write their configuration."""
-    from calibd.files.atomic import write_atomically
+    from calibd.formats.atomic import write_atomically
     from calibd.runs.signals import on_signals
     from calibd_sim.emulators.bench import EmulatedBench
 
@@ -69,8 +69,8 @@ def emulate(
 
 
 def _parse_assignments(assignments: list[str]) -> dict[str, Any]:
-    from calibd.files.problems import Problems
-    from calibd.files.text import suggestion
+    from calibd.config.problems import Problems
+    from calibd.formats.text import suggestion
     from calibd_sim.emulators.settings import EmulatorSettings
     from calibd_sim.settings import SimulatorSettings
 
@@ -99,7 +99,7 @@ def _value(text: str) -> Any:
 
 
 def _check_replaceable(path: Path) -> None:
-    from calibd.files.inputs import read_bytes
+    from calibd.formats.inputs import read_bytes
     from calibd_sim.emulators.configuration import HEADING
 
     if path.exists() and not read_bytes(path).startswith(HEADING.splitlines()[0].encode()):
@@ -109,7 +109,7 @@ def _check_replaceable(path: Path) -> None:
 
 
 def _sum_up(bench: "EmulatedBench", config: Path) -> None:
-    from calibd.files.loading import load_spec
+    from calibd.config.loading import load_spec
 
     instruments = bench.instruments.values()
     exchanges, faults = (

@@ -9,7 +9,7 @@ from calibd.array.coupling import dipole_coupling, network_coupling
 from calibd.array.geometry import Geometry
 from calibd.array.near_field import free_space_path
 from calibd.errors import InputError
-from calibd.files.touchstone import Network, read_network
+from calibd.formats.touchstone import Network, read_network
 from calibd.records import Complexes, Floats
 from calibd_sim.settings import SimulatorSettings
 

@@ -6,8 +6,8 @@ from calibd.array.coupling import dipole_coupling
 from calibd.array.layouts import LinearLayout, build_geometry
 from calibd.array.near_field import free_space_path
 from calibd.array.units import weight_error
-from calibd.files.probe_path import COUPLED_ERROR, FREE_SPACE_ERROR
-from calibd.files.touchstone import read_network
+from calibd.config.probe_path import COUPLED_ERROR, FREE_SPACE_ERROR
+from calibd.formats.touchstone import read_network
 from tests.calibration.trial import taper
 
 

@@ -9,7 +9,7 @@ from calibd.cli.main import main
 from calibd.runs.check.findings import check_bench
 from calibd.runs.check.steps import Clock
 from calibd.runs.locks import owning_instruments
-from tests.files.benches import bench_text, setup_of
+from tests.config.benches import bench_text, setup_of
 
 BOTH_PROBES = pytest.mark.parametrize("power_only", [False, True])
 

@@ -7,7 +7,7 @@ import pytest
 
 from calibd.array.controls import State
 from calibd.bench import plugins
-from calibd.files.loading import parse_setup
+from calibd.config.loading import parse_setup
 from tests.drivers.wire import line_server
 
 ARRAY = """

@@ -9,8 +9,8 @@ import tomli_w
 
 from benchmarks.faults import faulty_run
 from calibd.array.units import to_db, weight_error
-from calibd.files.inputs import Inputs
-from calibd.files.loading import parse_setup
+from calibd.config.loading import parse_setup
+from calibd.formats.inputs import Inputs
 from calibd.runs.api import Lab
 from calibd_sim.emulators.adar1000 import gain_part
 from calibd_sim.emulators.emulator import Emulator

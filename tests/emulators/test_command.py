@@ -8,8 +8,8 @@ import tomllib
 import pytest
 
 from calibd.cli.main import main
-from calibd.files.inputs import Inputs
-from calibd.files.loading import parse_setup
+from calibd.config.loading import parse_setup
+from calibd.formats.inputs import Inputs
 from calibd.runs.api import Lab
 
 

@@ -10,8 +10,8 @@ from pydantic import BaseModel
 import calibd
 import calibd_sim
 from calibd.cli.app import build_app
-from calibd.files.loading import TABLES
-from calibd.files.validation import alternatives
+from calibd.config.loading import TABLES
+from calibd.config.validation import alternatives
 from calibd.service.protocol import METHODS, Code, Event
 from calibd_drivers import kit
 from calibd_sim.emulators.settings import EmulatorSettings

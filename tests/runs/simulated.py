@@ -4,8 +4,8 @@ import numpy as np
 
 from benchmarks._daemons import simulated_bench
 from calibd.array.controls import State
+from calibd.config.loading import Setup, parse_setup
 from calibd.errors import InstrumentError
-from calibd.files.loading import Setup, parse_setup
 
 READINGS = 160
 

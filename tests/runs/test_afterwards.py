@@ -5,8 +5,8 @@ import signal
 import numpy as np
 import pytest
 
+from calibd.config.loading import load_setup, parse_setup
 from calibd.errors import InputError
-from calibd.files.loading import load_setup, parse_setup
 from calibd.runs.calibrations import load_calibrations
 from calibd.runs.foreground import RunError
 from calibd.runs.outputs import write_reference

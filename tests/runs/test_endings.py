@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import pytest
 
+from calibd.config.loading import Setup
 from calibd.errors import InputError, InstrumentError
-from calibd.files.loading import Setup
 from calibd.runs.database import Database
 from calibd.runs.foreground import RunError
 from calibd.runs.locks import BusyError, owning_instruments

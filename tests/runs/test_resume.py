@@ -3,8 +3,8 @@ import signal
 import numpy as np
 import pytest
 
+from calibd.config.loading import parse_setup
 from calibd.errors import InputError
-from calibd.files.loading import parse_setup
 from calibd.runs.foreground import RunError
 from calibd.runs.store import Store
 from tests.runs.simulated import READINGS, Hardware

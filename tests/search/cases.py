@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from calibd.array.layouts import geometry_at
-from calibd.files.loading import load_spec
+from calibd.config.loading import load_spec
 from calibd.synthesis.methods import synthesize
 
 ANGLES_DEG = np.linspace(-90, 90, 18_001)

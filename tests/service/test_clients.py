@@ -15,7 +15,7 @@ import zmq
 from benchmarks._daemons import BareClient, wait_until
 from calibd.cli.live_view import chart
 from calibd.cli.main import main
-from calibd.files import calibration_file
+from calibd.formats import calibration_file
 from calibd.runs.runner import Update
 from calibd.runs.steering import Steering
 from calibd.runs.summary import RunInfo

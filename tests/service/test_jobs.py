@@ -6,9 +6,9 @@ import threading
 import pytest
 
 from benchmarks._daemons import BareClient, wait_until
+from calibd.config.loading import Setup, parse_setup
 from calibd.errors import InstrumentError
-from calibd.files import calibration_file
-from calibd.files.loading import Setup, parse_setup
+from calibd.formats import calibration_file
 from calibd.runs.database import StoreError
 from calibd.runs.locks import BusyError
 from calibd.service.protocol import LONGEST_QUEUE, Code

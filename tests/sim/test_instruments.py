@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from calibd.array.controls import State
+from calibd.config.loading import parse_setup
 from calibd.errors import InputError
-from calibd.files.loading import parse_setup
 from calibd_sim import instruments
 
 ARRAY = """

@@ -6,7 +6,7 @@ import pytest
 
 from calibd.cli.main import main
 from calibd.errors import InputError
-from calibd.files.inputs import Inputs
+from calibd.formats.inputs import Inputs
 from calibd_sim.parallel import run_all
 from calibd_sim.study.points import plan_points
 from calibd_sim.study.sweep import Sweep, parse_sweeps

@@ -12,8 +12,8 @@ from calibd.bench.bench import Bench
 from calibd.calibration.dither import table_states
 from calibd.calibration.forecast import readings_needed
 from calibd.calibration.plan import Plan, plan_readings
+from calibd.config.loading import Setup
 from calibd.errors import CalibdError, InputError
-from calibd.files.loading import Setup
 from calibd.records import Bools, Complexes, Floats
 from calibd.runs.check.channels import ChannelSurvey, survey_channels
 from calibd.runs.check.steps import LONGEST_WAIT_S, Clock, StepResponse, measure_steps

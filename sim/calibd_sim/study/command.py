@@ -31,11 +31,11 @@ def study(
     as_json: console.JsonOption = False,
 ) -> None:
     """Sweep settings on simulated arrays: how many readings, and where to put the probe."""
-    from calibd.files.atomic import write_atomically
-    from calibd.files.examples import example_text
-    from calibd.files.exports import csv_text, heading
-    from calibd.files.inputs import Inputs, read_bytes
-    from calibd.files.text import decode
+    from calibd.config.examples import example_text
+    from calibd.formats.atomic import write_atomically
+    from calibd.formats.exports import csv_text, heading
+    from calibd.formats.inputs import Inputs, read_bytes
+    from calibd.formats.text import decode
     from calibd.report.plotting import png_bytes
     from calibd_sim.parallel import run_all
     from calibd_sim.study.plot import as_text, study_figure

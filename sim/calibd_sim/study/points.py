@@ -18,13 +18,13 @@ from calibd.array.units import to_db
 from calibd.calibration.problem import Problem
 from calibd.calibration.procedures.calibrate import calibrate
 from calibd.calibration.settings import CalibrationSettings
+from calibd.config.loading import Setup, parse_setup
+from calibd.config.path_settings import GeometryPath, TouchstoneCoupling, TouchstonePath
+from calibd.config.problems import Problems
+from calibd.config.toml_file import parse_toml
+from calibd.config.validation import validated
 from calibd.errors import InputError
-from calibd.files.inputs import Inputs
-from calibd.files.loading import Setup, parse_setup
-from calibd.files.path_settings import GeometryPath, TouchstoneCoupling, TouchstonePath
-from calibd.files.problems import Problems
-from calibd.files.toml_file import parse_toml
-from calibd.files.validation import validated
+from calibd.formats.inputs import Inputs
 from calibd_sim.array import SimulatedArray
 from calibd_sim.settings import SimulatorSettings
 from calibd_sim.study.sweep import PROBE_AXES, PROBE_POSITION, Sweep, laid_over

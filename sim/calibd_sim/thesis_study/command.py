@@ -23,8 +23,8 @@ def thesis(
     as_json: console.JsonOption = False,
 ) -> None:
     """Repeat the studies of chapter 5 of Bai's thesis, with plots."""
-    from calibd.files.atomic import write_atomically
-    from calibd.files.exports import csv_text
+    from calibd.formats.atomic import write_atomically
+    from calibd.formats.exports import csv_text
     from calibd.report.plotting import png_bytes
     from calibd_sim.thesis_study.chapter import Finding, findings, run_chapter
     from calibd_sim.thesis_study.identification import identify

@@ -1,0 +1,1 @@
+"""From a TOML configuration to a checked Setup."""

@@ -1,0 +1,112 @@
+"""The instruments' tables of a configuration, each checked against the settings of its driver."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from calibd.array.controls import Part
+from calibd.bench.assembly import coverage_problems
+from calibd.bench.bench import Bench
+from calibd.bench.plugins import Driver, Role, claimed_tables, driver_names, find_driver
+from calibd.bench.settings import BankSettings
+from calibd.config.probe_path import Surroundings
+from calibd.config.problems import Problems
+from calibd.config.setup import Instruments
+from calibd.config.validation import folded_keys, validated
+from calibd.formats.text import suggestion
+
+_BANKS: tuple[Role, ...] = ("attenuators", "phase_shifters")
+ROLES: tuple[Role, ...] = (*_BANKS, "probe")
+
+
+class InstrumentTables:
+    def __init__(self, document: Mapping[str, Any], problems: Problems) -> None:
+        self._document, self._problems = document, problems
+        self._drivers: list[Driver] = []
+        self._wiring: dict[str, BankSettings | None] = {}
+        """By place: which elements a table lists, which may be sound when the rest of it is not."""
+        self._settings = {role: self._read_role(role) for role in ROLES}
+        """By role and place; None where a table is wrong."""
+        self._claimed: dict[str, Any] = {
+            name: validated(model, document[name], name, problems) if name in document else {}
+            for name, model in claimed_tables(self._drivers).items()
+        }
+
+    @property
+    def instruments(self) -> Instruments | None:
+        """None unless every table is there and sound."""
+        attenuators, shifters, probes = (tuple(self._settings[role].values()) for role in ROLES)
+        tables = {name: table for name, table in self._claimed.items() if name in self._document}
+        if not (shifters and probes) or None in (*attenuators, *shifters, *probes, *tables.values()):
+            return None
+        return Instruments(attenuators, shifters, probes[0], tables)
+
+    def claimed_names(self, core_names: Iterable[str]) -> list[str]:
+        """The top-level tables that the drivers read. An unknown driver may read any that is no typo."""
+        if len(self._drivers) < sum(map(len, self._settings.values())):
+            tables = [name for name, table in self._document.items() if isinstance(table, dict)]
+            return [name for name in tables if not suggestion(name, [*core_names, *ROLES])]
+        return list(self._claimed)
+
+    def states_named(self) -> dict[str, str]:
+        """Each `states` file or folder, with a place that names it."""
+        banks = [each for role in _BANKS for each in self._settings[role].items()]
+        return {bank.states: place for place, bank in reversed(banks) if bank and bank.states is not None}
+
+    def check_states(self, states: Mapping[str, tuple[Part, ...]]) -> None:
+        """A table that lacks its control's own column would otherwise pass as a part that does nothing."""
+        for role, wanted in zip(_BANKS, ("gain", "phase"), strict=True):
+            for place, bank in self._settings[role].items():
+                if bank and bank.states in states:
+                    part = states[bank.states][0]
+                    change = np.log(part.response(np.arange(part.count)) / part.response(0))
+                    if np.allclose(change.real if wanted == "gain" else change.imag, 0):
+                        self._problems.append(
+                            f"{place}.states: {bank.states}: every state has the same {wanted}"
+                        )
+
+    def bench(self, around: Surroundings, states: Mapping[str, tuple[Part, ...]]) -> Bench | None:
+        """Building it finds the remaining problems. If it cannot be built, the wiring is still checked."""
+        if self.instruments is None or set(self.states_named()) - set(states):
+            self.check_wiring(around.geometry.size)
+            return None
+        with self._problems.gathering():
+            return self.instruments.bench(around, states.__getitem__)
+        return None
+
+    def check_wiring(self, array_size: int) -> None:
+        for role in _BANKS:
+            banks = {place: bank or self._wiring.get(place) for place, bank in self._settings[role].items()}
+            sound = {place: bank for place, bank in banks.items() if bank is not None}
+            if sound and len(sound) == len(banks):
+                self._problems += coverage_problems(role, sound, array_size)
+
+    def _read_role(self, role: Role) -> dict[str, Any]:
+        given = self._document.get(role, [])
+        tables = given if isinstance(given, list) else [given]
+        if role == "probe" and len(tables) > 1:
+            self._problems.append(f"probe: a bench has one probe, not {len(tables)}")
+        if role != "attenuators" and role in self._document and not tables:
+            self._problems.append(f"{role}: is empty")
+        places = [f"{role}[{n}]" if len(tables) > 1 else role for n in range(1, len(tables) + 1)]
+        return {
+            place: self._read_table(role, table, place) for place, table in zip(places, tables, strict=True)
+        }
+
+    def _read_table(self, role: Role, table: object, place: str) -> Any:
+        if not isinstance(table, dict):
+            self._problems.append(f"{place}: must be a table")
+            return None
+        table = folded_keys(table, place, self._problems)
+        wiring = {key: table[key] for key in ("elements", "elements_per_channel") if key in table}
+        self._wiring[place] = validated(BankSettings, wiring | {"driver": ""}, place, Problems())
+        names = driver_names(role)
+        if not isinstance(name := table.get("driver"), str):
+            self._problems.append(f"{place}.driver: must be one of {', '.join(names)}")
+            return None
+        name = name if name in names else next((each for each in names if each.lower() == name.lower()), name)
+        with self._problems.gathering(f"{place}.driver: "):
+            self._drivers.append(find_driver(role, name))
+            return validated(self._drivers[-1].Settings, table | {"driver": name}, place, self._problems)
+        return None

@@ -1,0 +1,163 @@
+"""Loading a configuration. Each step goes on with what is sound, so all problems are found at once."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from calibd.array.controls import Part
+from calibd.array.geometry import Geometry
+from calibd.array.layouts import ArraySettings
+from calibd.calibration.problem import ProbePath
+from calibd.calibration.settings import CalibrationSettings, TrackingSettings
+from calibd.config.instrument_tables import ROLES, InstrumentTables
+from calibd.config.late_problems import late_problems
+from calibd.config.path_settings import CouplingSettings, PathSettings, ReferencePath
+from calibd.config.probe_path import Surroundings, coupling_matrices, probe_paths
+from calibd.config.problems import Problems
+from calibd.config.setup import Config, Setup
+from calibd.config.spec import Spec, read_geometry, read_given_weights
+from calibd.config.toml_file import LARGEST_CONFIGURATION_BYTES, parse_toml
+from calibd.config.validation import folded_keys, unknown_key, validated
+from calibd.errors import InputError
+from calibd.formats.inputs import Inputs, read_bytes
+from calibd.formats.states import read_states
+from calibd.formats.text import decode
+from calibd.records import Complexes
+from calibd.synthesis.methods import BeamSettings
+
+__all__ = ["Setup", "Spec", "load_setup", "load_spec", "parse_setup"]
+
+MOST_FREQUENCIES = 64
+_Gigahertz = Annotated[float, Field(ge=1e-6, le=10_000)]
+TABLES: dict[str, Any] = {
+    "frequency_ghz": _Gigahertz
+    | Annotated[list[_Gigahertz], Field(min_length=1, max_length=MOST_FREQUENCIES)],
+    "array": ArraySettings,
+    "beam": BeamSettings,
+    "probe_path": PathSettings,
+    "coupling": CouplingSettings,
+    "calibration": CalibrationSettings,
+    "tracking": TrackingSettings,
+}
+_NEEDED_BY_A_SPEC = ("array", "beam")
+_NEEDED_BY_A_BENCH = ("frequency_ghz", *_NEEDED_BY_A_SPEC, "probe_path", "phase_shifters", "probe")
+
+
+def load_spec(path: str | Path) -> Spec:
+    """`[array]` and `[beam]` alone. The rest of a bench's configuration is passed over."""
+    loading = _Loading(_read(path), Inputs(Path(path).parent), str(path))
+    loading.check_keys(_NEEDED_BY_A_SPEC, also_known=loading.document if "probe" in loading.document else ())
+    spec = loading.spec(loading.frequencies_hz())
+    loading.raise_if_wrong()
+    assert spec is not None
+    return spec
+
+
+def load_setup(path: str | Path) -> Setup:
+    """A bench's configuration, with every file that it names. No instrument is touched."""
+    return parse_setup(_read(path), Inputs(Path(path).parent), str(path))
+
+
+def parse_setup(text: str, inputs: Inputs | None = None, name: str = "configuration") -> Setup:
+    """As `load_setup`. Without `inputs` the text can name no file; `name` is for the messages."""
+    inputs = inputs or Inputs()
+    loading = _Loading(text, inputs, name)
+    frequencies_hz = loading.frequencies_hz()
+    spec = loading.spec(frequencies_hz)
+    path, coupling = loading.table("probe_path"), loading.table("coupling")
+    calibration, tracking = loading.table("calibration", {}), loading.table("tracking", {})
+    tables = InstrumentTables(loading.document, loading.problems)
+    loading.check_keys(_NEEDED_BY_A_BENCH, also_known=tables.claimed_names(TABLES))
+    states = loading.states(tables, frequencies_hz)
+    bench = couplings = paths = None
+    if loading.geometry is not None and frequencies_hz:
+        around = Surroundings(loading.geometry, frequencies_hz, inputs)
+        couplings, paths = loading.fields(path, coupling, around)
+        bench = tables.bench(around, states)
+    elif loading.geometry is not None:
+        tables.check_wiring(loading.geometry.size)
+    if loading.problems:
+        loading.problems += late_problems(spec, bench, calibration)
+    loading.raise_if_wrong()
+    if spec is None or bench is None or tables.instruments is None:
+        raise AssertionError("a step failed without noting a problem")
+    config = Config(loading.array, spec.beam, path, coupling, calibration, tracking, tables.instruments)
+    controls, power_only = bench.controls, bench.power_only
+    return Setup(config, text, inputs, frequencies_hz, spec, controls, power_only, states, couplings, paths)
+
+
+def _read(path: str | Path) -> str:
+    return decode(read_bytes(Path(path), limit_bytes=LARGEST_CONFIGURATION_BYTES), str(path))
+
+
+class _Loading:
+    """One document on its way to being settings. A step that fails notes why and gives None."""
+
+    def __init__(self, text: str, inputs: Inputs, name: str) -> None:
+        self.problems = Problems()
+        self.document = folded_keys(parse_toml(text, name), "", self.problems)
+        self.geometry: Geometry | None = None
+        self.array = self.table("array")
+        self._inputs, self._name = inputs, name
+
+    def raise_if_wrong(self) -> None:
+        Problems(f"{self._name}: {problem}" for problem in self.problems).raise_if_any()
+
+    def check_keys(self, needed: tuple[str, ...], also_known: Iterable[str]) -> None:
+        known = [*TABLES, *ROLES, *also_known]
+        found = [unknown_key(key, known, "") for key in self.document if key not in known]
+        absent = [key for key in needed if key not in self.document]
+        found += [f"{key}: is missing" for key in absent if not any(f.endswith(f" {key}?") for f in found)]
+        self.problems[:0] = found
+
+    def table(self, key: str, default: Mapping[str, Any] | None = None) -> Any:
+        value = self.document.get(key, default)
+        return None if value is None else validated(TABLES[key], value, key, self.problems)
+
+    def frequencies_hz(self) -> tuple[float, ...]:
+        given = self.table("frequency_ghz") or []
+        # Rounded, so that 4.1 GHz reaches an instrument as 4100000000 and not as 4099999999.9999995.
+        frequencies_hz = tuple(
+            round(each * 1e9, 3) for each in (given if isinstance(given, list) else [given])
+        )
+        if len(set(frequencies_hz)) < len(frequencies_hz):
+            self.problems.append("frequency_ghz: lists a frequency twice")
+        return frequencies_hz
+
+    def spec(self, frequencies_hz: tuple[float, ...]) -> Spec | None:
+        if self.array is not None:
+            with self.problems.gathering("array: "):
+                self.geometry = read_geometry(self.array, self._inputs, next(iter(frequencies_hz), None))
+        if (beam := self.table("beam")) is not None:
+            with self.problems.gathering("beam: "):
+                weights = read_given_weights(beam, self._inputs, self.geometry)
+                return Spec(self.geometry, beam, weights) if self.geometry else None
+        return None
+
+    def states(
+        self, tables: InstrumentTables, frequencies_hz: tuple[float, ...]
+    ) -> dict[str, tuple[Part, ...]]:
+        states = {}
+        for name, place in tables.states_named().items():
+            with self.problems.gathering(f"{place}.states: "):
+                states[name] = read_states(self._inputs, name, frequencies_hz)
+        tables.check_states(states)
+        return states
+
+    def fields(
+        self, path: PathSettings | None, coupling: CouplingSettings | None, around: Surroundings
+    ) -> tuple[tuple[Complexes, ...] | None, tuple[ProbePath, ...] | None]:
+        """The coupling matrices and the probe paths."""
+        couplings = paths = None
+        if coupling is not None:
+            with self.problems.gathering("coupling: "):
+                couplings = coupling_matrices(coupling, path, around)
+        if path is not None:
+            # A reference that is absent or out of date must not stop `calibd reference` from replacing it.
+            deferred = isinstance(path, ReferencePath)
+            with suppress(InputError) if deferred else self.problems.gathering("probe_path: "):
+                paths = probe_paths(path, couplings, around)
+        return couplings, paths

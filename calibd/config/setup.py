@@ -1,0 +1,208 @@
+"""A whole bench configuration, checked, from which a Bench and a Problem are made."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from calibd.array.controls import Controls, Part, State
+from calibd.array.geometry import Geometry
+from calibd.array.layouts import ArraySettings
+from calibd.array.numbering import name_elements, numbers_of
+from calibd.bench.assembly import LoadStates, build_bench
+from calibd.bench.bench import Bench
+from calibd.bench.instruments import Context
+from calibd.bench.settings import AttenuatorSettings, ProbeSettings, ShifterSettings
+from calibd.calibration.problem import Band, ProbePath, Problem
+from calibd.calibration.results import Calibration
+from calibd.calibration.settings import CalibrationSettings, TrackingSettings
+from calibd.config import same_array
+from calibd.config.overrides import overridden
+from calibd.config.path_settings import CouplingSettings, PathSettings, ReferencePath
+from calibd.config.probe_path import Surroundings, no_path, probe_paths
+from calibd.config.problems import Problems
+from calibd.config.spec import Spec, read_given_weights
+from calibd.errors import InputError
+from calibd.formats.inputs import Inputs, read_bytes
+from calibd.formats.sheet import LARGEST_TABLE_BYTES
+from calibd.formats.tables import read_codes
+from calibd.patterns.aim import Template
+from calibd.records import Bools, Complexes
+from calibd.settings import Settings
+from calibd.synthesis.design import Design, Progress
+from calibd.synthesis.methods import BeamSettings, synthesize
+
+
+@dataclass(frozen=True)
+class Instruments:
+    """The tables that describe the instruments."""
+
+    attenuators: tuple[AttenuatorSettings, ...]
+    phase_shifters: tuple[ShifterSettings, ...]
+    probe: ProbeSettings
+    tables: dict[str, Settings]
+    """The top-level tables that their drivers claim, such as `simulator`."""
+
+    def bench(
+        self, around: Surroundings, load_states: LoadStates, trace: Callable[[str], None] | None = None
+    ) -> Bench:
+        frequencies_hz = tuple(around.frequencies_hz)
+        context = Context(frequencies_hz, around.geometry, around.inputs.read, dict(self.tables), trace)
+        return build_bench(self.attenuators, self.phase_shifters, self.probe, context, load_states)
+
+
+@dataclass(frozen=True)
+class Config:
+    """Every table of a configuration."""
+
+    array: ArraySettings
+    beam: BeamSettings
+    probe_path: PathSettings
+    coupling: CouplingSettings | None
+    calibration: CalibrationSettings
+    tracking: TrackingSettings
+    instruments: Instruments
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Made by `load_setup` or `parse_setup`. Nothing here touches an instrument."""
+
+    config: Config
+    text: str
+    """As it was written: overrides are not in it."""
+    inputs: Inputs
+    frequencies_hz: tuple[float, ...]
+    spec: Spec
+    """At the first frequency."""
+    controls: tuple[Controls, ...]
+    power_only: bool
+    _states: Mapping[str, tuple[Part, ...]]
+    _couplings: tuple[Complexes, ...] | None
+    _paths: tuple[ProbePath, ...] | None
+    """None for a reference that cannot be used yet."""
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.spec.geometry
+
+    @property
+    def reference_path(self) -> Path | None:
+        """Where the configuration expects its reference, if it uses one."""
+        path = self.config.probe_path
+        return self.inputs.path(path.file) if isinstance(path, ReferencePath) else None
+
+    def design(self, progress: Progress | None = None) -> Design:
+        """At the first frequency."""
+        return self.spec.design(progress)
+
+    def bench(self, trace: Callable[[str], None] | None = None) -> Bench:
+        """A new one, not yet opened. `trace` is given each line on the wire."""
+        return self.config.instruments.bench(self._around, self._states.__getitem__, trace)
+
+    def probe_paths(self) -> tuple[ProbePath, ...]:
+        """For each frequency. Only here is a missing or foreign reference refused."""
+        return self._paths or probe_paths(self.config.probe_path, self._couplings, self._around)
+
+    def problem(
+        self,
+        progress: Progress | None = None,
+        *,
+        with_path: bool = True,
+        warn: Callable[[str], None] | None = None,
+    ) -> Problem:
+        """Design the beam at each frequency. `warn` is told what the designs warn of.
+
+        Without a path it is all ones: for capturing a reference, or when only the weights matter.
+        """
+        around, settings = self._around, self.config.probe_path
+        if with_path:
+            paths = self.probe_paths()
+        else:
+            paths = tuple(no_path(settings, each, around) for each in self.frequencies_hz)
+        bands = []
+        for index, frequency_hz in enumerate(self.frequencies_hz):
+            geometry, controls = around.geometry_at(frequency_hz), self.controls[index]
+            design = replace(self.spec, geometry=geometry).design(progress)
+            design.require_positions(geometry)
+            _check_subarrays(design, controls)
+            if warn:
+                for warning in design.warnings:
+                    warn(f"At {frequency_hz / 1e9:g} GHz: {warning}" if index else warning)
+            band = Band(
+                frequency_hz=frequency_hz,
+                geometry=geometry,
+                controls=controls,
+                path=paths[index],
+                weights=design.weights,
+                aim=Template.of(design.aim),
+                coupling=self._couplings[index] if self._couplings else None,
+            )
+            bands.append(band)
+        return Problem(tuple(bands), self.power_only, partial(_redesign, self.spec))
+
+    def with_overrides(
+        self,
+        *,
+        beam: Mapping[str, Any] | None = None,
+        calibration: Mapping[str, Any] | None = None,
+        tracking: Mapping[str, Any] | None = None,
+        allow_files: bool = False,
+    ) -> Self:
+        """Lay keys over the configured tables. A new `method` of the beam replaces its whole table.
+
+        A value of None returns a key to its default. Unless `allow_files`, no override can name a file.
+        """
+        problems = Problems()
+        overrides = {"beam": beam, "calibration": calibration, "tracking": tracking}
+        tables = {
+            name: overridden(name, getattr(self.config, name), override, allow_files, problems)
+            for name, override in overrides.items()
+            if override is not None
+        }
+        problems.raise_if_any()
+        config, inputs, weights = replace(self.config, **tables), self.inputs.copy(), self.spec.given_weights
+        if beam is not None:
+            readable = inputs if allow_files else Inputs.recorded(inputs.files)
+            weights = read_given_weights(config.beam, readable, self.geometry)
+        return replace(self, config=config, inputs=inputs, spec=Spec(self.geometry, config.beam, weights))
+
+    def check_same_array(self, calibrations: Sequence[Calibration], name: str) -> None:
+        """Refuse calibrations made at other frequencies, for other positions or with other parts."""
+        if found := same_array.difference(calibrations, self.frequencies_hz, self.geometry, self.controls):
+            raise InputError(f"{name}: {found}")
+
+    def read_codes(self, path: str | Path) -> State:
+        """A table of each element's codes, checked against this bench's parts."""
+        return read_codes(
+            read_bytes(Path(path), limit_bytes=LARGEST_TABLE_BYTES), str(path), self.controls[0]
+        )
+
+    @property
+    def _around(self) -> Surroundings:
+        return Surroundings(self.geometry, self.frequencies_hz, self.inputs)
+
+
+def _redesign(spec: Spec, band: Band, live: Bools) -> Complexes:
+    design = synthesize(band.geometry, spec.beam, live=live, given_weights=spec.given_weights)
+    design.require_positions(band.geometry)
+    return design.weights
+
+
+def _check_subarrays(design: Design, controls: Controls) -> None:
+    """Elements that share an attenuator cannot be given the amplitudes of different subarrays."""
+    if design.subarrays is None:
+        return
+    channel_of = controls.attenuators.channel_of
+    first_on_channel = np.unique(channel_of, return_index=True)[1][channel_of]
+    strays = np.flatnonzero(design.subarrays != design.subarrays[first_on_channel])
+    if strays.size:
+        sharers = name_elements(numbers_of(channel_of == channel_of[strays[0]]))
+        raise InputError(
+            f"beam: {sharers} share one attenuator, but the design puts them in different subarrays "
+            f"(of sizes {', '.join(map(str, np.bincount(design.subarrays)))}); "
+            "give the beam the subarrays that the bench has"
+        )

@@ -1,1 +1,0 @@
-"""Configuration, tables, Touchstone, stored calibrations and exports."""

@@ -1,0 +1,94 @@
+"""Codes for a beam controller: those of one calibration, or a whole codebook."""
+
+import io
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from calibd.array.units import CONVENTION
+from calibd.calibration.results import Calibration
+from calibd.errors import InputError
+from calibd.formats.atomic import write_atomically
+from calibd.formats.exports import csv_text, heading
+from calibd.formats.sheet import TABLE_VERSION
+from calibd.runs.codebook import Codebook
+
+_CODES = ("attenuator_codes", "attenuation_db", "phase_codes")
+_OF_A_BEAM = ("steer_deg", "steer_azimuth_deg", "expected_error", "common_gain_db", "common_phase_deg")
+_OF_THE_FILE = ("frequency_hz", "probe_path", "dead_elements")
+
+_Content = dict[str, Any]
+
+
+def write_codes(path: str | Path, calibration: Calibration) -> None:
+    """The calibrated codes. As CSV, this is a table that `calibd reference` reads."""
+    content = {
+        "frequency_hz": calibration.band.frequency_hz,
+        "probe_path": calibration.band.path.model,
+        "dead_elements": np.array(calibration.dead_elements, int),
+        "attenuator_codes": calibration.state.attenuator_codes,
+        "attenuation_db": calibration.attenuation_db,
+        "phase_codes": calibration.state.phase_codes,
+    }
+    _write(path, "codes", content)
+
+
+def write_codebook(path: str | Path, codebook: Codebook) -> None:
+    _write(path, "codebook", vars(codebook))
+
+
+def check_suffix(path: str | Path) -> str:
+    """The suffix chooses the format."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in _WRITERS:
+        raise InputError(f"{path}: the name must end in one of {', '.join(_WRITERS)}")
+    return suffix
+
+
+def _write(path: str | Path, kind: str, content: _Content) -> None:
+    about = {"format": f"calibd-{kind}", "version": TABLE_VERSION, "convention": CONVENTION}
+    write_atomically(path, _WRITERS[check_suffix(path)](about | content))
+
+
+def _csv(content: _Content) -> str:
+    """A row for each element of each beam."""
+    codes = [np.atleast_2d(content[name]) for name in _CODES]
+    beam, element = np.indices(codes[0].shape).reshape(2, -1)
+    columns = {"beam": beam + 1} if "steer_deg" in content else {}
+    columns |= {name: content[name][beam] for name in _OF_A_BEAM if name in content}
+    columns["element"] = element + 1
+    columns |= {name.removesuffix("s"): each.ravel() for name, each in zip(_CODES, codes, strict=True)}
+    facts = [f"{name}: {' '.join(map(str, np.ravel(content[name]))) or 'none'}" for name in _OF_THE_FILE]
+    rows = zip(*(np.round(column, 6).tolist() for column in columns.values()), strict=True)
+    return csv_text(list(columns), rows, [*heading(content["format"].removeprefix("calibd-")), *facts])
+
+
+def _json(content: _Content) -> str:
+    return json.dumps({name: np.asarray(value).tolist() for name, value in content.items()}) + "\n"
+
+
+def _npz(content: _Content) -> bytes:
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **content)
+    return buffer.getvalue()
+
+
+def _mat(content: _Content) -> bytes:
+    from scipy.io import savemat
+
+    buffer = io.BytesIO()
+    # MATLAB's integers round and saturate in arithmetic, so everything is a double, as its users expect.
+    doubles = {name: v if isinstance(v, str) else np.asarray(v, float) for name, v in content.items()}
+    savemat(buffer, doubles, oned_as="column", do_compression=True)  # type: ignore[arg-type]
+    return buffer.getvalue()
+
+
+_WRITERS: dict[str, Callable[[_Content], str | bytes]] = {
+    ".csv": _csv,
+    ".json": _json,
+    ".npz": _npz,
+    ".mat": _mat,
+}

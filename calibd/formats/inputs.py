@@ -1,0 +1,110 @@
+"""The files that a configuration names, and a copy of their bytes for the run's record."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path, PurePosixPath
+from typing import Self
+
+from calibd.errors import InputError
+from calibd.formats.text import decode, suggestion
+
+MEGABYTE = 2**20
+LARGEST_FILE_BYTES = 128 * MEGABYTE
+MOST_FILES_IN_A_FOLDER = 4096
+WINDOWS_PATH_HINT = (
+    "a backslash in double quotes is an escape; put a Windows path in single quotes: 'C:\\dir'"
+)
+
+
+class Inputs:
+    """Reads each file once, so everything that uses it sees what the record holds."""
+
+    def __init__(self, folder: str | Path | None = None) -> None:
+        """Relative names start at `folder`. With no folder, the disk is never read."""
+        self.folder = None if folder is None else Path(folder).absolute()
+        self.files: dict[str, bytes] = {}
+        """All that was read, by the name that the configuration gave it."""
+
+    @classmethod
+    def recorded(cls, files: Mapping[str, bytes]) -> Self:
+        """Inputs that hold these files and no others."""
+        inputs = cls()
+        inputs.files.update(files)
+        return inputs
+
+    def copy(self) -> Self:
+        """What the copy reads from now on is not added to this one."""
+        inputs = type(self)(self.folder)
+        inputs.files.update(self.files)
+        return inputs
+
+    def read(self, name: str, limit_bytes: int = LARGEST_FILE_BYTES) -> bytes:
+        if name not in self.files:
+            if self.folder is None:
+                raise InputError(f"{name}: not among the recorded files")
+            self.files[name] = read_bytes(self.path(name), name, limit_bytes)
+        check_size(name, len(self.files[name]), limit_bytes)
+        return self.files[name]
+
+    def text(self, name: str, limit_bytes: int = LARGEST_FILE_BYTES) -> str:
+        return decode(self.read(name, limit_bytes), name)
+
+    def listing(self, name: str) -> list[str] | None:
+        """The names by which to read the files of a folder; None if `name` is not a folder."""
+        prefix = name.rstrip("/\\") + "/"
+        if self.folder is None:
+            return sorted(each for each in self.files if each.startswith(prefix)) or None
+        path = self.path(name)
+        if not os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises on a name that is too long
+            return None
+        try:
+            names = sorted(each.name for each in path.iterdir() if each.is_file())
+        except OSError as error:
+            raise InputError(f"{name}: {error.strerror}") from error
+        if len(names) > MOST_FILES_IN_A_FOLDER:
+            raise InputError(f"{name}: has {len(names)} files; the limit is {MOST_FILES_IN_A_FOLDER}")
+        return [prefix + each for each in names if not each.startswith(".")]
+
+    def path(self, name: str) -> Path:
+        if any(escape in name for escape in "\b\t\n\f\r"):
+            raise InputError(f"{name!r}: {WINDOWS_PATH_HINT}")
+        # Backslashes are taken as separators everywhere, so a configuration can move between systems.
+        expanded = os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 - Path's may raise
+        return Path(self.folder or "", expanded)
+
+
+def read_bytes(path: Path, name: str | None = None, limit_bytes: int = LARGEST_FILE_BYTES) -> bytes:
+    """A user's file, or an InputError that calls it `name`."""
+    name = str(path) if name is None else name
+    try:
+        if path.is_dir():
+            raise InputError(f"{name}: this is a folder, not a file")
+        check_size(name, path.stat().st_size, limit_bytes)
+        with path.open("rb") as file:
+            data = file.read(limit_bytes + 1)  # a pipe or a device has no size to check beforehand
+    except FileNotFoundError as error:
+        raise InputError(f"{name}: no such file{_hint(path, name)}") from error
+    except OSError as error:
+        raise InputError(f"{name}: cannot be read: {error.strerror}") from error
+    except ValueError as error:
+        raise InputError(f"{name!r}: not a possible file name") from error
+    check_size(name, len(data), limit_bytes)
+    return data
+
+
+def suffix_of(name: str) -> str:
+    """In lower case, with its dot."""
+    return PurePosixPath(name).suffix.lower()
+
+
+def check_size(name: str, size_bytes: int, limit_bytes: int) -> None:
+    if size_bytes > limit_bytes:
+        raise InputError(f"{name}: larger than the limit of {limit_bytes / MEGABYTE:g} MB")
+
+
+def _hint(path: Path, name: str) -> str:
+    where = "" if str(path) == name else f" (looked for {path})"
+    try:
+        return where + suggestion(path.name, (each.name for each in path.parent.iterdir()))
+    except OSError:
+        return where
