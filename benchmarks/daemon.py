@@ -11,8 +11,8 @@ import numpy as np
 import psutil
 import zmq
 
-from benchmarks._daemons import BareClient, DaemonProcess, simulated_bench
 from benchmarks.figures import Figure
+from tests.support.daemons import BareClient, DaemonProcess, simulated_bench
 
 _STATUS = b'{"jsonrpc": "2.0", "id": 1, "method": "status"}'
 _CLIENTS = 20

@@ -8,11 +8,11 @@ from PIL import Image
 from benchmarks.figures import Figure
 from calibd.calibration.procedures.calibrate import calibrate
 from calibd.calibration.procedures.procedure import drive
+from calibd.jobs.demo import demo_setup
 from calibd.report.beam import BeamChange
 from calibd.report.charts import draw_beam, draw_convergence
 from calibd.report.plotting import new_figure, png_bytes
 from calibd.report.truth import ask_truth
-from calibd.runs.demo import demo_setup
 
 
 def measure(out: Path) -> list[Figure]:

@@ -8,8 +8,8 @@ from pathlib import Path
 from benchmarks.figures import Figure
 from calibd.config.loading import parse_setup
 from calibd.formats.exports import csv_text
-from calibd.runs.api import Lab
-from calibd.runs.foreground import RunError
+from calibd.jobs.foreground import RunError
+from calibd.lab import Lab
 from calibd_sim import EmulatedBench
 from calibd_sim.parallel import run_all
 

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import zmq
 
-from benchmarks._daemons import BareClient, DaemonProcess, simulated_bench
 from benchmarks.figures import Figure
 from calibd.array.units import weight_error
-from calibd.runs.api import Lab
-from calibd.runs.store import Store
+from calibd.lab import Lab
+from calibd.store.store import Store
+from tests.support.daemons import BareClient, DaemonProcess, simulated_bench
 
 _READINGS = 256
 

@@ -8,8 +8,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks._daemons import DaemonProcess
 from benchmarks.figures import Figure
+from tests.support.daemons import DaemonProcess
 
 _TRIALS = 15
 _DEMO = Path(__file__).parents[1] / "config" / "demo.toml"

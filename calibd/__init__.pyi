@@ -4,15 +4,15 @@ from .array.layouts import CircularLayout, CustomLayout, LinearLayout, PlanarLay
 from .calibration.results import Calibration
 from .config.loading import Setup, load_setup, parse_setup
 from .errors import CalibdError, InputError, InstrumentError
+from .jobs.calibrations import load_calibrations
+from .jobs.foreground import Run, RunError
+from .jobs.runner import Update
+from .lab import Lab
 from .patterns.figures import Figures, measure
 from .patterns.mask import Null, Region
-from .runs.api import Lab
-from .runs.calibrations import load_calibrations
-from .runs.foreground import Run, RunError
-from .runs.runner import Update
-from .runs.summary import Summary
 from .service.client import Client, NoReplyError
 from .service.protocol import RefusedError
+from .status.summary import Summary
 from .synthesis.convex.lp import LpBeam
 from .synthesis.convex.minimax import MinimaxBeam
 from .synthesis.convex.robust import RobustBeam

@@ -4,6 +4,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
+from calibd.lab import Lab
+from tests.support.hardware import Hardware
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, suppress_health_check=[HealthCheck.too_slow]
 )
@@ -25,3 +28,13 @@ def project():
 @pytest.fixture(scope="session")
 def shared(project):
     return project.parent / "shared"
+
+
+@pytest.fixture
+def hardware(monkeypatch):
+    return Hardware(monkeypatch)
+
+
+@pytest.fixture
+def lab(tmp_path):
+    return Lab(tmp_path / "runs", reports=False)

@@ -8,11 +8,11 @@ import pytest
 
 from calibd.calibration.results import Calibration
 from calibd.calibration.settings import ThesisSettings
+from calibd.check.findings import Findings
 from calibd.config.instrument_tables import ROLES
 from calibd.config.loading import TABLES, parse_setup
 from calibd.config.validation import alternatives
-from calibd.runs.check.findings import Findings
-from calibd.runs.codebook import Codebook
+from calibd.jobs.codebook import Codebook
 
 MODELS = {name: TABLES[name] for name in ("probe_path", "coupling", "calibration", "tracking")}
 

@@ -11,7 +11,7 @@ from calibd.cli.console import JsonOption
 from calibd.cli.options import ConfigArgument, TraceOption
 
 if TYPE_CHECKING:
-    from calibd.runs.check.findings import Findings
+    from calibd.check.findings import Findings
 
 
 def check(
@@ -26,8 +26,8 @@ def check(
 
     Switches RF on, and ends in the safe state: RF off and full attenuation.
     """
+    from calibd.check.findings import check_bench, check_files
     from calibd.config.loading import load_setup
-    from calibd.runs.check.findings import check_bench, check_files
 
     setup = load_setup(config)
     with console.progress("Checking") as advance:

@@ -9,7 +9,7 @@ from calibd.cli import console
 from calibd.cli.console import JsonOption
 from calibd.cli.options import OutOption
 from calibd.errors import InputError
-from calibd.runs.states import DEFAULT_OUT
+from calibd.status.states import DEFAULT_OUT
 
 if TYPE_CHECKING:
     from calibd.calibration.comparison import Comparison
@@ -29,7 +29,7 @@ def compare(
     """Show what moved between two calibrations of one array. Needs no bench."""
     from calibd.calibration import comparison
     from calibd.config.same_array import geometry_difference, is_same_frequency
-    from calibd.runs.calibrations import find_basis
+    from calibd.jobs.calibrations import find_basis
 
     old, new = find_basis(before, out), find_basis(after, out)
     pairs = [

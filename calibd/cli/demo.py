@@ -4,13 +4,13 @@ from calibd.cli import console
 from calibd.cli.console import JsonOption
 from calibd.cli.options import OutOption
 from calibd.cli.results import carry_out, conclude, tell_findings
-from calibd.runs.states import DEFAULT_OUT
+from calibd.status.states import DEFAULT_OUT
 
 
 def demo(out: OutOption = DEFAULT_OUT, as_json: JsonOption = False) -> None:
     """Calibrate a simulated array, and write a report. Needs no instruments."""
+    from calibd.jobs.demo import demo_setup
     from calibd.report.beam import BeamChange
-    from calibd.runs.demo import demo_setup
 
     setup = demo_setup()
     console.say(

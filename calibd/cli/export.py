@@ -9,7 +9,7 @@ import typer
 from calibd.cli import console
 from calibd.cli.options import OutOption
 from calibd.errors import InputError
-from calibd.runs.states import DEFAULT_OUT
+from calibd.status.states import DEFAULT_OUT
 
 if TYPE_CHECKING:
     from calibd.calibration.results import Calibration
@@ -44,8 +44,8 @@ def export(
     """Write a steering codebook, or with no --steer-deg the calibrated codes. Needs no bench."""
     from calibd.config.loading import load_setup
     from calibd.formats.code_exports import check_suffix, write_codebook, write_codes
-    from calibd.runs.calibrations import find_basis
-    from calibd.runs.codebook import steering_codebook
+    from calibd.jobs.calibrations import find_basis
+    from calibd.jobs.codebook import steering_codebook
 
     check_suffix(to)
     if to.exists() and Path(source).exists() and to.samefile(source):
@@ -108,7 +108,7 @@ def _angles(text: str, option: str) -> list[float]:
 
 
 def _check_count(beams: float, option: str) -> None:
-    from calibd.runs.codebook import MOST_BEAMS
+    from calibd.jobs.codebook import MOST_BEAMS
 
     if beams >= MOST_BEAMS + 1:
         raise InputError(f"{option}: more than the limit of {MOST_BEAMS} beams")

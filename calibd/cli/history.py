@@ -10,17 +10,17 @@ import typer
 from calibd.cli import console
 from calibd.cli.console import JsonOption
 from calibd.cli.options import OutOption, RunArgument
-from calibd.runs.states import DEFAULT_OUT
+from calibd.status.states import DEFAULT_OUT
 
 if TYPE_CHECKING:
-    from calibd.runs.summary import RunInfo
+    from calibd.status.summary import RunInfo
 
 _LONGEST_NOTE = 60
 
 
 def runs(out: OutOption = DEFAULT_OUT, as_json: JsonOption = False) -> None:
     """List the stored runs, oldest first."""
-    from calibd.runs.store import Store
+    from calibd.store.store import Store
 
     found = []
     if Store.exists(out):
@@ -41,9 +41,9 @@ def report(
     as_json: JsonOption = False,
 ) -> None:
     """Write a run's report as one self-contained HTML page, and print its path."""
-    from calibd.runs.calibrations import run_id
-    from calibd.runs.outputs import write_report
-    from calibd.runs.store import Store
+    from calibd.jobs.calibrations import run_id
+    from calibd.jobs.outputs import write_report
+    from calibd.store.store import Store
 
     with Store(out, create=False) as store:
         number = run_id(store, run)

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from calibd.errors import CalibdError, InputError
-from calibd.runs.signals import Interrupter, handling, stopped_by
+from calibd.signals import Interrupter, handling, stopped_by
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _FAILED, _BAD_INPUT = 1, 2

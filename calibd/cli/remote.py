@@ -19,8 +19,8 @@ from calibd.cli.connection import (
 from calibd.cli.console import JsonOption
 from calibd.cli.results import summary_rows, tell_findings
 from calibd.errors import InputError
-from calibd.runs.states import JobKind, unsafe_lines
 from calibd.service.address import DEFAULT_ADDRESS
+from calibd.status.states import JobKind, unsafe_lines
 
 if TYPE_CHECKING:
     from calibd.service.client import Client

@@ -19,8 +19,8 @@ from calibd.cli.connection import (
     job_under_way,
 )
 from calibd.errors import CalibdError, InputError
-from calibd.runs.states import unsafe_lines
 from calibd.service.address import DEFAULT_ADDRESS
+from calibd.status.states import unsafe_lines
 
 if TYPE_CHECKING:
     from calibd.service.client import Client
@@ -92,8 +92,8 @@ def safe(
 ) -> None:
     """Emergency stop: RF off and full attenuation. A daemon also aborts its job and holds its queue."""
     if config:
-        from calibd.runs.api import Lab
-        from calibd.runs.locks import BusyError
+        from calibd.lab import Lab
+        from calibd.locks import BusyError
 
         try:
             unconfirmed = Lab().make_safe(config)

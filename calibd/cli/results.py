@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 import typer
 
 from calibd.cli import console
-from calibd.runs.states import DEFAULT_OUT, unsafe_lines
+from calibd.status.states import DEFAULT_OUT, unsafe_lines
 
 if TYPE_CHECKING:
-    from calibd.runs.api import Lab
-    from calibd.runs.foreground import Run
-    from calibd.runs.runner import Update
-    from calibd.runs.summary import Summary
+    from calibd.jobs.foreground import Run
+    from calibd.jobs.runner import Update
+    from calibd.lab import Lab
+    from calibd.status.summary import Summary
 
 Row = tuple[str, str]
 _NOTE_WIDTH = 80
@@ -24,8 +24,8 @@ def carry_out(
     job: Callable[["Lab"], "Run"], title: str, out: Path, *, trace: bool = False, each_round: bool = False
 ) -> "Run":
     """Run a job with a progress bar, or also a line for `each_round`. Returns the run however it ended."""
-    from calibd.runs.api import Lab
-    from calibd.runs.foreground import RunError
+    from calibd.jobs.foreground import RunError
+    from calibd.lab import Lab
 
     last: Update | None = None
     with console.progress(title) as advance:

@@ -9,11 +9,11 @@ from calibd.cli.console import JsonOption
 from calibd.cli.options import OutOption, ReadingsOption, RunArgument, SteerOption, TraceOption, table
 from calibd.cli.results import carry_out, conclude
 from calibd.errors import InputError
-from calibd.runs.states import DEFAULT_OUT
+from calibd.status.states import DEFAULT_OUT
 
 if TYPE_CHECKING:
-    from calibd.runs.api import Lab
-    from calibd.runs.foreground import Run
+    from calibd.jobs.foreground import Run
+    from calibd.lab import Lab
 
 
 def run(

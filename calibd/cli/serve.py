@@ -9,8 +9,8 @@ import typer
 
 from calibd.cli import console
 from calibd.cli.options import OutOption, TraceOption
-from calibd.runs.states import DEFAULT_OUT
 from calibd.service.address import DEFAULT_ADDRESS, Address
+from calibd.status.states import DEFAULT_OUT
 
 
 class _ToConsole(logging.Handler):
@@ -37,9 +37,9 @@ def serve(
 ) -> None:
     """Own a bench, and run jobs on it for remote clients. Starts and ends in the safe state."""
     from calibd.config.loading import load_setup
-    from calibd.runs.demo import demo_setup
-    from calibd.runs.signals import on_signals
-    from calibd.service.daemon import Daemon
+    from calibd.jobs.demo import demo_setup
+    from calibd.service.server.daemon import Daemon
+    from calibd.signals import on_signals
 
     address = Address.parse(bind)
     setup = load_setup(config) if config else demo_setup()

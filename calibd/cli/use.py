@@ -17,7 +17,7 @@ from calibd.cli.options import (
     table,
 )
 from calibd.cli.results import carry_out, conclude
-from calibd.runs.states import DEFAULT_OUT
+from calibd.status.states import DEFAULT_OUT
 
 
 def apply(
@@ -85,7 +85,7 @@ def reference(
 ) -> None:
     """Capture the probe path while the array is known good, so that later runs need no field model."""
     from calibd.config.loading import load_setup
-    from calibd.runs.outputs import write_reference
+    from calibd.jobs.outputs import write_reference
 
     setup = load_setup(config)
     budget = table(max_readings=max_readings)

@@ -14,7 +14,7 @@ from calibd.errors import InputError
 from calibd.formats.atomic import write_atomically
 from calibd.formats.exports import csv_text, heading
 from calibd.formats.sheet import TABLE_VERSION
-from calibd.runs.codebook import Codebook
+from calibd.jobs.codebook import Codebook
 
 _CODES = ("attenuator_codes", "attenuation_db", "phase_codes")
 _OF_A_BEAM = ("steer_deg", "steer_azimuth_deg", "expected_error", "common_gain_db", "common_phase_deg")

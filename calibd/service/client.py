@@ -13,8 +13,6 @@ import zmq
 from pydantic import BaseModel
 
 from calibd.errors import CalibdError, InputError
-from calibd.runs.states import JobKind
-from calibd.runs.summary import Summary
 from calibd.service.address import DEFAULT_ADDRESS, Address
 from calibd.service.keys import ClientKey
 from calibd.service.protocol import (
@@ -29,6 +27,8 @@ from calibd.service.protocol import (
     Snapshot,
     Status,
 )
+from calibd.status.states import JobKind
+from calibd.status.summary import Summary
 
 _Reply = TypeVar("_Reply", bound=BaseModel)
 _SENDINGS = 3

@@ -41,7 +41,7 @@ def emulate(
 ) -> None:
     """Serve emulated instruments on one simulated array, and write their configuration."""
     from calibd.formats.atomic import write_atomically
-    from calibd.runs.signals import on_signals
+    from calibd.signals import on_signals
     from calibd_sim.emulators.bench import EmulatedBench
 
     named = {

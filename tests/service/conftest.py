@@ -3,24 +3,20 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 
-from benchmarks._daemons import BareClient
 from calibd.service.address import Address
-from calibd.service.daemon import Daemon
-from tests.runs.simulated import Hardware
-
-
-@pytest.fixture
-def hardware(monkeypatch):
-    return Hardware(monkeypatch)
+from calibd.service.server.daemon import Daemon
+from tests.support.daemons import BareClient
 
 
 @pytest.fixture
 def serving(hardware, tmp_path, monkeypatch):
     """Starts a daemon on a thread, with reports left undrawn."""
     for module in ("handlers", "worker"):
-        monkeypatch.setattr(f"calibd.service.{module}.render_apart", lambda view: f"report of run {view.run}")
-    monkeypatch.setattr("calibd.service.daemon._POLL_MS", 5)
-    monkeypatch.setattr("calibd.service.daemon._SECONDS_BETWEEN_STATUS_EVENTS", 0.05)
+        monkeypatch.setattr(
+            f"calibd.service.server.{module}.render_apart", lambda view: f"report of run {view.run}"
+        )
+    monkeypatch.setattr("calibd.service.server.daemon._POLL_MS", 5)
+    monkeypatch.setattr("calibd.service.server.daemon._SECONDS_BETWEEN_STATUS_EVENTS", 0.05)
 
     @contextmanager
     def serve(address="127.0.0.1:0", keys=None, setup=hardware.setup):

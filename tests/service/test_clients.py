@@ -12,17 +12,17 @@ from pathlib import Path
 import pytest
 import zmq
 
-from benchmarks._daemons import BareClient, wait_until
 from calibd.cli.live_view import chart
 from calibd.cli.main import main
 from calibd.formats import calibration_file
-from calibd.runs.runner import Update
-from calibd.runs.steering import Steering
-from calibd.runs.summary import RunInfo
-from calibd.service.active import ActiveJob
+from calibd.jobs.control import Steering
+from calibd.jobs.runner import Update
 from calibd.service.client import Client, NoReplyError
 from calibd.service.protocol import Snapshot
-from tests.runs.simulated import READINGS
+from calibd.service.server.active import ActiveJob
+from calibd.status.summary import RunInfo
+from tests.support.daemons import BareClient, wait_until
+from tests.support.hardware import READINGS
 
 
 def test_events_are_numbered_and_tell_the_whole_job(call, daemon):

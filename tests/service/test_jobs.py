@@ -5,14 +5,14 @@ import threading
 
 import pytest
 
-from benchmarks._daemons import BareClient, wait_until
 from calibd.config.loading import Setup, parse_setup
 from calibd.errors import InstrumentError
 from calibd.formats import calibration_file
-from calibd.runs.database import StoreError
-from calibd.runs.locks import BusyError
+from calibd.locks import BusyError
 from calibd.service.protocol import LONGEST_QUEUE, Code
-from tests.runs.simulated import READINGS
+from calibd.store.database import StoreError
+from tests.support.daemons import BareClient, wait_until
+from tests.support.hardware import READINGS
 
 
 def submit(call, kind="calibrate", **params):
@@ -131,7 +131,7 @@ def test_paused_tracking_holds_the_undithered_beam_that_stop_leaves(call, hardwa
 
 
 def test_paused_tracking_puts_right_an_attenuator_that_reboots(call, hardware, monkeypatch, caplog):
-    monkeypatch.setattr("calibd.runs.runner._WATCH_BEAM_EVERY_S", 0.01)
+    monkeypatch.setattr("calibd.jobs.runner._WATCH_BEAM_EVERY_S", 0.01)
     job = start_tracking(call)
     call("pause", job=job)
     assert call.until(job, "paused")["basis"] == "run 1"
@@ -259,7 +259,7 @@ def test_a_daemon_that_cannot_open_its_store_still_makes_the_bench_safe(serving,
     def full_disk(_):
         raise StoreError("the disk is full")
 
-    monkeypatch.setattr("calibd.service.daemon.Store", full_disk)
+    monkeypatch.setattr("calibd.service.server.daemon.Store", full_disk)
     with pytest.raises(StoreError), serving():
         pass
     assert hardware.is_safe

@@ -3,13 +3,13 @@ import os
 import pytest
 import zmq
 
-from benchmarks._daemons import wait_until
 from calibd.errors import InputError
 from calibd.service.address import Address
 from calibd.service.client import Client, NoReplyError
 from calibd.service.keys import ClientKey, add_client, remove_client
 from calibd.service.protocol import METHODS, Code, RefusedError, Status
-from calibd.service.sockets import check_exposure
+from calibd.service.server.sockets import check_exposure
+from tests.support.daemons import wait_until
 
 
 @pytest.fixture

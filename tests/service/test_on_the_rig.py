@@ -8,7 +8,7 @@ from functools import partial
 
 import pytest
 
-from benchmarks._daemons import BareClient, DaemonProcess
+from tests.support.daemons import BareClient, DaemonProcess
 
 pytestmark = pytest.mark.shared
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import pytest
 
-from benchmarks._daemons import DaemonProcess
 from benchmarks.kills import kill_and_resume
-from calibd.runs.api import Lab
-from calibd.runs.outputs import report_view
-from calibd.runs.store import Store
-from calibd.service.report_process import render_apart
-from tests.runs.simulated import quick_bench
+from calibd.jobs.outputs import report_view
+from calibd.lab import Lab
+from calibd.service.server.report_process import render_apart
+from calibd.store.store import Store
+from tests.support.daemons import DaemonProcess
+from tests.support.hardware import quick_bench
 
 
 def test_kills_lose_nothing(tmp_path):

@@ -10,9 +10,7 @@ import zmq
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks._daemons import BareClient
 from calibd.errors import CalibdError
-from calibd.service import rpc
 from calibd.service.manual import protocol_page, schema_text
 from calibd.service.protocol import (
     LARGEST_FRAME_BYTES,
@@ -21,6 +19,8 @@ from calibd.service.protocol import (
     Code,
     RefusedError,
 )
+from calibd.service.server import rpc
+from tests.support.daemons import BareClient
 
 STATUS = {"jsonrpc": "2.0", "id": 7, "method": "status"}
 JSON = st.recursive(

@@ -1,0 +1,214 @@
+"""The first hour at a bench: who answers, what moves the probe, and what a calibration will cost."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from calibd.array.controls import States
+from calibd.array.numbering import name_elements, numbers_of
+from calibd.bench.bench import Bench
+from calibd.calibration.dither import table_states
+from calibd.calibration.forecast import readings_needed
+from calibd.calibration.plan import Plan, plan_readings
+from calibd.check.channels import ChannelSurvey, survey_channels
+from calibd.check.steps import LONGEST_WAIT_S, Clock, StepResponse, measure_steps
+from calibd.config.loading import Setup
+from calibd.errors import CalibdError, InputError
+from calibd.jobs.control import Steering
+from calibd.jobs.job import owning_bench
+from calibd.records import Bools, Complexes, Floats
+from calibd.signals import on_signals
+
+Tell = Callable[[int, str], None]
+"""Given the readings so far, and what is being done."""
+
+_TIMED_READINGS = 16
+_FAIR_ERROR = 0.05
+_LOWEST_SNR = 1e-4
+
+
+@dataclass
+class Findings:
+    """A figure is None if the check did not get that far. Elements count from 1."""
+
+    instruments: dict[str, str] = field(default_factory=dict)
+    readings: int = 0
+    snr_db: float | None = None
+    """Of one reading of one typical element at full level."""
+    extra_settle_s: float | None = None
+    silent_attenuators: list[int] = field(default_factory=list)
+    silent_shifters: list[int] = field(default_factory=list)
+    unconfirmed_elements: list[int] | None = None
+    reading_time_s: float | None = None
+    planned_readings: int | None = None
+    planned_minutes: float | None = None
+    target_error: float | None = None
+    needed_readings: int | None = None
+    """For noise to leave no more than `target_error`."""
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def check_files(setup: Setup) -> Findings:
+    """All that can be known with no instrument. Bad input raises."""
+    return _prepare(setup)[0]
+
+
+def check_bench(
+    setup: Setup, bench: Bench, tell: Tell = lambda readings, doing: None, clock: Clock | None = None
+) -> Findings:
+    """Bad input raises before any instrument is touched. After that, every end leaves the safe state."""
+    findings, plan, path = _prepare(setup)
+    steering = Steering()
+    with owning_bench(bench), on_signals(lambda name: steering.cancel(f"The check was stopped by {name}.")):
+        bench.should_stop = lambda: steering.cancelled is not None
+        try:
+            _Check(setup, bench, findings, steering, tell, clock or Clock()).run(plan, path)
+        except CalibdError as error:
+            findings.problems += str(error).splitlines()
+        finally:
+            _leave_safe(bench, findings)
+    return findings
+
+
+def _prepare(setup: Setup) -> tuple[Findings, Plan, Complexes]:
+    findings = Findings()
+    problem = setup.problem(with_path=False, warn=findings.warnings.append)
+    plan = plan_readings(problem, setup.config.calibration)
+    findings.planned_readings = plan.total
+    try:
+        return findings, plan, setup.probe_paths()[0].values
+    except InputError as error:  # a reference that is yet to be captured
+        findings.warnings += error.problems
+        return findings, plan, problem.bands[0].path.values
+
+
+def _leave_safe(bench: Bench, findings: Findings) -> None:
+    faults = bench.faults
+    if faults and not findings.problems:
+        findings.warnings.append(f"{faults} exchanges failed and were repeated; --trace shows the wire.")
+    try:
+        findings.instruments = findings.instruments or bench.identities
+        unconfirmed = bench.make_safe()
+    finally:
+        bench.close()
+    # With no failed exchange, the cause is a source that has no switch, which a bench may well have.
+    tell = findings.problems if bench.faults > faults else findings.warnings
+    tell += [f"NOT confirmed safe: {name}: {why}" for name, why in unconfirmed.items()]
+
+
+@dataclass
+class _Check:
+    setup: Setup
+    bench: Bench
+    findings: Findings
+    steering: Steering
+    tell: Tell
+    clock: Clock
+    doing: str = "connecting"
+
+    def run(self, plan: Plan, path: Complexes) -> None:
+        bench, controls, rng = self.bench, self.bench.controls[0], np.random.default_rng(0)
+        self.findings.instruments = bench.open()
+        self.steering.raise_if_cancelled()
+        bench.set_rf(True)
+        self.doing = "noise and settling"
+        steps = measure_steps(self._read, bench.apply, controls, rng, self.clock)
+        self.doing = "speed"
+        self._time(table_states(controls, _TIMED_READINGS, rng, []), plan)
+        if not steps.responds:
+            self.findings.problems.append(
+                "The probe's readings do not change with the settings by more than their noise. Is the probe "
+                "connected and triggered, RF on at this frequency, and the array powered?"
+            )
+            return
+        self._judge_settling(steps)
+        self.doing = "channels"
+        read = self._read_late if steps.extra_settle_s else self._read
+        survey = survey_channels(read, controls, path, steps, bench.power_only, rng)
+        self._judge_channels(survey)
+        self._judge_noise(survey.element_snr, plan)
+
+    def _read(self, states: States) -> Complexes:
+        blocks: list[Complexes] = []
+        while (done := sum(map(len, blocks))) < len(states):
+            self.steering.raise_if_cancelled()
+            blocks.append(self.bench.read_some(states, done)[:, 0])
+            self.findings.readings += len(blocks[-1])
+            self.tell(self.findings.readings, self.doing)
+        return np.concatenate(blocks)
+
+    def _read_late(self, states: States) -> Complexes:
+        """Makes up for slow settling or stale readings, so that the channels can still be judged."""
+        readings = []
+        for row in range(len(states)):
+            state = States.repeat(states.at(row))
+            self._read(state)
+            self.clock.sleep(min(self.findings.extra_settle_s or 0.0, LONGEST_WAIT_S))
+            readings.append(self._read(state)[0])
+        return np.array(readings)
+
+    def _time(self, states: States, plan: Plan) -> None:
+        start_s = self.clock.now_s()
+        self._read(states)
+        self.findings.reading_time_s = (self.clock.now_s() - start_s) / len(states)
+        self.findings.planned_minutes = plan.total * self.findings.reading_time_s / 60
+
+    def _judge_settling(self, steps: StepResponse) -> None:
+        if steps.wild:
+            self.findings.warnings.append("Some readings of an unchanged state were far from the others.")
+        if steps.stale:
+            self.findings.problems.append(
+                "Readings are stale: however long the wait, the first one after a change is not of the new "
+                "state. Make the probe trigger a new sweep and wait for it, with averaging off."
+            )
+            return
+        self.findings.extra_settle_s = steps.extra_settle_s
+        if steps.extra_settle_s:
+            self.findings.problems.append(
+                f"The bench has not settled when it is read: the first reading after a change is "
+                f"{steps.first_miss:.0%} off. Raise settle_s of the attenuators and phase shifters by "
+                f"{math.ceil(steps.extra_settle_s * 1e3) / 1e3:g} s, and check again."
+            )
+
+    def _judge_channels(self, survey: ChannelSurvey) -> None:
+        findings, attenuators, shifters = self.findings, survey.attenuators, survey.shifters
+        dead, advice = attenuators.silent & shifters.silent, "check its wiring and channel number."
+        causes = {
+            "Neither control of {} moves the probe: dead, very weak or not cabled.": dead,
+            "The attenuator of {} does not move the probe; " + advice: attenuators.silent & ~dead,
+            "The phase shifter of {} does not move the probe; " + advice: shifters.silent & ~dead,
+        }
+        findings.problems += [text.format(_named(marked)) for text, marked in causes.items() if marked.any()]
+        findings.silent_attenuators = list(numbers_of(attenuators.silent))
+        findings.silent_shifters = list(numbers_of(shifters.silent))
+        undecided = (attenuators.undecided | shifters.undecided) & ~(attenuators.silent | shifters.silent)
+        findings.unconfirmed_elements = list(numbers_of(undecided))
+        if undecided.any():
+            findings.warnings.append(
+                f"In this noise it is not certain that {_named(undecided)} can move the probe. Raise the "
+                "source's power, or narrow the probe's bandwidth."
+            )
+
+    def _judge_noise(self, element_snr: Floats, plan: Plan) -> None:
+        findings, tolerance = self.findings, self.setup.config.calibration.tolerance
+        element_snr = np.maximum(element_snr, _LOWEST_SNR)
+        findings.snr_db = float(10 * np.log10(np.median(element_snr)))
+        findings.target_error = tolerance or _FAIR_ERROR
+        findings.needed_readings = readings_needed(
+            element_snr,
+            findings.target_error,
+            power_only=self.bench.power_only,
+            learn_states=plan.learn_states,
+        )
+        if findings.needed_readings > plan.total:
+            (findings.problems if tolerance else findings.warnings).append(
+                f"With this noise, an error of {findings.target_error:.1%} takes about "
+                f"{findings.needed_readings} readings, but calibration.max_readings allows {plan.total}."
+            )
+
+
+def _named(marked: Bools) -> str:
+    return name_elements(numbers_of(marked))

@@ -1,0 +1,59 @@
+"""How a run is paused, stopped or aborted: others set flags, and the runner looks at them."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import TypeVar
+
+from calibd.errors import CalibdError
+from calibd.status.states import RunState
+
+_Result = TypeVar("_Result")
+
+LOOK_EVERY_S = 0.02
+
+
+class CancelledError(CalibdError):
+    """The run was told to end in the safe state."""
+
+    def __init__(self, reason: str, state: RunState, for_good: bool = False) -> None:
+        super().__init__(reason)
+        self.state, self.for_good = state, for_good
+
+
+@dataclass
+class Steering:
+    """Plain attributes and no locks, so that a signal handler may set them."""
+
+    pause: bool = False
+    stop: bool = False
+    """End a tracking run as done."""
+    cancelled: tuple[str, RunState, bool] | None = None
+
+    def cancel(self, reason: str, state: RunState = RunState.ABORTED, *, for_good: bool = False) -> None:
+        """A run that is cancelled `for_good` cannot be resumed."""
+        self.cancelled = self.cancelled or (reason, state, for_good)
+
+    def raise_if_cancelled(self) -> None:
+        if self.cancelled:
+            raise CancelledError(*self.cancelled)
+
+    def compute(self, work: Callable[[], _Result]) -> _Result:
+        """Do `work` on another thread, so that a long fit cannot delay an abort. It is then abandoned."""
+        result: Future[_Result] = Future()
+
+        def do_work() -> None:
+            try:
+                result.set_result(work())
+            except BaseException as error:
+                result.set_exception(error)
+
+        self.raise_if_cancelled()
+        thread = threading.Thread(target=do_work, name="calibd-compute", daemon=True)
+        thread.start()
+        while True:
+            thread.join(LOOK_EVERY_S)
+            self.raise_if_cancelled()
+            if result.done():
+                return result.result()

@@ -1,0 +1,107 @@
+"""The daemon: puts the parts together, and runs them until it is told to end."""
+
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Self
+
+from calibd.config.loading import Setup
+from calibd.errors import CalibdError
+from calibd.jobs.job import owning_bench
+from calibd.locks import owning
+from calibd.service.address import Address
+from calibd.service.server.events import Publisher
+from calibd.service.server.handlers import Handlers
+from calibd.service.server.request_loop import Switchboard
+from calibd.service.server.scheduler import Scheduler
+from calibd.service.server.sockets import Sockets
+from calibd.service.server.submissions import Submissions
+from calibd.service.server.worker import Worker
+from calibd.store.database import StoreError
+from calibd.store.store import Store
+
+_POLL_MS = 50
+_SECONDS_BETWEEN_STATUS_EVENTS = 1.0
+_WAIT_FOR_SAFE_STATE_S = 1.0
+# A request gives up Python's lock at every frame, and by default waits 5 ms to get it back from a busy job.
+_SWITCH_INTERVAL_S = 3e-4
+
+
+class Daemon:
+    """Owns a bench, a queue and two sockets from its construction to the end of its `with` block."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        out: Path,
+        address: Address,
+        keys_file: Path | None = None,
+        trace: Callable[[str], None] | None = None,
+    ) -> None:
+        bench = setup.bench(trace)
+        with ExitStack() as held:
+            self._sockets = held.enter_context(closing(Sockets(address, keys_file)))
+            held.enter_context(owning_bench(bench))
+            try:
+                store = held.enter_context(Store(out))
+            except StoreError:  # a full disk may be what ended the last daemon, in the middle of a job
+                with closing(bench):
+                    bench.make_safe()
+                raise
+            held.enter_context(owning(store.folder / "locks" / "queue.lock", f"the queue in {out}"))
+            store.mark_interrupted()
+            events = Publisher(self._sockets.events)
+            self._scheduler = Scheduler(store, events)
+            submissions = Submissions(setup, bench, store, self._scheduler)
+            self._handlers = Handlers(store, self._scheduler, submissions, events)
+            self._switchboard = held.enter_context(
+                closing(Switchboard(self._sockets, self._handlers.by_name, self._scheduler.lock))
+            )
+            self._worker = Worker(setup, bench, store, self._scheduler)
+            self._held = held.pop_all()
+        self.address = self._sockets.address
+        self.events_address = events.address
+        self._should_end = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._held.close()
+
+    def end(self, _signal_name: str = "") -> None:
+        """Make `serve` return. May be called from any thread, or from a signal handler."""
+        self._should_end = True
+
+    def serve(self) -> None:
+        """Starts and ends by making the bench safe. A job under way at the end is left as interrupted."""
+        scheduler = self._scheduler
+        worker = threading.Thread(target=self._worker.work, name="calibd-worker")
+        usual_interval_s = sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        worker.start()
+        try:
+            with scheduler.lock:  # so that the first reply finds the bench safe, unless an instrument hangs
+                scheduler.lock.wait_for(lambda: scheduler.bench != "making_safe", _WAIT_FOR_SAFE_STATE_S)
+            self._answer_while(lambda: worker.is_alive() and not self._should_end)
+        finally:
+            scheduler.close()
+            worker.join()
+            sys.setswitchinterval(usual_interval_s)
+        if scheduler.unconfirmed:
+            raise CalibdError("the daemon has ended with instruments that are not confirmed safe")
+        if not self._should_end:
+            raise CalibdError("the daemon's worker has failed; the bench was made safe")
+
+    def _answer_while(self, going_on: Callable[[], bool]) -> None:
+        status_due_s = 0.0
+        while going_on():
+            self._switchboard.serve(_POLL_MS)
+            if time.monotonic() >= status_due_s:
+                status_due_s = time.monotonic() + _SECONDS_BETWEEN_STATUS_EVENTS
+                self._handlers.publish_status()
+                if self._sockets.gate:
+                    self._sockets.gate.reload()

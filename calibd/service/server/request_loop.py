@@ -1,0 +1,100 @@
+"""The poller that takes requests off the ROUTER socket and sends their replies."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import zmq
+
+from calibd.service.protocol import MOST_SLOW_REQUESTS, Code, RefusedError
+from calibd.service.server import rpc
+from calibd.service.server.sockets import Sockets
+
+_LONGEST_BURST = 32
+_READABLE = {int(zmq.POLLIN), int(zmq.POLLIN | zmq.POLLOUT)}
+_SLOW_REPLIES = "inproc://slow-replies"
+
+
+class Switchboard:
+    def __init__(self, sockets: Sockets, handlers: rpc.Handlers, floor: threading.Condition) -> None:
+        """`floor` is held while requests are answered. The job waits for it whenever it reports progress."""
+        self._floor = floor
+        self._requests = sockets.requests
+        self._gate = sockets.gate
+        self._handlers = handlers
+        self._desks = ThreadPoolExecutor(2, "calibd-desk")
+        self._slow_requests = 0
+        self._slow_replies = sockets.context.socket(zmq.PULL)
+        self._slow_replies.bind(_SLOW_REPLIES)
+        self._from_desks = sockets.context.socket(zmq.PUSH)
+        self._from_desks.connect(_SLOW_REPLIES)
+        self._from_desks_lock = threading.Lock()
+        self._readers: dict[Any, Callable[[], None]] = {
+            self._requests: self._take_requests,
+            self._slow_replies: self._pass_on_slow_reply,
+        }
+        if self._gate:
+            self._readers[self._gate.socket] = self._gate.answer
+        self._polled = [(socket, zmq.POLLIN) for socket in self._readers]
+
+    def serve(self, timeout_ms: int) -> None:
+        """Deal with what is waiting, or with what comes within the time."""
+        for socket, _ in zmq.zmq_poll(self._polled, timeout_ms):
+            self._readers[socket]()
+
+    def close(self) -> None:
+        self._desks.shutdown(cancel_futures=True)
+
+    def _take_requests(self) -> None:
+        """A busy job that stands aside for a whole burst no longer snatches Python's lock at each frame."""
+        with self._floor:
+            for _ in range(_LONGEST_BURST):
+                self._take_request()
+                if self._requests.get(zmq.EVENTS) not in _READABLE:
+                    return
+
+    def _take_request(self) -> None:
+        frames = [self._requests.recv(copy=False)]
+        while frames[-1].more:
+            frames.append(self._requests.recv(copy=False))
+        role = self._gate.role(frames[-1]) if self._gate else "control"
+        if role is None:
+            return
+        parts = [frame.bytes for frame in frames]
+        # REQ puts an empty frame between the route and the request; a DEALER need not.
+        body_at = parts.index(b"", 1) + 1 if b"" in parts[1:-1] else 1
+        route, body = parts[:body_at], parts[body_at:]
+        try:
+            if len(body) != 1:
+                raise RefusedError(Code.INVALID_REQUEST, "a request is one frame")
+            message = rpc.parse(body[0])
+        except RefusedError as error:
+            self._reply(route, rpc.error_reply(error))
+            return
+        if not message.is_slow:
+            self._reply(route, message.answer(self._handlers, role == "control"))
+        elif self._slow_requests >= MOST_SLOW_REQUESTS:
+            self._reply(
+                route, message.refuse(RefusedError(Code.TOO_BUSY, "too many slow requests are waiting"))
+            )
+        else:
+            self._slow_requests += 1
+            self._desks.submit(self._answer_at_desk, route, message, role == "control")
+
+    def _answer_at_desk(self, route: list[bytes], message: rpc.Message, may_control: bool) -> None:
+        reply = message.answer(self._handlers, may_control)
+        with self._from_desks_lock:
+            self._from_desks.send_multipart([*route, reply])
+
+    def _pass_on_slow_reply(self) -> None:
+        *route, reply = self._slow_replies.recv_multipart()
+        self._slow_requests -= 1
+        self._reply(route, reply)
+
+    def _reply(self, route: list[bytes], reply: bytes) -> None:
+        """A notification has no reply, but REQ cannot go on without one, so it gets an empty frame."""
+        if reply or len(route) > 1:
+            for part in route:
+                self._requests.send(part, zmq.SNDMORE)
+            self._requests.send(reply)

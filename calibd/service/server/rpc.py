@@ -1,0 +1,147 @@
+"""JSON-RPC 2.0: from the bytes of a request to the bytes of its reply. Nothing here raises."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import from_json, to_json
+
+from calibd.errors import CalibdError, InputError
+from calibd.formats.text import suggestion
+from calibd.jobs.ending import describe_bug
+from calibd.service.protocol import (
+    DEEPEST_NESTING,
+    LARGEST_REQUEST_BYTES,
+    LONGEST_BATCH,
+    METHODS,
+    Code,
+    Params,
+    RefusedError,
+)
+from calibd.store.database import StoreError
+
+Handlers = Mapping[str, Callable[[Any], BaseModel | bytes]]
+"""By method. Each is given the validated parameters, and returns its result or the JSON of that."""
+
+_LONGEST_MESSAGE = 4000
+_MOST_PROBLEMS = 10
+_SLOW_METHODS = tuple(name for name, method in METHODS.items() if method.slow)
+
+
+class Message(NamedTuple):
+    """One request, or a batch of them."""
+
+    requests: list[Any]
+    is_batch: bool
+
+    @property
+    def is_slow(self) -> bool:
+        return any(isinstance(each, dict) and each.get("method") in _SLOW_METHODS for each in self.requests)
+
+    def answer(self, handlers: Handlers, may_control: bool) -> bytes:
+        """Empty if the message held only notifications."""
+        if not self.is_batch:
+            return _answer(self.requests[0], handlers, may_control)
+        return self._join([_answer(each, handlers, may_control) for each in self.requests])
+
+    def refuse(self, error: RefusedError) -> bytes:
+        return self._join([error_reply(error, _id_of(each)) for each in self.requests])
+
+    def _join(self, replies: list[bytes]) -> bytes:
+        joined = b",".join(filter(None, replies))
+        return b"[%b]" % joined if self.is_batch and joined else joined
+
+
+def parse(frame: bytes) -> Message:
+    """Raises RefusedError for what is not JSON or is past a limit."""
+    if len(frame) > LARGEST_REQUEST_BYTES:
+        raise RefusedError(Code.INVALID_REQUEST, f"a request may have {LARGEST_REQUEST_BYTES} bytes at most")
+    try:
+        document = from_json(frame, allow_inf_nan=False)  # has a limit on nesting of its own
+    except ValueError as error:
+        raise RefusedError(Code.PARSE_ERROR, f"not JSON: {error}") from None
+    if frame.count(b"[") + frame.count(b"{") > DEEPEST_NESTING and _depth(document) > DEEPEST_NESTING:
+        raise RefusedError(Code.INVALID_REQUEST, f"a request may be nested {DEEPEST_NESTING} deep at most")
+    if not isinstance(document, list):
+        return Message([document], is_batch=False)
+    if not 1 <= len(document) <= LONGEST_BATCH:
+        raise RefusedError(Code.INVALID_REQUEST, f"a batch has 1 to {LONGEST_BATCH} requests")
+    return Message(document, is_batch=True)
+
+
+def error_reply(error: RefusedError, request_id: object = None) -> bytes:
+    message = str(error)[:_LONGEST_MESSAGE].encode(errors="replace").decode()
+    return to_json(
+        {"jsonrpc": "2.0", "id": request_id, "error": {"code": int(error.code), "message": message}}
+    )
+
+
+def _answer(request: Any, handlers: Handlers, may_control: bool) -> bytes:
+    request_id = _id_of(request)
+    if not (
+        isinstance(request, dict)
+        and request.get("jsonrpc") == "2.0"
+        and isinstance(request.get("method"), str)
+        and request.get("id") is request_id
+    ):
+        shape = 'a request is {"jsonrpc": "2.0", "id": number or text, "method": text, "params": {...}}'
+        return error_reply(RefusedError(Code.INVALID_REQUEST, shape), request_id)
+    try:
+        result = _call(request["method"], request.get("params"), handlers, may_control)
+        encoded = result if isinstance(result, bytes) else result.model_dump_json().encode()
+        reply = b'{"jsonrpc":"2.0","id":%b,"result":%b}' % (to_json(request_id), encoded)
+    except Exception as error:  # no request may end the daemon
+        reply = error_reply(_refusal(error), request_id)
+    return reply if "id" in request else b""
+
+
+def _call(name: str, params: Any, handlers: Handlers, may_control: bool) -> BaseModel | bytes:
+    if name not in METHODS:
+        raise RefusedError(Code.NO_SUCH_METHOD, f"no method {name[:60]!r}{suggestion(name[:60], METHODS)}")
+    method = METHODS[name]
+    if method.controls and not may_control:
+        raise RefusedError(Code.READ_ONLY, f"this key is read-only, and may not call {name}")
+    absent = params in (None, [], {})
+    if absent and method.params is Params:
+        return handlers[name](None)
+    try:
+        valid = method.params.model_validate({} if absent else params)
+    except ValidationError as error:
+        raise InputError(*_problems(error)) from None
+    return handlers[name](valid)
+
+
+def _problems(error: ValidationError) -> list[str]:
+    """One for each parameter. The rest of a location names the members of a union, which no client wrote."""
+    causes: dict[str, list[str]] = {}
+    for each in error.errors(include_input=False, include_url=False)[:_MOST_PROBLEMS]:
+        causes.setdefault(".".join(map(str, ("params", *each["loc"][:1]))), []).append(each["msg"])
+    return [
+        f"{place}: {', or '.join(found).replace('or Input should ', 'or ')}"
+        for place, found in causes.items()
+    ]
+
+
+def _refusal(error: Exception) -> RefusedError:
+    if isinstance(error, RefusedError):
+        return error
+    if isinstance(error, CalibdError):
+        codes = {InputError: Code.INVALID_PARAMS, StoreError: Code.STORE_FAILED}
+        code = next((code for kind, code in codes.items() if isinstance(error, kind)), Code.WRONG_STATE)
+        return RefusedError(code, str(error))
+    return RefusedError(Code.INTERNAL_ERROR, describe_bug(error))
+
+
+def _id_of(request: Any) -> object:
+    """None unless the request has an id that can be sent back."""
+    value = request.get("id") if isinstance(request, dict) else None
+    return value if type(value) in (int, str) or (type(value) is float and math.isfinite(value)) else None
+
+
+def _depth(document: Any) -> int:
+    depth, level = 0, [document]
+    while level := [each for each in level if isinstance(each, dict | list)]:
+        depth += 1
+        level = [child for each in level for child in (each.values() if isinstance(each, dict) else each)]
+    return depth

@@ -1,0 +1,174 @@
+"""The queue and the job under way. Requests and the worker meet here, and nothing here touches hardware."""
+
+import threading
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Literal
+
+from calibd.errors import InputError
+from calibd.jobs.control import Steering
+from calibd.jobs.ending import Ending
+from calibd.jobs.runner import Update
+from calibd.service.protocol import LONGEST_QUEUE, BenchState, Code, JobStatus, RefusedError
+from calibd.service.server.active import ActiveJob, status_of
+from calibd.service.server.events import Publisher
+from calibd.status.states import NEEDS_NO_BENCH, RunState
+from calibd.store.database import StoreError
+from calibd.store.store import Store
+
+_AFTER_RESTART = "the daemon has restarted; `resume`, `submit` or `proceed` lets the queue go on"
+_AFTER_EMERGENCY = "emergency stop; `proceed` lets the queue go on"
+
+
+class Scheduler:
+    def __init__(self, store: Store, events: Publisher) -> None:
+        self._store = store
+        self._events = events
+        self.lock = threading.Condition()
+        """Guards the attributes below."""
+        waiting = reversed(store.select("served AND state = 'queued'"))
+        self.queue = {info.run: Steering() for info in waiting}
+        cut_short = store.select("served AND state = 'interrupted'", limit=LONGEST_QUEUE)
+        self.interrupted = [info.run for info in cut_short]
+        self.active: ActiveJob | None = None
+        self.held = _AFTER_EMERGENCY if store.recall("emergency") else _AFTER_RESTART if self.queue else None
+        self.bench: BenchState = "making_safe"
+        self.unconfirmed: dict[str, str] = {}
+        self._safe_wanted = True
+        self._closing = False
+
+    def job(self, job: int) -> JobStatus:
+        with self.lock:
+            if self.active and self.active.id == job:
+                return self.active.status()
+            try:
+                return status_of(self._store.info(job))
+            except InputError:
+                raise RefusedError(Code.NO_SUCH_JOB, f"there is no job {job}") from None
+
+    def check_room(self) -> None:
+        if len(self.queue) >= LONGEST_QUEUE:
+            raise RefusedError(Code.TOO_BUSY, f"the queue is full: it holds {LONGEST_QUEUE} jobs")
+
+    def enqueue(self, job: int, *, first: bool = False) -> JobStatus:
+        """For a job that the store already has as queued."""
+        with self.lock:
+            self.queue = {job: Steering()} | self.queue if first else self.queue | {job: Steering()}
+            self._end_restart_hold()
+            return self._publish(job)
+
+    def pause(self, job: int) -> JobStatus:
+        with self.lock:
+            if self.job(job).kind in NEEDS_NO_BENCH:
+                raise RefusedError(Code.WRONG_STATE, f"job {job} takes no readings, so it cannot be paused")
+            self._steering(job, "paused").pause = True
+            return self.job(job)
+
+    def resume(self, job: int) -> JobStatus:
+        with self.lock:
+            status = self.job(job)
+            if status.resumable:
+                self.check_room()
+                self._store.move(job, RunState.QUEUED, served=True)
+                return self.enqueue(job, first=True)
+            self._steering(job, "resumed").pause = False
+            self._end_restart_hold()
+            return self.job(job)
+
+    def stop(self, job: int) -> JobStatus:
+        with self.lock:
+            status = self.job(job)
+            if status.kind != "track":
+                raise RefusedError(Code.WRONG_STATE, f"only tracking can be stopped; abort job {job} instead")
+            if status.state is not RunState.DONE:
+                self._steering(job, "stopped").stop = True
+            return status
+
+    def abort(self, job: int) -> JobStatus:
+        reason = "aborted on request"
+        with self.lock:
+            status = self.job(job)
+            if job in self.queue or status.state is RunState.INTERRUPTED:
+                self._store.give_up(job, Ending(RunState.ABORTED, reason))
+                if self.queue.pop(job, None) is None:
+                    self._end_restart_hold()
+                return self._publish(job)
+            if status.state is not RunState.ABORTED:
+                self._steering(job, "aborted").cancel(reason, for_good=True)
+            return status
+
+    def emergency_stop(self) -> None:
+        with self.lock:
+            self.held = _AFTER_EMERGENCY
+            self._want_safe("emergency stop", RunState.ABORTED)
+        with suppress(StoreError):
+            self._store.remember("emergency", "stopped")
+
+    def proceed(self) -> None:
+        self._store.remember("emergency", None)
+        with self.lock:
+            self.held = None
+            self.lock.notify_all()
+
+    def close(self) -> None:
+        with self.lock:
+            self._closing = True
+            self._want_safe("the daemon was stopped", RunState.INTERRUPTED)
+
+    def next_task(self, timeout_s: float | None) -> ActiveJob | Literal["make safe", "end", "idle"]:
+        """For the worker: waits until there is something to do, or it has been idle for so long."""
+        with self.lock:
+            if not self.lock.wait_for(
+                lambda: self._safe_wanted or self._closing or (self.queue and not self.held), timeout_s
+            ):
+                return "idle"
+            if self._safe_wanted or self._closing:
+                wanted, self._safe_wanted = self._safe_wanted, False
+                return "make safe" if wanted else "end"
+            job = next(iter(self.queue))
+            self.active = ActiveJob(self._store.info(job), self.queue.pop(job))
+            self._publish(job)
+            return self.active
+
+    def note_progress(self, active: ActiveJob, update: Update) -> None:
+        with self.lock:
+            if active is self.active and active.note(update):
+                self._events.publish(job=active.status())
+
+    def note_bench(self, state: BenchState, unconfirmed: Mapping[str, str] | None = None) -> None:
+        with self.lock:
+            self.unconfirmed = dict(unconfirmed or {})
+            self.bench = "making_safe" if self._safe_wanted else "unconfirmed" if unconfirmed else state
+            self.lock.notify_all()
+
+    def note_end(self, job: int) -> None:
+        with self.lock:
+            self.active = None
+            self._publish(job)
+
+    def _steering(self, job: int, verb: str) -> Steering:
+        if self.active and self.active.id == job:
+            return self.active.steering
+        if job in self.queue:
+            return self.queue[job]
+        state = self.job(job).state
+        where = "" if state.has_ended else " in another process"
+        raise RefusedError(Code.WRONG_STATE, f"job {job} is {state}{where}, and cannot be {verb}")
+
+    def _want_safe(self, reason: str, state: RunState) -> None:
+        if self.active:
+            self.active.steering.cancel(reason, state)
+        self._safe_wanted, self.bench = True, "making_safe"
+        self.lock.notify_all()
+
+    def _end_restart_hold(self) -> None:
+        if self.held == _AFTER_RESTART:
+            self.held = None
+        self.lock.notify_all()
+
+    def _publish(self, job: int) -> JobStatus:
+        """For a job whose state has just changed."""
+        self.interrupted = [each for each in self.interrupted if each != job]
+        status = self.job(job)
+        self._events.publish(job=status)
+        return status

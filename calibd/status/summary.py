@@ -1,0 +1,111 @@
+"""A run in plain values: what `--json` prints and the daemon sends. Clients import this, so no NumPy."""
+
+from typing import TYPE_CHECKING, Any, Self
+
+from pydantic import BaseModel, ConfigDict
+
+from calibd.status.states import Kind, RunState
+
+if TYPE_CHECKING:
+    from calibd.calibration.results import Calibration, Outcome, Verification
+
+
+class Plain(BaseModel):
+    """Unknown fields are ignored, so that an older client can read a newer daemon."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True, use_attribute_docstrings=True)
+
+
+class RunInfo(Plain):
+    """Where a run stands."""
+
+    run: int
+    """The run's id, counted from 1 in each store."""
+    kind: Kind
+    state: RunState
+    readings: int
+    """How many are in the record."""
+    expected_error: float | None = None
+    """Relative rms weight error over the live elements, taking the probe path as exact."""
+    reason: str = ""
+    """Why the run is not done."""
+    resumable: bool = False
+    unconfirmed: dict[str, str] = {}
+    """Instruments that could not be confirmed safe, and why."""
+    basis: str | None = None
+    """The calibration or run that this one started from."""
+    created: str
+    """ISO 8601, in UTC."""
+    ended: str | None = None
+
+
+class Finding(Plain):
+    """A diagnosis."""
+
+    code: str
+    severity: str
+    """`note`, `warning` or `error`. A run with an error is never done."""
+    message: str
+    elements: list[int]
+    """Counted from 1."""
+
+
+class BandSummary(Plain):
+    """The result at one frequency."""
+
+    frequency_hz: float | None = None
+    expected_error: float | None = None
+    dead_elements: list[int] = []
+    """Counted from 1."""
+    attenuation_db: list[float] | None = None
+    """Each element's attenuator setting."""
+    attenuator_codes: list[int] | None = None
+    phase_codes: list[int] | None = None
+    probe_path: dict[str, str] | None = None
+    """The `model` that the result rests on, its `source`, and a `note` on what it may cost."""
+    error_budget: dict[str, Any] | None = None
+    verification: dict[str, Any] | None = None
+    """Fresh readings against the model's prediction of them."""
+
+    @classmethod
+    def of(cls, calibration: "Calibration", verification: "Verification | None") -> Self:
+        path, budget = calibration.band.path, calibration.budget
+        return cls(
+            frequency_hz=calibration.band.frequency_hz,
+            expected_error=budget.expected,
+            dead_elements=calibration.dead_elements,
+            attenuation_db=calibration.attenuation_db.tolist(),
+            attenuator_codes=calibration.state.attenuator_codes.tolist(),
+            phase_codes=calibration.state.phase_codes.tolist(),
+            probe_path={"model": path.model, "source": path.source, "note": budget.path_note},
+            error_budget=budget.model_dump(mode="json", exclude={"path_note"}),
+            verification=verification.model_dump(mode="json") if verification else None,
+        )
+
+
+class Summary(BandSummary, RunInfo):
+    """A run and its result. The fields of the first frequency, whose codes are applied, are at the top."""
+
+    diagnoses: list[Finding] = []
+    frequencies: list[BandSummary] = []
+    tracking: dict[str, Any] | None = None
+    """Corrections made, drift seen, and the sidelobe level with and without the dither."""
+    design: dict[str, Any] | None = None
+    """The result of a `synthesize` job, as `calibd synth --json` prints it."""
+    convention: str | None = None
+
+    @classmethod
+    def of_run(cls, info: RunInfo, outcome: "Outcome | None", design: dict[str, Any] | None = None) -> Self:
+        fields = dict(info) | {"design": design}
+        if outcome is None:
+            return cls(**fields)
+        checks = outcome.verifications or [None] * len(outcome.calibrations)
+        bands = [BandSummary.of(*each) for each in zip(outcome.calibrations, checks, strict=False)]
+        if bands:
+            fields |= dict(bands[0]) | {"convention": outcome.calibrations[0].convention}
+        return cls(
+            **fields,
+            diagnoses=[Finding(**each.model_dump()) for each in outcome.diagnoses],
+            frequencies=bands,
+            tracking=outcome.tracking.model_dump(mode="json") if outcome.tracking else None,
+        )

@@ -1,0 +1,165 @@
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from calibd.cli.main import main
+from calibd.cli.results import conclude
+from calibd.locks import BusyError
+from tests.support.hardware import quick_bench
+
+
+@pytest.fixture
+def calibd(tmp_path, monkeypatch, capsys):
+    """Runs a command in an empty folder that has a small bench.toml. Reports are left undrawn."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("calibd.report.page.render_report", lambda view: f"{view.state}: {view.reason}")
+    Path("bench.toml").write_text(quick_bench(dead_elements=[3]))
+
+    def run(command, status=0):
+        found, printed = main(command.split()), capsys.readouterr()
+        assert found == status, printed.err
+        return printed
+
+    return run
+
+
+def test_run_prints_one_object_with_the_promised_fields(calibd):
+    printed = calibd("run bench.toml --json --out elsewhere")
+    result = json.loads(printed.out)
+    assert (result["run"], result["state"], result["readings"]) == (1, "done", 160)
+    assert result["dead_elements"] == [3]
+    assert 0 < result["expected_error"] == result["error_budget"]["expected"] < 0.1
+    assert result["attenuation_db"] == [code / 2 for code in result["attenuator_codes"]]
+    assert result["frequencies"][0]["phase_codes"] == result["phase_codes"]
+    assert Path(result["report"]).is_relative_to(Path("elsewhere").absolute())
+    assert Path(result["report"]).read_text().startswith("done")
+    assert result["diagnoses"][0]["message"] in printed.err
+
+
+def test_a_day_at_the_bench(calibd):
+    assert "calibrate first" in calibd("apply bench.toml", 2).err
+    calibd("run bench.toml")
+    assert "run 1" in calibd("apply bench.toml --steer-deg 15").out
+    assert "passed: 20 readings" in calibd("verify bench.toml --readings 20").out
+    assert "Dither's cost" in calibd("track bench.toml --max-readings 64").out
+    assert 'model = "reference"' in calibd("reference bench.toml --good 1 --to good.json").err
+    assert "good.json" in calibd("apply bench.toml --calibration good.json").out
+    calibd("reanalyse 1")
+    kinds = [each["kind"] for each in json.loads(calibd("runs --json").out)["runs"]]
+    assert kinds == ["calibrate", "apply", "verify", "track", "reference", "apply", "reanalyse"]
+    assert len(calibd("runs").out.splitlines()) == 8
+    assert Path(calibd("report 3 --to page.html").out.strip()).read_text().startswith("done")
+
+
+@pytest.mark.parametrize(
+    ("command", "complaint"),
+    [
+        ("run", "name a configuration"),
+        ("run absent.toml", "no such file"),
+        ("run bench.toml --steer-deg nan", "steer_deg"),
+        ("run bench.toml --out bench.toml", "cannot be stored here"),
+        ("run --resume 1", "no runs are stored"),
+        ("report 1", "no runs are stored"),
+    ],
+)
+def test_bad_input_exits_2_and_leaves_nothing_behind(calibd, command, complaint):
+    assert complaint in calibd(command, 2).err
+    assert not Path("calibd-runs").exists()
+
+
+def test_an_absent_instrument_exits_1_with_its_address_and_a_report(calibd):
+    with socket.socket() as ours_but_not_listening:
+        ours_but_not_listening.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{ours_but_not_listening.getsockname()[1]}"
+        instrument = f'driver = "template", address = "socket://{address}"'
+        Path("bench.toml").write_text(
+            quick_bench().partition("attenuators")[0]
+            + f'phase_shifters = [{{ {instrument}, bits = 6, direction = "delay", set_all = "ALL {{codes}}",'
+            + ' expect = "OK" }]\n'
+            + f'probe = {{ {instrument}, format = "re,im", fetch = "READ?" }}'
+        )
+        printed = calibd("run bench.toml --json", 1)
+    result = json.loads(printed.out)
+    assert result["state"] == "failed"
+    assert address in printed.err
+    assert address in Path(result["report"]).read_text()
+
+
+def test_the_demo_shows_the_truth_before_and_after(calibd):
+    printed = calibd("demo")
+    assert printed.err.count("readings: expected error") > 2
+    lines = printed.out.splitlines()
+    before, after = (float(each.rstrip("%")) for each in lines[1].split()[-2:])
+    assert before > 50
+    assert after < 5
+    assert Path(lines[-1].removeprefix("Report: ")).is_file()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_further_signals_skip_the_report_and_lose_no_warning(calibd, hardware, monkeypatch, capsys, number):
+    said_before_the_report = []
+
+    def draw(_):
+        said_before_the_report.append(capsys.readouterr().err)
+        signal.raise_signal(number)
+
+    def conclude_after_a_signal(*arguments):
+        signal.raise_signal(number)
+        conclude(*arguments)
+
+    def jam_the_switch():
+        monkeypatch.setattr(hardware.probe, "set_rf", lambda on: None)
+        signal.raise_signal(number)
+
+    monkeypatch.setattr("calibd.report.page.render_report", draw)
+    monkeypatch.setattr("calibd.cli.run.conclude", conclude_after_a_signal)
+    hardware.at_reading(20, jam_the_switch)
+    printed = calibd("run bench.toml --json", 1)
+    result = json.loads(printed.out)
+    assert (result["run"], result["state"], result["report"]) == (1, "aborted", None)
+    assert result["unconfirmed"]
+    assert "NOT confirmed safe" in said_before_the_report[0]
+    assert "NOT confirmed safe" in printed.err
+    assert "calibd report 1" in printed.err
+
+
+@pytest.mark.parametrize(("name", "module"), [("SIGINT", "typer"), ("SIGTERM", "numpy")])
+def test_a_signal_during_start_up_gives_one_object_and_no_traceback(tmp_path, name, module):
+    script = f"""
+import signal, sys
+def interrupt(event, about):
+    if event == "import" and about[0] == "{module}":
+        signal.raise_signal(signal.{name})
+sys.addaudithook(interrupt)
+from calibd.cli.main import main
+sys.exit(main())
+"""
+    command = [sys.executable, "-c", script, "run", "bench.toml", "--json"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+    assert done.returncode == 1
+    assert done.stderr == f"error: {json.loads(done.stdout)['error']}\n"
+    assert "stopped by" in done.stderr
+
+
+def test_a_closed_pipe_ends_a_command_quietly(calibd):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "wb") as pipe:
+        command = [sys.executable, "-m", "calibd", "synth", "bench.toml", "--json"]
+        done = subprocess.run(command, stdout=pipe, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 1
+    assert "BrokenPipeError" not in done.stderr
+
+
+def test_safe_points_to_the_daemon_if_the_bench_is_in_use(calibd, monkeypatch):
+    def in_use(_):
+        raise BusyError("the bench is in use")
+
+    monkeypatch.setattr("calibd.lab.owning_bench", in_use)
+    assert "calibd safe --connect" in calibd("safe bench.toml", 1).err
