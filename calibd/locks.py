@@ -13,7 +13,7 @@ from calibd.bench.addresses import canonical_names
 from calibd.errors import CalibdError
 
 # Long enough to outlast another process that only looks, or one that has just been killed.
-_PATIENCE_S = 0.5
+_TIMEOUT_S = 0.5
 _ANYONE = 0o666
 
 
@@ -22,12 +22,12 @@ class BusyError(CalibdError):
 
 
 @contextmanager
-def owning(path: Path, what: str, patience_s: float = _PATIENCE_S) -> Iterator[None]:
+def owning(path: Path, what: str, timeout_s: float = _TIMEOUT_S) -> Iterator[None]:
     """Hold the lock at `path`, or say who holds `what`."""
     lock = FileLock(path, mode=_ANYONE, thread_local=False)
     owner_note = path.with_suffix(".owner")
     try:
-        lock.acquire(timeout=patience_s, poll_interval=0.01)
+        lock.acquire(timeout=timeout_s, poll_interval=0.01)
     except Timeout:
         owner = "another calibd"
         with suppress(OSError, ValueError):
@@ -47,7 +47,7 @@ def owning(path: Path, what: str, patience_s: float = _PATIENCE_S) -> Iterator[N
 @contextmanager
 def waiting_for(path: Path) -> Iterator[None]:
     """Hold a lock that others hold only for a moment."""
-    with owning(path, str(path.parent), patience_s=30):
+    with owning(path, str(path.parent), timeout_s=30):
         yield
 
 

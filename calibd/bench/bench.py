@@ -10,7 +10,7 @@ from calibd.array.controls import Controls, State, States
 from calibd.bench.connection import Connection, Fault
 from calibd.bench.instruments import HasSeparateSource, Instrument, KnowsTruth, Probe, Source
 from calibd.bench.overlap import Overlap
-from calibd.bench.recovery import OPENINGS_IN_A_RUN, OPENINGS_OTHERWISE, Patience
+from calibd.bench.recovery import OPENINGS_IN_A_RUN, OPENINGS_OTHERWISE, RetryPolicy
 from calibd.bench.rf import RfSwitch
 from calibd.bench.safe_state import SafeState
 from calibd.bench.wiring import WiredBank, wait_until_settled
@@ -122,7 +122,7 @@ class Bench:
         """
         block = states.take(slice(start, start + _BLOCK_READINGS))
         codes, wanted = self._channel_codes(block), len(block)
-        patience = Patience(OPENINGS_IN_A_RUN, self.should_stop)
+        retries = RetryPolicy(OPENINGS_IN_A_RUN, self.should_stop)
         readings: list[Complexes] = []
         furthest = 0
         deadline = time.monotonic() + _BLOCK_S
@@ -143,11 +143,11 @@ class Bench:
                     self._rf.connection.close()  # the probe may have failed in tuning a separate source
                 if len(readings) > furthest:
                     furthest = len(readings)
-                    patience.note_progress()
+                    retries.note_progress()
                 if fault.state_lost:
                     self.retaken += len(readings)
                     readings, wanted = [], 1
-                patience.tolerate(fault)
+                retries.tolerate(fault)
 
     def make_safe(self) -> dict[str, str]:
         """RF off, then full attenuation, both read back. Returns what is not confirmed, and why."""
@@ -242,7 +242,7 @@ class Bench:
         self._after_fault = True
 
     def _persist(self, task: Callable[[], None]) -> None:
-        Patience(OPENINGS_IN_A_RUN, self.should_stop).persist(task, self._note)
+        RetryPolicy(OPENINGS_IN_A_RUN, self.should_stop).persist(task, self._note)
 
     def _on_each(
         self,
@@ -254,7 +254,7 @@ class Bench:
 
         def outcome(connection: Connection) -> str | None:
             try:
-                Patience(OPENINGS_OTHERWISE, should_stop).persist(partial(task, connection), self._note)
+                RetryPolicy(OPENINGS_OTHERWISE, should_stop).persist(partial(task, connection), self._note)
             except Exception as error:  # even a driver's bug must not leave the other instruments unsafe
                 return str(error).removeprefix(f"{connection.name}: ") or repr(error)
             return None

@@ -21,7 +21,7 @@ class RecoveryStopped(InstrumentError):
     """The caller asked to stop while a fault was being recovered from."""
 
 
-class Patience:
+class RetryPolicy:
     """Counts the faults of one task for each connection, so that a bench of many links is no less patient."""
 
     def __init__(self, most_openings: int, should_stop: Callable[[], bool] = lambda: False) -> None:

@@ -11,7 +11,7 @@ _PHASE_GRID = 4096
 _CHUNK_ENTRIES = 2**20
 _LISTED_CODES = 4096
 # A state's share of a reading shrinks with its loss, so deep states get few of the readings.
-_SURVEY_FALL_DB = 7.0
+_FALL_OF_ODDS_DB = 7.0
 _FOCUS_WIDTH_DB = 0.75
 # Shares of the readings: near the beam's attenuation, and at full level, where the shifters show best.
 _FOCUS_SHARE = 0.35
@@ -75,7 +75,7 @@ def table_states(controls: Controls, count: int, rng: np.random.Generator, beams
         part = attenuators.parts[attenuators.part_of[elements[0]]]
         allowed = listed_codes(part)
         loss_db = part.loss_db(allowed)
-        odds = (1 - _FOCUS_SHARE - _FULL_LEVEL_SHARE) * _shares(np.exp(-loss_db / _SURVEY_FALL_DB))
+        odds = (1 - _FOCUS_SHARE - _FULL_LEVEL_SHARE) * _shares(np.exp(-loss_db / _FALL_OF_ODDS_DB))
         odds[np.argmin(loss_db)] += _FULL_LEVEL_SHARE
         for beam in beams:
             offset_db = np.abs(loss_db - part.loss_db(beam.attenuator_codes[elements[0]]))

@@ -2,7 +2,7 @@
 
 Each channel is toggled between two codes that are far apart. A complex reading is linear in the toggles, so
 many channels are tried at once, in Hadamard patterns; power is not, so there they take turns. The verdict is
-by votes over rounds, so that neither a wild reading nor an unlucky phase decides it.
+by votes over rounds, so that neither an outlier nor an unlucky phase decides it.
 """
 
 from collections.abc import Iterator
@@ -39,21 +39,21 @@ class Verdicts:
 
 
 @dataclass(frozen=True)
-class ChannelSurvey:
+class ChannelResponses:
     attenuators: Verdicts
     shifters: Verdicts
     element_snr: Floats
     """What a typical channel has on each element's path, at full level."""
 
 
-def survey_channels(
+def try_channels(
     read: Read,
     controls: Controls,
     path: Complexes,
     steps: StepResponse,
     power_only: bool,
     rng: np.random.Generator,
-) -> ChannelSurvey:
+) -> ChannelResponses:
     """`path` tells how much weaker an element may rightly be than the others."""
     noise_variance = steps.noise_variance
     trials = [
@@ -69,7 +69,7 @@ def survey_channels(
         for trial, measured in zip(trials, rounds, strict=True):
             trial.vote(measured, typical)
     element_snr = typical * np.abs(path) ** 2 / noise_variance
-    return ChannelSurvey(trials[0].verdicts(), trials[1].verdicts(), element_snr)
+    return ChannelResponses(trials[0].verdicts(), trials[1].verdicts(), element_snr)
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class _Round:
 
 
 def _typical_effect(rounds: list[_Round], plausible: float) -> float:
-    """That of the stronger control, since one may be disconnected, and capped against wild readings."""
+    """That of the stronger control, since one may be disconnected, and capped against outliers."""
     measured = max(float(np.mean(each.effect - each.noise)) for each in rounds if each.channels.size)
     return float(np.clip(measured, plausible / 1000, plausible))
 

@@ -12,11 +12,11 @@ from calibd.bench.bench import Bench
 from calibd.calibration.dither import table_states
 from calibd.calibration.forecast import readings_needed
 from calibd.calibration.plan import Plan, plan_readings
-from calibd.check.channels import ChannelSurvey, survey_channels
+from calibd.check.channels import ChannelResponses, try_channels
 from calibd.check.steps import LONGEST_WAIT_S, Clock, StepResponse, measure_steps
 from calibd.config.loading import Setup
 from calibd.errors import CalibdError, InputError
-from calibd.jobs.control import Steering
+from calibd.jobs.control import RunControl
 from calibd.jobs.job import owning_bench
 from calibd.records import Bools, Complexes, Floats
 from calibd.signals import on_signals
@@ -61,11 +61,11 @@ def check_bench(
 ) -> Findings:
     """Bad input raises before any instrument is touched. After that, every end leaves the safe state."""
     findings, plan, path = _prepare(setup)
-    steering = Steering()
-    with owning_bench(bench), on_signals(lambda name: steering.cancel(f"The check was stopped by {name}.")):
-        bench.should_stop = lambda: steering.cancelled is not None
+    control = RunControl()
+    with owning_bench(bench), on_signals(lambda name: control.cancel(f"The check was stopped by {name}.")):
+        bench.should_stop = lambda: control.cancelled is not None
         try:
-            _Check(setup, bench, findings, steering, tell, clock or Clock()).run(plan, path)
+            _Check(setup, bench, findings, control, tell, clock or Clock()).run(plan, path)
         except CalibdError as error:
             findings.problems += str(error).splitlines()
         finally:
@@ -104,7 +104,7 @@ class _Check:
     setup: Setup
     bench: Bench
     findings: Findings
-    steering: Steering
+    control: RunControl
     tell: Tell
     clock: Clock
     doing: str = "connecting"
@@ -112,7 +112,7 @@ class _Check:
     def run(self, plan: Plan, path: Complexes) -> None:
         bench, controls, rng = self.bench, self.bench.controls[0], np.random.default_rng(0)
         self.findings.instruments = bench.open()
-        self.steering.raise_if_cancelled()
+        self.control.raise_if_cancelled()
         bench.set_rf(True)
         self.doing = "noise and settling"
         steps = measure_steps(self._read, bench.apply, controls, rng, self.clock)
@@ -127,14 +127,14 @@ class _Check:
         self._judge_settling(steps)
         self.doing = "channels"
         read = self._read_late if steps.extra_settle_s else self._read
-        survey = survey_channels(read, controls, path, steps, bench.power_only, rng)
-        self._judge_channels(survey)
-        self._judge_noise(survey.element_snr, plan)
+        channels = try_channels(read, controls, path, steps, bench.power_only, rng)
+        self._judge_channels(channels)
+        self._judge_noise(channels.element_snr, plan)
 
     def _read(self, states: States) -> Complexes:
         blocks: list[Complexes] = []
         while (done := sum(map(len, blocks))) < len(states):
-            self.steering.raise_if_cancelled()
+            self.control.raise_if_cancelled()
             blocks.append(self.bench.read_some(states, done)[:, 0])
             self.findings.readings += len(blocks[-1])
             self.tell(self.findings.readings, self.doing)
@@ -157,7 +157,7 @@ class _Check:
         self.findings.planned_minutes = plan.total * self.findings.reading_time_s / 60
 
     def _judge_settling(self, steps: StepResponse) -> None:
-        if steps.wild:
+        if steps.outliers:
             self.findings.warnings.append("Some readings of an unchanged state were far from the others.")
         if steps.stale:
             self.findings.problems.append(
@@ -169,12 +169,12 @@ class _Check:
         if steps.extra_settle_s:
             self.findings.problems.append(
                 f"The bench has not settled when it is read: the first reading after a change is "
-                f"{steps.first_miss:.0%} off. Raise settle_s of the attenuators and phase shifters by "
+                f"{steps.first_error:.0%} off. Raise settle_s of the attenuators and phase shifters by "
                 f"{math.ceil(steps.extra_settle_s * 1e3) / 1e3:g} s, and check again."
             )
 
-    def _judge_channels(self, survey: ChannelSurvey) -> None:
-        findings, attenuators, shifters = self.findings, survey.attenuators, survey.shifters
+    def _judge_channels(self, channels: ChannelResponses) -> None:
+        findings, attenuators, shifters = self.findings, channels.attenuators, channels.shifters
         dead, advice = attenuators.silent & shifters.silent, "check its wiring and channel number."
         causes = {
             "Neither control of {} moves the probe: dead, very weak or not cabled.": dead,

@@ -19,8 +19,8 @@ _DELAYS_S = (0.0, 0.0, 0.01, 0.03, 0.08)
 LONGEST_WAIT_S = 0.2
 _REPEATS = 5
 _FALSE_ALARM = 1e-3
-_WILD_OVER_MEDIAN = 20.0
-_MISS_OVER_NOISE = 6.0
+_OUTLIER_OVER_MEDIAN = 20.0
+_RESIDUAL_OVER_NOISE = 6.0
 _SETTLED_WITHIN = 0.01
 _ROUNDING = 1e-12
 
@@ -39,13 +39,13 @@ class StepResponse:
     """Of the settled readings between states, less the noise."""
     responds: bool
     """Whether that is more than noise explains."""
-    first_miss: float
+    first_error: float
     """How far the first reading after a step is from the settled one, relative to the rms signal."""
     extra_settle_s: float
     """How much longer the bench should wait; 0 if the first reading is already right."""
     stale: bool
     """Waiting does not help: the first reading is that of the state before."""
-    wild: bool
+    outliers: bool
 
 
 def measure_steps(
@@ -57,23 +57,23 @@ def measure_steps(
     early, repeats = readings[:, : len(_DELAYS_S)], readings[:, len(_DELAYS_S) :]
     variances = repeats.var(axis=1, ddof=1)
     rounding = _ROUNDING * np.mean(np.abs(repeats) ** 2)
-    tame = variances <= _WILD_OVER_MEDIAN * np.median(variances) + rounding
-    noise, settled = max(float(variances[tame].mean()), rounding), repeats.mean(axis=1)
-    spread = float(settled[tame].var(ddof=1))
-    limit = fdtri(tame.sum() - 1, tame.sum() * (_REPEATS - 1), 1 - _FALSE_ALARM)
+    inliers = variances <= _OUTLIER_OVER_MEDIAN * np.median(variances) + rounding
+    noise, settled = max(float(variances[inliers].mean()), rounding), repeats.mean(axis=1)
+    spread = float(settled[inliers].var(ddof=1))
+    limit = fdtri(inliers.sum() - 1, inliers.sum() * (_REPEATS - 1), 1 - _FALSE_ALARM)
     signal = max(spread - noise / _REPEATS, 0.0)
-    allowed = max(_MISS_OVER_NOISE * noise, _SETTLED_WITHIN**2 * signal)
-    misses = np.median(np.abs(early - settled[:, None]) ** 2, axis=0)
+    allowed = max(_RESIDUAL_OVER_NOISE * noise, _SETTLED_WITHIN**2 * signal)
+    residuals = np.median(np.abs(early - settled[:, None]) ** 2, axis=0)
     # Only a run from the first reading on is settling; a later miss alone is chance.
-    unsettled = int(np.cumprod(misses > allowed).sum())
+    unsettled = int(np.cumprod(residuals > allowed).sum())
     return StepResponse(
         noise_variance=noise,
         signal_variance=signal,
         responds=bool(spread > limit * noise / _REPEATS),
-        first_miss=float(np.sqrt(misses[0] / signal)) if signal else 0.0,
+        first_error=float(np.sqrt(residuals[0] / signal)) if signal else 0.0,
         extra_settle_s=float(np.median(times_s[:, unsettled])) if unsettled else 0.0,
-        stale=unsettled == 1 and _misses_after_waiting(read, apply, states, clock) > allowed,
-        wild=not tame.all(),
+        stale=unsettled == 1 and _residual_after_waiting(read, apply, states, clock) > allowed,
+        outliers=not inliers.all(),
     )
 
 
@@ -95,11 +95,13 @@ def _follow(read: Read, state: State, clock: Clock) -> tuple[Complexes, Floats]:
     return np.concatenate(readings), np.array(times_s)
 
 
-def _misses_after_waiting(read: Read, apply: Callable[[State], None], states: States, clock: Clock) -> float:
-    misses = []
+def _residual_after_waiting(
+    read: Read, apply: Callable[[State], None], states: States, clock: Clock
+) -> float:
+    residuals = []
     for row in range(len(states)):
         apply(states.at(row))
         clock.sleep(LONGEST_WAIT_S)
         first, second = read(States.repeat(states.at(row), 2))
-        misses.append(abs(first - second) ** 2 / 2)
-    return float(np.median(misses))
+        residuals.append(abs(first - second) ** 2 / 2)
+    return float(np.median(residuals))

@@ -10,7 +10,7 @@ from calibd.bench.assembly import coverage_problems
 from calibd.bench.bench import Bench
 from calibd.bench.plugins import Driver, Role, claimed_tables, driver_names, find_driver
 from calibd.bench.settings import BankSettings
-from calibd.config.probe_path import Surroundings
+from calibd.config.probe_path import LoadContext
 from calibd.config.problems import Problems
 from calibd.config.setup import Instruments
 from calibd.config.validation import folded_keys, validated
@@ -66,13 +66,13 @@ class InstrumentTables:
                             f"{place}.states: {bank.states}: every state has the same {wanted}"
                         )
 
-    def bench(self, around: Surroundings, states: Mapping[str, tuple[Part, ...]]) -> Bench | None:
+    def bench(self, context: LoadContext, states: Mapping[str, tuple[Part, ...]]) -> Bench | None:
         """Building it finds the remaining problems. If it cannot be built, the wiring is still checked."""
         if self.instruments is None or set(self.states_named()) - set(states):
-            self.check_wiring(around.geometry.size)
+            self.check_wiring(context.geometry.size)
             return None
         with self._problems.gathering():
-            return self.instruments.bench(around, states.__getitem__)
+            return self.instruments.bench(context, states.__getitem__)
         return None
 
     def check_wiring(self, array_size: int) -> None:

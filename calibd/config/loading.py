@@ -15,7 +15,7 @@ from calibd.calibration.settings import CalibrationSettings, TrackingSettings
 from calibd.config.instrument_tables import ROLES, InstrumentTables
 from calibd.config.late_problems import late_problems
 from calibd.config.path_settings import CouplingSettings, PathSettings, ReferencePath
-from calibd.config.probe_path import Surroundings, coupling_matrices, probe_paths
+from calibd.config.probe_path import LoadContext, coupling_matrices, probe_paths
 from calibd.config.problems import Problems
 from calibd.config.setup import Config, Setup
 from calibd.config.spec import Spec, read_geometry, read_given_weights
@@ -74,9 +74,9 @@ def parse_setup(text: str, inputs: Inputs | None = None, name: str = "configurat
     states = loading.states(tables, frequencies_hz)
     bench = couplings = paths = None
     if loading.geometry is not None and frequencies_hz:
-        around = Surroundings(loading.geometry, frequencies_hz, inputs)
-        couplings, paths = loading.fields(path, coupling, around)
-        bench = tables.bench(around, states)
+        context = LoadContext(loading.geometry, frequencies_hz, inputs)
+        couplings, paths = loading.fields(path, coupling, context)
+        bench = tables.bench(context, states)
     elif loading.geometry is not None:
         tables.check_wiring(loading.geometry.size)
     if loading.problems:
@@ -148,16 +148,16 @@ class _Loading:
         return states
 
     def fields(
-        self, path: PathSettings | None, coupling: CouplingSettings | None, around: Surroundings
+        self, path: PathSettings | None, coupling: CouplingSettings | None, context: LoadContext
     ) -> tuple[tuple[Complexes, ...] | None, tuple[ProbePath, ...] | None]:
         """The coupling matrices and the probe paths."""
         couplings = paths = None
         if coupling is not None:
             with self.problems.gathering("coupling: "):
-                couplings = coupling_matrices(coupling, path, around)
+                couplings = coupling_matrices(coupling, path, context)
         if path is not None:
             # A reference that is absent or out of date must not stop `calibd reference` from replacing it.
             deferred = isinstance(path, ReferencePath)
             with suppress(InputError) if deferred else self.problems.gathering("probe_path: "):
-                paths = probe_paths(path, couplings, around)
+                paths = probe_paths(path, couplings, context)
         return couplings, paths

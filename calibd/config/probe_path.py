@@ -34,7 +34,7 @@ _WORST_CONDITION = 1e6
 
 
 @dataclass
-class Surroundings:
+class LoadContext:
     """The array among its frequencies and files. Each Touchstone file is parsed once."""
 
     geometry: Geometry
@@ -67,18 +67,18 @@ class Surroundings:
 
 
 def coupling_matrices(
-    settings: CouplingSettings, path: PathSettings | None, around: Surroundings
+    settings: CouplingSettings, path: PathSettings | None, context: LoadContext
 ) -> tuple[Complexes, ...]:
     """`currents = matrix @ waves`, for each frequency."""
     if not isinstance(settings, TouchstoneCoupling):
-        return tuple(_dipoles(around.geometry_at(each)) for each in around.frequencies_hz)
+        return tuple(_dipoles(context.geometry_at(each)) for each in context.frequencies_hz)
     if settings.element_ports is None and isinstance(path, TouchstonePath) and path.file == settings.file:
-        ports = around.element_ports(path.file, path.element_ports, path.probe_port)
+        ports = context.element_ports(path.file, path.element_ports, path.probe_port)
     else:
-        ports = around.element_ports(settings.file, settings.element_ports)
+        ports = context.element_ports(settings.file, settings.element_ports)
     matrices = []
-    for frequency_hz in around.frequencies_hz:
-        scattering = around.network(settings.file).between(ports, ports, frequency_hz)
+    for frequency_hz in context.frequencies_hz:
+        scattering = context.network(settings.file).between(ports, ports, frequency_hz)
         if not scattering.any() or ((scattering == 0) != (scattering.T == 0)).any():
             raise InputError(f"{settings.file}: part of its matrix is zero, so it was not measured whole")
         matrices.append(network_coupling(scattering))
@@ -88,25 +88,25 @@ def coupling_matrices(
 
 
 def probe_paths(
-    settings: PathSettings, couplings: Sequence[Complexes] | None, around: Surroundings
+    settings: PathSettings, couplings: Sequence[Complexes] | None, context: LoadContext
 ) -> tuple[ProbePath, ...]:
     """For each frequency. `couplings` are those of the `[coupling]` table, if there is one."""
     if isinstance(settings, GeometryPath):
         paths = [
-            _from_geometry(settings, couplings, band, around) for band in range(len(around.frequencies_hz))
+            _from_geometry(settings, couplings, band, context) for band in range(len(context.frequencies_hz))
         ]
     elif isinstance(settings, TouchstonePath):
-        paths = [_from_network(settings, each, around) for each in around.frequencies_hz]
+        paths = [_from_network(settings, each, context) for each in context.frequencies_hz]
     else:
-        paths = _from_reference(settings, around)
-    ratios = map(around.ratio, around.frequencies_hz)
+        paths = _from_reference(settings, context)
+    ratios = map(context.ratio, context.frequencies_hz)
     return tuple(_as_stated(path, settings, ratio) for path, ratio in zip(paths, ratios, strict=True))
 
 
-def no_path(settings: PathSettings, frequency_hz: float, around: Surroundings) -> ProbePath:
+def no_path(settings: PathSettings, frequency_hz: float, context: LoadContext) -> ProbePath:
     """All ones, for work that does not rest on the path or has yet to capture it."""
-    path = ProbePath(model=settings.model, values=np.ones(around.geometry.size), source="no probe path")
-    return _as_stated(path, settings.model_copy(update={"model_error": None}), around.ratio(frequency_hz))
+    path = ProbePath(model=settings.model, values=np.ones(context.geometry.size), source="no probe path")
+    return _as_stated(path, settings.model_copy(update={"model_error": None}), context.ratio(frequency_hz))
 
 
 def _as_stated(path: ProbePath, settings: PathSettings, frequency_ratio: float) -> ProbePath:
@@ -131,11 +131,11 @@ def _dipoles(geometry: Geometry) -> Complexes:
 
 
 def _from_geometry(
-    settings: GeometryPath, couplings: Sequence[Complexes] | None, band: int, around: Surroundings
+    settings: GeometryPath, couplings: Sequence[Complexes] | None, band: int, context: LoadContext
 ) -> ProbePath:
-    frequency_hz = around.frequencies_hz[band]
-    geometry = around.geometry_at(frequency_hz)
-    probe = np.multiply(settings.position_wavelengths, around.ratio(frequency_hz))
+    frequency_hz = context.frequencies_hz[band]
+    geometry = context.geometry_at(frequency_hz)
+    probe = np.multiply(settings.position_wavelengths, context.ratio(frequency_hz))
     distances = np.linalg.norm(geometry.positions_wavelengths - probe, axis=1)
     if distances.min() < _NEAREST_WAVELENGTHS:
         raise InputError(f"position_wavelengths puts the probe on element {distances.argmin() + 1}")
@@ -148,28 +148,28 @@ def _from_geometry(
     return ProbePath(model="geometry", values=values, source=source, model_error=COUPLED_ERROR)
 
 
-def _from_network(settings: TouchstonePath, frequency_hz: float, around: Surroundings) -> ProbePath:
-    ports = around.element_ports(settings.file, settings.element_ports, settings.probe_port)
-    values = around.network(settings.file).transmission(settings.probe_port, ports, frequency_hz)
+def _from_network(settings: TouchstonePath, frequency_hz: float, context: LoadContext) -> ProbePath:
+    ports = context.element_ports(settings.file, settings.element_ports, settings.probe_port)
+    values = context.network(settings.file).transmission(settings.probe_port, ports, frequency_hz)
     return ProbePath(model="touchstone", values=values, source=f"{settings.file}, port {settings.probe_port}")
 
 
-def _from_reference(settings: ReferencePath, around: Surroundings) -> list[ProbePath]:
+def _from_reference(settings: ReferencePath, context: LoadContext) -> list[ProbePath]:
     name = settings.file
     try:
-        content = around.inputs.read(name)
+        content = context.inputs.read(name)
     except InputError as error:
         raise InputError(f"{error}; `calibd reference` captures it while the array is good") from error
     captured = calibration_file.loads(content, name)
     if (model := captured[0].band.path.model) != "reference":
         raise InputError(f"{name}: is a calibration on a {model} path; `calibd reference` makes a reference")
     paths = []
-    for frequency_hz in around.frequencies_hz:
+    for frequency_hz in context.frequencies_hz:
         band = next((c.band for c in captured if is_same_frequency(c.band.frequency_hz, frequency_hz)), None)
         if band is None:
             theirs = ", ".join(ghz(each.band.frequency_hz) for each in captured)
             raise InputError(f"{name}: was captured at another frequency: {theirs}, not {ghz(frequency_hz)}")
-        if difference := geometry_difference(band.geometry, around.geometry_at(frequency_hz)):
+        if difference := geometry_difference(band.geometry, context.geometry_at(frequency_hz)):
             raise InputError(f"{name}: was captured on another array: {difference}")
         paths.append(band.path.model_copy(update={"source": f"{name}: {band.path.source}"}))
     return paths

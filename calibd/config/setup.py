@@ -22,7 +22,7 @@ from calibd.calibration.settings import CalibrationSettings, TrackingSettings
 from calibd.config import same_array
 from calibd.config.overrides import overridden
 from calibd.config.path_settings import CouplingSettings, PathSettings, ReferencePath
-from calibd.config.probe_path import Surroundings, no_path, probe_paths
+from calibd.config.probe_path import LoadContext, no_path, probe_paths
 from calibd.config.problems import Problems
 from calibd.config.spec import Spec, read_given_weights
 from calibd.errors import InputError
@@ -47,11 +47,11 @@ class Instruments:
     """The top-level tables that their drivers claim, such as `simulator`."""
 
     def bench(
-        self, around: Surroundings, load_states: LoadStates, trace: Callable[[str], None] | None = None
+        self, context: LoadContext, load_states: LoadStates, trace: Callable[[str], None] | None = None
     ) -> Bench:
-        frequencies_hz = tuple(around.frequencies_hz)
-        context = Context(frequencies_hz, around.geometry, around.inputs.read, dict(self.tables), trace)
-        return build_bench(self.attenuators, self.phase_shifters, self.probe, context, load_states)
+        frequencies_hz = tuple(context.frequencies_hz)
+        for_drivers = Context(frequencies_hz, context.geometry, context.inputs.read, dict(self.tables), trace)
+        return build_bench(self.attenuators, self.phase_shifters, self.probe, for_drivers, load_states)
 
 
 @dataclass(frozen=True)
@@ -101,11 +101,11 @@ class Setup:
 
     def bench(self, trace: Callable[[str], None] | None = None) -> Bench:
         """A new one, not yet opened. `trace` is given each line on the wire."""
-        return self.config.instruments.bench(self._around, self._states.__getitem__, trace)
+        return self.config.instruments.bench(self._context, self._states.__getitem__, trace)
 
     def probe_paths(self) -> tuple[ProbePath, ...]:
         """For each frequency. Only here is a missing or foreign reference refused."""
-        return self._paths or probe_paths(self.config.probe_path, self._couplings, self._around)
+        return self._paths or probe_paths(self.config.probe_path, self._couplings, self._context)
 
     def problem(
         self,
@@ -118,14 +118,14 @@ class Setup:
 
         Without a path it is all ones: for capturing a reference, or when only the weights matter.
         """
-        around, settings = self._around, self.config.probe_path
+        context, settings = self._context, self.config.probe_path
         if with_path:
             paths = self.probe_paths()
         else:
-            paths = tuple(no_path(settings, each, around) for each in self.frequencies_hz)
+            paths = tuple(no_path(settings, each, context) for each in self.frequencies_hz)
         bands = []
         for index, frequency_hz in enumerate(self.frequencies_hz):
-            geometry, controls = around.geometry_at(frequency_hz), self.controls[index]
+            geometry, controls = context.geometry_at(frequency_hz), self.controls[index]
             design = replace(self.spec, geometry=geometry).design(progress)
             design.require_positions(geometry)
             _check_subarrays(design, controls)
@@ -182,8 +182,8 @@ class Setup:
         )
 
     @property
-    def _around(self) -> Surroundings:
-        return Surroundings(self.geometry, self.frequencies_hz, self.inputs)
+    def _context(self) -> LoadContext:
+        return LoadContext(self.geometry, self.frequencies_hz, self.inputs)
 
 
 def _redesign(spec: Spec, band: Band, live: Bools) -> Complexes:

@@ -23,7 +23,7 @@ class CancelledError(CalibdError):
 
 
 @dataclass
-class Steering:
+class RunControl:
     """Plain attributes and no locks, so that a signal handler may set them."""
 
     pause: bool = False

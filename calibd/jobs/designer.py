@@ -5,15 +5,15 @@ from dataclasses import replace
 from calibd.calibration.problem import Problem
 from calibd.calibration.results import Diagnosis, Outcome
 from calibd.config.loading import Setup
-from calibd.jobs.control import Steering
+from calibd.jobs.control import RunControl
 from calibd.jobs.runner import Announce, Update
 from calibd.synthesis.design import Design
 
 
 class Designer:
-    def __init__(self, setup: Setup, steering: Steering, announce: Announce, start: Update) -> None:
+    def __init__(self, setup: Setup, control: RunControl, announce: Announce, start: Update) -> None:
         self._setup = setup
-        self._steering = steering
+        self._control = control
         self._announce = announce
         self._update = replace(start, stage="synthesis")
         self._warnings: list[Diagnosis] = []
@@ -32,5 +32,5 @@ class Designer:
         return outcome.model_copy(update={"diagnoses": (*self._warnings, *outcome.diagnoses)})
 
     def _progress(self, done: int, total: int, best_db: float) -> None:
-        self._steering.raise_if_cancelled()
+        self._control.raise_if_cancelled()
         self._announce(replace(self._update, note=f"step {done} of {total}, best {best_db:.2f} dB"))

@@ -9,7 +9,7 @@ from pathlib import Path
 from calibd.bench.bench import Bench
 from calibd.calibration.results import Calibration, Outcome
 from calibd.errors import CalibdError, InputError
-from calibd.jobs.control import Steering
+from calibd.jobs.control import RunControl
 from calibd.jobs.ending import describe_bug
 from calibd.jobs.execution import execute
 from calibd.jobs.job import Job, array_key, owning_bench
@@ -77,7 +77,7 @@ def perform(
             run = store.add(job, array_key(job.setup, bench)) if run is None else run
             held.enter_context(store.owning(run))
             store.move(run, RunState.RUNNING)
-            ending = execute(store, run, job, bench, signals.steering, announce)
+            ending = execute(store, run, job, bench, signals.control, announce)
         if isinstance(ending.error, InputError) and not ending.touched_bench:
             raise ending.error
         summary = Summary.of_run(store.info(run), ending.outcome)
@@ -97,7 +97,7 @@ class _Signals:
     """A signal steers the run while it lasts, and afterwards skips the report."""
 
     def __init__(self, job: Job) -> None:
-        self.steering = Steering()
+        self.control = RunControl()
         self.skipped_by = ""
         self._is_tracking = job.kind == "track"
         self._is_drawing = False
@@ -106,10 +106,10 @@ class _Signals:
         if self._is_drawing:
             self._is_drawing, self.skipped_by = False, name
             raise Interruption
-        if name == "SIGINT" and self._is_tracking and not self.steering.stop:
-            self.steering.stop = True
+        if name == "SIGINT" and self._is_tracking and not self.control.stop:
+            self.control.stop = True
         else:
-            self.steering.cancel(stopped_by(name))
+            self.control.cancel(stopped_by(name))
 
     def write_report_unless_skipped(self, store: Store, run: int) -> Path:
         try:

@@ -13,7 +13,7 @@ from calibd.calibration.diagnosis.bench_moved import moved
 from calibd.calibration.procedures.procedure import Batch, Procedure
 from calibd.calibration.results import Outcome
 from calibd.errors import CalibdError
-from calibd.jobs.control import LOOK_EVERY_S, Steering
+from calibd.jobs.control import LOOK_EVERY_S, RunControl
 from calibd.jobs.replay import Replay
 from calibd.records import Complexes
 from calibd.status.states import RunState
@@ -56,14 +56,14 @@ class Runner:
         store: Store,
         run: int,
         bench: Bench,
-        steering: Steering,
+        control: RunControl,
         announce: Announce,
         warn: Callable[[str, str], None],
     ) -> None:
         self._store = store
         self._run = run
         self._bench = bench
-        self._steering = steering
+        self._control = control
         self._announce = announce
         self._warn = warn
         self._log = ReadingLog(store.database, run, bench.controls[0].size, bench.power_only)
@@ -98,7 +98,7 @@ class Runner:
                 outcome: Outcome = end.value
                 return outcome
 
-        return self._steering.compute(send)
+        return self._control.compute(send)
 
     def _readings_for(self, batch: Batch) -> Complexes | None:
         """None if the run is stopped first."""
@@ -120,7 +120,7 @@ class Runner:
 
     def _read(self, stage: str, states: States, start: int) -> Complexes:
         """Take, store and announce the next few readings."""
-        self._steering.raise_if_cancelled()
+        self._control.raise_if_cancelled()
         if not self._source_started:
             self._bench.apply(states.at(start))  # the source must not come on into unknown settings
             self._bench.set_rf(True)
@@ -159,7 +159,7 @@ class Runner:
     def _leave_applied(self, outcome: Outcome) -> None:
         self._open()
         self._pause_if_asked()
-        self._steering.raise_if_cancelled()
+        self._control.raise_if_cancelled()
         found_off = self._rf_to_restore is False
         if found_off or (self._rf_to_restore is None and self._source_started):
             self._bench.set_rf(False)
@@ -168,11 +168,11 @@ class Runner:
             self._bench.set_rf(True)
 
     def _is_stopped(self) -> bool:
-        return self._steering.stop and self._interim is not None
+        return self._control.stop and self._interim is not None
 
     def _pause_if_asked(self) -> None:
         """Tracking holds its undithered beam. Anything else waits in the safe state."""
-        if not self._steering.pause or self._is_stopped():
+        if not self._control.pause or self._is_stopped():
             return
         if self._interim is not None:
             self._bench.apply(self._interim.state)
@@ -186,8 +186,8 @@ class Runner:
 
     def _wait_out_pause(self, look_after_bench: Callable[[], None], every_s: float) -> None:
         due_s = time.monotonic() + every_s
-        while self._steering.pause and not self._is_stopped():
-            self._steering.raise_if_cancelled()
+        while self._control.pause and not self._is_stopped():
+            self._control.raise_if_cancelled()
             if time.monotonic() >= due_s:
                 look_after_bench()
                 due_s = time.monotonic() + every_s

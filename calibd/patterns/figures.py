@@ -106,7 +106,7 @@ def aim_of(geometry: Geometry, weights: Complexes, near: Aim | None = None) -> A
 
 @dataclass(frozen=True)
 class SidelobeView:
-    """Steering rows towards a design's peak and over its sidelobes, for judging many weights quickly."""
+    """RunControl rows towards a design's peak and over its sidelobes, for judging many weights quickly."""
 
     peak: Complexes
     """Shape (elements,)."""

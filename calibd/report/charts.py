@@ -98,13 +98,13 @@ def elements_figure(calibration: Calibration, true_weights: Complexes | None) ->
     # An element that the design switches off has no gain or phase to miss.
     used = np.flatnonzero(live & (np.abs(band.weights) > 1e-3 * np.abs(band.weights).max()))
 
-    def misses(weights: Complexes) -> Complexes:
+    def against_design(weights: Complexes) -> Complexes:
         return np.asarray(weights[used] / common_gain(weights[used], band.weights[used]) / band.weights[used])
 
-    predicted = misses(band.radiated(calibration.waves()))
+    predicted = against_design(band.radiated(calibration.waves()))
     _draw_elements(grid[:, 1], used, predicted, calibration.budget.element_uncertainty[used])
     if true_weights is not None:
-        true = misses(true_weights)
+        true = against_design(true_weights)
         for axes, values in zip(grid[:, 1], (to_db(true), np.angle(true, deg=True)), strict=True):
             axes.plot(used + 1, values, "x", color=BEFORE, ms=_marker_size(used), label="simulator's truth")
     if not live.all():

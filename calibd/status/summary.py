@@ -50,7 +50,7 @@ class Finding(Plain):
     """Counted from 1."""
 
 
-class BandSummary(Plain):
+class FrequencySummary(Plain):
     """The result at one frequency."""
 
     frequency_hz: float | None = None
@@ -83,11 +83,11 @@ class BandSummary(Plain):
         )
 
 
-class Summary(BandSummary, RunInfo):
+class Summary(FrequencySummary, RunInfo):
     """A run and its result. The fields of the first frequency, whose codes are applied, are at the top."""
 
     diagnoses: list[Finding] = []
-    frequencies: list[BandSummary] = []
+    frequencies: list[FrequencySummary] = []
     tracking: dict[str, Any] | None = None
     """Corrections made, drift seen, and the sidelobe level with and without the dither."""
     design: dict[str, Any] | None = None
@@ -100,7 +100,7 @@ class Summary(BandSummary, RunInfo):
         if outcome is None:
             return cls(**fields)
         checks = outcome.verifications or [None] * len(outcome.calibrations)
-        bands = [BandSummary.of(*each) for each in zip(outcome.calibrations, checks, strict=False)]
+        bands = [FrequencySummary.of(*each) for each in zip(outcome.calibrations, checks, strict=False)]
         if bands:
             fields |= dict(bands[0]) | {"convention": outcome.calibrations[0].convention}
         return cls(

@@ -153,7 +153,7 @@ class Store:
         """A run that is under way and has no owner has lost its process."""
         under_way = "SELECT id FROM runs WHERE state IN ('running', 'paused')"
         for (run,) in self.database.rows(under_way):
-            with suppress(BusyError, OSError), self.owning(run, patience_s=0):
+            with suppress(BusyError, OSError), self.owning(run, timeout_s=0):
                 if not self.info(run).state.has_ended:
                     lost = CalibdError("its process died, or could not record the end")
                     self.finish(run, Ending(RunState.INTERRUPTED, str(lost), error=lost))

@@ -15,7 +15,7 @@ import zmq
 from calibd.cli.live_view import chart
 from calibd.cli.main import main
 from calibd.formats import calibration_file
-from calibd.jobs.control import Steering
+from calibd.jobs.control import RunControl
 from calibd.jobs.runner import Update
 from calibd.service.client import Client, NoReplyError
 from calibd.service.protocol import Snapshot
@@ -50,7 +50,7 @@ def test_a_subscriber_that_falls_behind_stalls_nothing_and_gets_a_snapshot(daemo
 
 
 def test_the_curve_of_an_endless_job_stays_short_and_whole():
-    active = ActiveJob(RunInfo(run=1, kind="track", state="running", readings=0, created=""), Steering())
+    active = ActiveJob(RunInfo(run=1, kind="track", state="running", readings=0, created=""), RunControl())
     for readings in range(1, 20_000):
         active.note(Update(1, readings=readings, error=1 / readings))
     points = [readings for readings, _ in active.convergence]

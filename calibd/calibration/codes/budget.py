@@ -17,8 +17,8 @@ def assess(band: Band, model: ArrayModel, power_only: bool, live: Bools, state: 
     """The calibration that uses these codes, with its error budget."""
     channels = band.channels(model.gains, live)
     waves, variance = channels * model.response(state), model.wave_variance(state, channels)
-    misses, unknown = _element_errors(band, waves, variance, live)
-    quantisation, estimation = _totals(misses, unknown, live)
+    known, unknown = _element_errors(band, waves, variance, live)
+    quantisation, estimation = _totals(known, unknown, live)
     path_position = _position_error(band, waves, live)
     design_db, expected_db, with_path_db = _sidelobes(band, waves, variance)
     budget = ErrorBudget(
@@ -26,7 +26,7 @@ def assess(band: Band, model: ArrayModel, power_only: bool, live: Bools, state: 
         estimation=estimation,
         expected=float(np.hypot(quantisation, estimation)),
         element_uncertainty=np.sqrt(variance) / np.where(waves != 0, np.abs(waves), 1),
-        element_error=np.sqrt(misses + unknown),
+        element_error=np.sqrt(known + unknown),
         path_position=path_position,
         path_model=band.path.model_error,
         path_note=_path_note(band, path_position),
@@ -63,7 +63,7 @@ def _unit_noise(rng: np.random.Generator, rows: int, columns: int) -> Complexes:
 
 
 def _element_errors(band: Band, waves: Complexes, variance: Floats, live: Bools) -> tuple[Floats, Floats]:
-    """Each element's known miss and its variance, as squares relative to the mean square weight."""
+    """Each element's known error and its variance, as squares relative to the mean square weight."""
     radiated, weights = band.radiated(waves) * live, band.weights * live
     gain = common_gain(radiated, weights)
     scale = abs(gain) ** 2 * np.mean(np.abs(weights[live]) ** 2)
@@ -72,9 +72,9 @@ def _element_errors(band: Band, waves: Complexes, variance: Floats, live: Bools)
     return np.abs(radiated - gain * weights) ** 2 / scale, variance / scale
 
 
-def _totals(misses: Floats, variance: Floats, live: Bools) -> tuple[float, float]:
+def _totals(known: Floats, variance: Floats, live: Bools) -> tuple[float, float]:
     not_common = 1 - 1 / live.sum()  # the common gain takes up one element's worth
-    return float(np.sqrt(misses[live].mean())), float(np.sqrt(variance[live].mean() * not_common))
+    return float(np.sqrt(known[live].mean())), float(np.sqrt(variance[live].mean() * not_common))
 
 
 def _misplaced(band: Band, offsets: Floats) -> Complexes:

@@ -61,9 +61,9 @@ def choose_codes(model: ArrayModel, channels: Complexes, target: Complexes, sear
         states = finder.nearest(gains[:, None] * wanted)
         waves = channels * model.response(states)
         achieved = waves @ target.conj() / np.vdot(target, target).real
-        misses = np.abs(waves - achieved[:, None] * target) ** 2
-        misses += np.abs(waves) ** 2 * model.table_variance(states)
-        error = misses.sum(axis=1) / np.maximum(np.abs(achieved) ** 2, np.finfo(float).eps * top**2)
+        errors = np.abs(waves - achieved[:, None] * target) ** 2
+        errors += np.abs(waves) ** 2 * model.table_variance(states)
+        error = errors.sum(axis=1) / np.maximum(np.abs(achieved) ** 2, np.finfo(float).eps * top**2)
         too_low_db = np.maximum(lowest_db - to_db(achieved / top), 0)
         return states, achieved, error / np.vdot(target, target).real + too_low_db
 
@@ -101,7 +101,7 @@ def _options(learned: LearnedStates, element: int) -> _Options:
 
 
 class _NearestStates:
-    """Looks up the pair of codes with the least expected miss; elements that are alike share one tree."""
+    """Looks up the pair of codes with the least expected error; elements that are alike share one tree."""
 
     def __init__(self, model: ArrayModel) -> None:
         self._model = model
@@ -150,7 +150,7 @@ class _NearestStates:
         if kind not in self._trees:
             _, attenuator, shifter = self._kinds[kind]
             points = np.outer(attenuator.responses, shifter.responses).ravel()
-            # A state's uncertainty lifts it out of the plane, so that the distance is the expected miss.
+            # A state's uncertainty lifts it out of the plane, so that the distance is the expected error.
             height = np.abs(points) * np.sqrt(np.add.outer(attenuator.variance, shifter.variance).ravel())
             columns = np.column_stack([points.real, points.imag, height])
             self._trees[kind] = KDTree(columns, balanced_tree=False)
@@ -166,9 +166,9 @@ def _agree_on_shared_attenuators(model: ArrayModel, state: State, aim: Complexes
         costs, phases = [], []
         for element in elements.tolist():
             attenuator, shifter = _options(model.attenuators, element), _options(model.shifters, element)
-            misses = np.abs(np.outer(attenuator.responses, shifter.responses) - aim[element]) ** 2
-            costs.append(weight[element] * misses.min(axis=1))
-            phases.append(shifter.codes[misses.argmin(axis=1)])
+            errors = np.abs(np.outer(attenuator.responses, shifter.responses) - aim[element]) ** 2
+            costs.append(weight[element] * errors.min(axis=1))
+            phases.append(shifter.codes[errors.argmin(axis=1)])
         best = np.argmin(np.sum(costs, axis=0))
         attenuator_codes[elements], phase_codes[elements] = attenuator.codes[best], np.array(phases)[:, best]
     return State(attenuator_codes=attenuator_codes, phase_codes=phase_codes)
@@ -184,8 +184,8 @@ def _refine_fine_parts(model: ArrayModel, state: State, aim: Complexes) -> State
         for side, control in enumerate(controls):
             trials = [np.tile(current, (5, 1)) for current in codes]
             trials[side] = control.shifted(codes[side], step * np.array([[0], [-1], [1], [-2], [2]]))
-            misses = np.abs(model.response(States(*trials)) - aim) ** 2
-            by_channel = np.array([np.bincount(control.channel_of, row) for row in misses])
+            errors = np.abs(model.response(States(*trials)) - aim) ** 2
+            by_channel = np.array([np.bincount(control.channel_of, row) for row in errors])
             codes[side] = trials[side][by_channel.argmin(axis=0)[control.channel_of], each]
         step //= 2
     return State(attenuator_codes=codes[0], phase_codes=codes[1])

@@ -11,7 +11,7 @@ from calibd.calibration.results import Diagnosis
 from calibd.records import Complexes
 
 _POOR_FIT_SHARE = 0.08
-_RIVAL_MISS_SHARE = 0.6
+_ALTERNATIVE_VARIANCE_SHARE = 0.6
 _FALSE_ALARM = 1e-5
 _NO_SIGNAL_ODDS = 1e-3
 _REPEATED_SHARE = 0.2
@@ -65,35 +65,39 @@ def repeated_readings(states: States, readings: Complexes) -> Diagnosis | None:
     return _FROZEN if readings.any() else _NO_SIGNAL
 
 
-def better_story(fit: Fit, states: States, readings: Complexes) -> Diagnosis | None:
+def alternative_model(fit: Fit, states: States, readings: Complexes) -> Diagnosis | None:
     """If the model fits badly, a fault of the bench that would explain the readings much better."""
     if _unexplained_share(fit, readings) < _POOR_FIT_SHARE:
         return None
-    story = _best_story(fit, states, readings)
-    if story is None and fit.used_share < 0.125:  # the fault may have begun during the run
+    fault = _best_alternative(fit, states, readings)
+    if fault is None and fit.used_share < 0.125:  # the fault may have begun during the run
         late = slice(-len(readings) // 3, None)
         fit = fit_gains(fit.model, fit.inputs[late], readings[late], fit.power_only)
-        return _best_story(fit, states.take(late), readings[late])
-    return story
+        return _best_alternative(fit, states.take(late), readings[late])
+    return fault
 
 
-def _best_story(fit: Fit, states: States, readings: Complexes) -> Diagnosis | None:
+def _best_alternative(fit: Fit, states: States, readings: Complexes) -> Diagnosis | None:
     model = fit.model
     attenuation = model.attenuators.response(states.attenuator_codes)
     phases = model.shifters.response(states.phase_codes)
-    stories = [(_LAGGING, fit.inputs[:-1], readings[1:])]
+    alternatives = [(_LAGGING, fit.inputs[:-1], readings[1:])]
     if not fit.power_only:
         everyone = tuple(range(1, len(model.gains) + 1))
-        stories.append((wrong_direction(everyone), attenuation * phases.conj(), readings))
+        alternatives.append((wrong_direction(everyone), attenuation * phases.conj(), readings))
     if np.ptp(states.attenuator_codes, axis=0).all():
-        stories.append((_frozen_bank("attenuators"), phases, readings))
-        stories.append((_frozen_bank("phase shifters"), attenuation, readings))
-    misses = [
-        fit_gains(model, inputs, values, fit.power_only).model.noise_variance for _, inputs, values in stories
+        alternatives.append((_frozen_bank("attenuators"), phases, readings))
+        alternatives.append((_frozen_bank("phase shifters"), attenuation, readings))
+    variances = [
+        fit_gains(model, inputs, values, fit.power_only).model.noise_variance
+        for _, inputs, values in alternatives
     ]
-    ratio = min(misses) / model.noise_variance
-    if ratio < _RIVAL_MISS_SHARE and fdtrc(2 * fit.freedom, 2 * fit.freedom, 1 / ratio) < _FALSE_ALARM:
-        return stories[int(np.argmin(misses))][0]
+    ratio = min(variances) / model.noise_variance
+    if (
+        ratio < _ALTERNATIVE_VARIANCE_SHARE
+        and fdtrc(2 * fit.freedom, 2 * fit.freedom, 1 / ratio) < _FALSE_ALARM
+    ):
+        return alternatives[int(np.argmin(variances))][0]
     return None
 
 

@@ -14,7 +14,7 @@ def moved(recorded: Complexes, first: Complexes, second: Complexes) -> Diagnosis
     """Compare recorded readings with two fresh passes over the same states; an error if they differ.
 
     All three have the shape (states, frequencies); about 16 varied states are enough. The two passes
-    measure the noise. One wild reading among them is forgiven.
+    measure the noise. One outlier among them is forgiven.
     """
     change = np.sum(np.abs((first + second) / 2 - recorded) ** 2, axis=1) / 1.5
     noise = np.sum(np.abs(first - second) ** 2, axis=1) / 2

@@ -150,15 +150,15 @@ def _convincing_gain(evidence: _Evidence, healthy: Complexes, faulty: Complexes,
     towards = 0.5 + 0.5 * gained / np.maximum(apart * (before + np.maximum(gained, 0)), np.finfo(float).tiny)
     seen = before + np.maximum(gained, 0) > _LEAST_EVIDENCE
     spread = 1.5 * np.median(np.abs(towards[seen] - np.median(towards[seen]))) if seen.any() else 0.0
-    doubt = np.maximum(scatter / (2 * np.sqrt(apart)), spread)
-    convincing = (gained > _LEAST_EVIDENCE) & (towards > np.maximum(0.7, _SIGMAS_OF_SCATTER * doubt))
+    uncertainty = np.maximum(scatter / (2 * np.sqrt(apart)), spread)
+    convincing = (gained > _LEAST_EVIDENCE) & (towards > np.maximum(0.7, _SIGMAS_OF_SCATTER * uncertainty))
     return np.asarray(np.where(convincing & (towards < 1.4), gained, 0.0))
 
 
 def _gather(fit: Fit, states: States) -> Iterator[tuple[int, Part, Ints, _Evidence]]:
     model, share = fit.model, information(fit.power_only)
     # What is left of the readings when all the other elements are taken out.
-    own = fit.inputs * model.gains + (fit.misses / (share * (1 - fit.used_share)))[:, None]
+    own = fit.inputs * model.gains + (fit.residuals / (share * (1 - fit.used_share)))[:, None]
     own -= own.mean(axis=0)
     sides = [(model.attenuators, states.attenuator_codes), (model.shifters, states.phase_codes)]
     for side, ((learned, codes), (other, other_codes)) in enumerate(zip(sides, sides[::-1], strict=True)):

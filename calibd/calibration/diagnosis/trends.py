@@ -1,4 +1,4 @@
-"""Patterns in what a fit misses: drift during the run, a compressing probe, scatter beyond the noise."""
+"""Patterns in a fit's residuals: drift during the run, a compressing probe, scatter beyond the noise."""
 
 from collections.abc import Iterator
 
@@ -53,8 +53,8 @@ def trend_diagnoses(fit: Fit, times: Floats, noise: Noise) -> Iterator[Diagnosis
 
 
 def _regress(fit: Fit, shapes: Complexes) -> Complexes | None:
-    """How much of each column the misses hold, if significantly more than noise would."""
-    coefficients = np.linalg.lstsq(shapes, fit.misses)[0]
+    """How much of each column the residuals hold, if significantly more than noise would."""
+    coefficients = np.linalg.lstsq(shapes, fit.residuals)[0]
     held = power(shapes @ coefficients) * len(shapes)
     freedom = 2 * information(fit.power_only) * shapes.shape[1]
     if chdtrc(freedom, 2 * held / fit.model.noise_variance) > _FALSE_ALARM:
@@ -79,9 +79,9 @@ def _element_drift(fit: Fit, times: Floats) -> Iterator[Diagnosis]:
     share, elements = information(fit.power_only), len(fit.model.gains)
     ramp = times - times.mean()
     energy = column_energy(fit.inputs) * np.mean(ramp**2)
-    held = np.abs(correlate(fit.inputs, ramp * fit.misses)) ** 2 / energy
+    held = np.abs(correlate(fit.inputs, ramp * fit.residuals)) ** 2 / energy
     # Early readings are stronger than late ones, and so is what the model misses of them.
-    expected = np.average(np.abs(fit.misses) ** 2, weights=ramp**2)
+    expected = np.average(np.abs(fit.residuals) ** 2, weights=ramp**2)
     if chdtrc(2 * elements, 2 * held.sum() / expected / 1.3) > _FALSE_ALARM:
         return
     moved = np.sum((held - expected) / energy) / np.sum(np.abs(fit.model.gains) ** 2)

@@ -7,12 +7,12 @@ from calibd.array.controls import States
 from calibd.array.units import common_gain
 from calibd.calibration.fitting.nlms import column_energy, correlate
 from calibd.calibration.fitting.residuals import (
-    are_wild,
+    are_outliers,
     direction_of,
     information,
     median_point,
-    miss,
     power,
+    residuals_of,
     sum_by_cell,
     typical_size,
 )
@@ -45,36 +45,36 @@ class DriftEstimate:
         self._cell_variance = [side.variance[live] for side in (calibrated.attenuators, calibrated.shifters)]
         # How much of each table entry's error has gone into each gain. Unlike noise, it does not average
         # out while the same states are read again and again.
-        self._leaning = [np.zeros(variance.shape, complex) for variance in self._cell_variance]
+        self._sensitivity = [np.zeros(variance.shape, complex) for variance in self._cell_variance]
         self.jumped = False
         self.signal_lost = False
 
     def update(self, states: States, readings: Complexes) -> None:
         """Take in one block of orthogonal dither."""
         predicted = self._calibrated.response(states) @ self._gains + self._calibrated.leakage
-        errors = miss(readings, predicted, self._power_only)
+        errors = residuals_of(readings, predicted, self._power_only)
         errors -= median_point(errors)
-        errors[are_wild(errors, typical_size(errors, self._power_only))] = 0
-        news, noise, leaning = self._measure(states, errors - errors.mean())
+        errors[are_outliers(errors, typical_size(errors, self._power_only))] = 0
+        innovation, noise, sensitivity = self._measure(states, errors - errors.mean())
         known = self._calibrated.gains[self._live]
         # The phases may have drifted anywhere since the calibration, so only its magnitudes count.
         expected = np.abs(known) * direction_of(self._gains[self._live])
-        level = np.average((self._gains[self._live] + news) / expected, weights=1 / noise)
+        level = np.average((self._gains[self._live] + innovation) / expected, weights=1 / noise)
         self.signal_lost = bool(abs(level) + 3 / np.sqrt(np.sum(1 / noise)) < 0.5)
-        self._allow_for_drift(news / known, noise, self._table_variance(leaning))
+        self._allow_for_drift(innovation / known, noise, self._table_variance(sensitivity))
         step = self._noise_variance / (self._noise_variance + noise)
-        self._gains[self._live] += step * news
+        self._gains[self._live] += step * innovation
         self._noise_variance = step * noise
-        for old, new in zip(self._leaning, leaning, strict=True):
+        for old, new in zip(self._sensitivity, sensitivity, strict=True):
             old += step[:, None] * (new - old)
 
-    def _table_variance(self, leaning: list[Complexes]) -> Floats:
-        pairs = zip(leaning, self._cell_variance, strict=True)
+    def _table_variance(self, sensitivity: list[Complexes]) -> Floats:
+        pairs = zip(sensitivity, self._cell_variance, strict=True)
         variance = sum(np.sum(np.abs(shares) ** 2 * variance, axis=1) for shares, variance in pairs)
         return np.asarray(_NOT_SHARED_BY_NEIGHBOURS * information(self._power_only) * variance)
 
     def _measure(self, states: States, errors: Complexes) -> tuple[Complexes, Floats, list[Complexes]]:
-        """How far the block says that each live gain is off, that figure's noise, and its leaning."""
+        """Estimate each live gain's error from one block, with its noise and its sensitivity to the tables."""
         model, live = self._calibrated, self._live
         sides = ((model.attenuators, states.attenuator_codes), (model.shifters, states.phase_codes))
         responses = [learned.response(codes)[:, live] for learned, codes in sides]
@@ -94,19 +94,19 @@ class DriftEstimate:
             weights = 1 / (tables + noise / _TYPICAL_BLOCKS_REMEMBERED)
             weights /= weights.sum(axis=0)
         shares = (weights / energy)[:, None] * np.conj(swings) * responses[0] * responses[1]
-        leaning = [
+        sensitivity = [
             sum_by_cell(learned.cells(codes)[:, live], share, learned.variance.shape[1])
             for (learned, codes), share in zip(sides, shares, strict=True)
         ]
-        return np.sum(weights * slopes, axis=0), np.sum(weights**2 * noise, axis=0), leaning
+        return np.sum(weights * slopes, axis=0), np.sum(weights**2 * noise, axis=0), sensitivity
 
-    def _allow_for_drift(self, news: Complexes, noise: Floats, tables: Floats) -> None:
+    def _allow_for_drift(self, innovation: Complexes, noise: Floats, tables: Floats) -> None:
         """Keep the step from falling to nothing, and raise it again after a jump."""
         blocks = np.clip(np.median(noise) / _NOISE_GOAL**2, 1, _MOST_BLOCKS_REMEMBERED)
         expected = noise + np.minimum(self._noise_variance, noise) + tables
-        surprise = np.abs(news - np.average(news, weights=1 / expected)) ** 2 / expected
+        surprise = np.abs(innovation - np.average(innovation, weights=1 / expected)) ** 2 / expected
         jumped = np.where(surprise > _OUTSTANDING, surprise, 0)
-        self.jumped = bool(chdtrc(2 * len(news), 2 * surprise.sum()) < _JUMP_ODDS)
+        self.jumped = bool(chdtrc(2 * len(innovation), 2 * surprise.sum()) < _JUMP_ODDS)
         if self.jumped:
             jumped = np.maximum(jumped, surprise.mean())
         self._noise_variance = np.maximum(self._noise_variance, noise / blocks) + jumped * expected
@@ -114,7 +114,7 @@ class DriftEstimate:
     @property
     def table_limit(self) -> float:
         """The relative error with which the tables let a gain be measured by this dither."""
-        return float(np.sqrt(np.median(self._table_variance(self._leaning))))
+        return float(np.sqrt(np.median(self._table_variance(self._sensitivity))))
 
     def model(self) -> ArrayModel:
         """The calibration, moved towards the loop's gains as far as they show real drift.
@@ -122,18 +122,21 @@ class DriftEstimate:
         Without this, tracking a steady array would replace a good calibration with a noisier one.
         """
         calibrated, live = self._calibrated, self._live
-        known, doubt = calibrated.gains[live], self._noise_variance + self._table_variance(self._leaning)
+        known, uncertainty = (
+            calibrated.gains[live],
+            self._noise_variance + self._table_variance(self._sensitivity),
+        )
         measured = self._gains[live]
         turn = np.exp(1j * np.angle(common_gain(measured, known)))
         drift = measured / (turn * np.sqrt(power(measured) / power(known)) * known) - 1
-        excess = np.abs(drift) ** 2 - doubt
-        outstanding = excess > _OUTSTANDING * (doubt + max(np.median(excess), 0))
-        weights = ~outstanding / (doubt + max(excess[~outstanding].mean(), 0)) ** 2
+        excess = np.abs(drift) ** 2 - uncertainty
+        outstanding = excess > _OUTSTANDING * (uncertainty + max(np.median(excess), 0))
+        weights = ~outstanding / (uncertainty + max(excess[~outstanding].mean(), 0)) ** 2
         spread = np.average(excess, weights=weights)
-        if spread < _SIGMAS_OF_REAL_DRIFT / np.sqrt(np.sum(doubt**-2)):
+        if spread < _SIGMAS_OF_REAL_DRIFT / np.sqrt(np.sum(uncertainty**-2)):
             spread = 0.0
-        trust = np.where(outstanding, 1.0, spread / (spread + doubt))
+        trust = np.where(outstanding, 1.0, spread / (spread + uncertainty))
         gains, variance = calibrated.gains.copy(), calibrated.gain_variance.copy()
         gains[live] = known * (1 + trust * drift)
-        variance[live] = (1 - trust) ** 2 * variance[live] + trust * doubt * np.abs(known) ** 2
+        variance[live] = (1 - trust) ** 2 * variance[live] + trust * uncertainty * np.abs(known) ** 2
         return calibrated.model_copy(update={"gains": gains, "gain_variance": variance})

@@ -8,7 +8,7 @@ from scipy.special import fdtrc
 from calibd.array.controls import Controls, States
 from calibd.calibration.fitting.nlms import centred_energy, column_energy, combine, correlate
 from calibd.calibration.fitting.phase_retrieval import retrieve
-from calibd.calibration.fitting.residuals import Noise, information, least_noise_variance, miss, power
+from calibd.calibration.fitting.residuals import Noise, information, least_noise_variance, power, residuals_of
 from calibd.calibration.fitting.solver import conjugate_gradients
 from calibd.calibration.model import ArrayModel, LearnedStates, cell_codes
 from calibd.records import Complexes, Floats
@@ -31,15 +31,15 @@ class Fit:
     inputs: Complexes
     """Each element's response in each reading."""
     predicted: Complexes
-    misses: Complexes
+    residuals: Complexes
     power_only: bool
     used_share: float
-    """The share of the readings' degrees of freedom that the fit took; its misses are small by as much."""
+    """The share of the readings' degrees of freedom that the fit took; its residuals are small by as much."""
 
     @property
     def freedom(self) -> float:
         """What is left to estimate the noise from, in complex readings."""
-        return information(self.power_only) * len(self.misses) * (1 - self.used_share)
+        return information(self.power_only) * len(self.residuals) * (1 - self.used_share)
 
     @property
     def fresh_variance(self) -> float:
@@ -69,10 +69,10 @@ def fit_gains(start: ArrayModel, inputs: Complexes, readings: Complexes, power_o
         field = combine(inputs, gains)
         leakage = complex(np.mean(readings - field))
     predicted = field + leakage
-    misses = miss(readings, predicted, power_only)
+    residuals = residuals_of(readings, predicted, power_only)
     share = information(power_only)
     used_share = min((len(gains) + 1) / (share * len(readings)), 0.999)
-    noise_variance = max(power(misses) / share / (1 - used_share), least_noise_variance(readings))
+    noise_variance = max(power(residuals) / share / (1 - used_share), least_noise_variance(readings))
     spread = _variance_per_noise(inputs)
     if power_only:  # the unseen part of each reading is a random one, which costs as lost readings would
         spread *= (1 - used_share / 2) / (1 - used_share) / share
@@ -84,11 +84,11 @@ def fit_gains(start: ArrayModel, inputs: Complexes, readings: Complexes, power_o
             "noise_variance": noise_variance,
         }
     )
-    return Fit(model, inputs, predicted, misses, power_only, used_share)
+    return Fit(model, inputs, predicted, residuals, power_only, used_share)
 
 
 def with_state_errors(fit: Fit, noise: Noise) -> ArrayModel:
-    """The model of gains alone, with what it misses beyond the noise put down to the shifters' states."""
+    """The model of gains alone, with its residuals beyond the noise put down to the shifters' states."""
     model = fit.model
     signal = column_energy(fit.inputs) @ np.abs(model.gains) ** 2 / len(fit.inputs)
     ratio = model.noise_variance / max(noise.variance, 1e-9 * model.noise_variance) if noise.freedom else 1.0

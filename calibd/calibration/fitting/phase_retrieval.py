@@ -18,13 +18,13 @@ def retrieve(inputs: Complexes, amplitudes: Floats) -> tuple[Complexes, complex]
     basis, triangle = qr(np.column_stack([inputs, np.ones(len(inputs))]), mode="economic")
     rng = np.random.default_rng(0)
     start = _spectral_start(basis, amplitudes)
-    best, least_miss = start, np.inf
+    best, least_residual = start, np.inf
     for _ in range(_STARTS):
         found = _project(basis, amplitudes, start)
         left = power(np.abs(basis @ found) - amplitudes)
-        if left < least_miss:
-            best, least_miss = found, left
-        if least_miss <= _CONVINCING_SHARE * np.var(amplitudes):
+        if left < least_residual:
+            best, least_residual = found, left
+        if least_residual <= _CONVINCING_SHARE * np.var(amplitudes):
             break
         start = rng.normal(size=2 * len(start)).view(complex)
     # A control that never moves makes a column repeat the leakage's; the ridge keeps that solvable.

@@ -8,8 +8,8 @@ from calibd.records import Bools, Complexes, Ints
 
 # Below this share of the signal power, rounding in the fit matters more than noise does.
 _LEAST_NOISE = 1e-12
-WILD_SIGMAS = 6.0
-_MOST_WILD_SHARE = 0.05
+OUTLIER_SIGMAS = 6.0
+_MOST_OUTLIER_SHARE = 0.05
 
 
 def information(power_only: bool) -> float:
@@ -23,7 +23,7 @@ def direction_of(values: Complexes) -> Complexes:
     return np.asarray(np.divide(values, size, out=np.ones(values.shape, complex), where=size > 0))
 
 
-def miss(readings: Complexes, predicted: Complexes, power_only: bool) -> Complexes:
+def residuals_of(readings: Complexes, predicted: Complexes, power_only: bool) -> Complexes:
     """Reading less prediction. A power reading is given the prediction's phase."""
     return np.asarray((np.abs(readings) * direction_of(predicted) if power_only else readings) - predicted)
 
@@ -34,7 +34,7 @@ def power(values: Complexes) -> float:
 
 
 def median_point(values: Complexes) -> complex:
-    """The median of each part, which wild values do not move."""
+    """The median of each part, which outliers do not move."""
     return complex(np.median(values.real), np.median(values.imag))
 
 
@@ -52,16 +52,16 @@ def least_noise_variance(readings: Complexes) -> float:
     return max(_LEAST_NOISE * power(readings), 1e-100)
 
 
-def typical_size(misses: Complexes, power_only: bool) -> float:
-    """The rms of Gaussian misses, from their median, which wild ones do not move."""
-    return float(np.median(np.abs(misses)) / (0.6745 if power_only else 0.8326))
+def typical_size(residuals: Complexes, power_only: bool) -> float:
+    """The rms of Gaussian residuals, from their median, which outliers do not move."""
+    return float(np.median(np.abs(residuals)) / (0.6745 if power_only else 0.8326))
 
 
-def are_wild(misses: Complexes, rms: float) -> Bools:
-    """Misses that noise cannot explain. If they are many, the model is at fault and only the worst count."""
-    size = np.abs(misses)
-    most = max(1, int(_MOST_WILD_SHARE * len(size)))
-    return np.asarray(size > max(WILD_SIGMAS * rms, np.sort(size)[-most - 1]))
+def are_outliers(residuals: Complexes, rms: float) -> Bools:
+    """Mark what noise cannot explain. If that is much, the model is at fault and only the worst count."""
+    size = np.abs(residuals)
+    most = max(1, int(_MOST_OUTLIER_SHARE * len(size)))
+    return np.asarray(size > max(OUTLIER_SIGMAS * rms, np.sort(size)[-most - 1]))
 
 
 @dataclass(frozen=True)

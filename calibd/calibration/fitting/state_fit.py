@@ -11,11 +11,11 @@ from calibd.calibration.fitting.residuals import (
     direction_of,
     information,
     least_noise_variance,
-    miss,
     power,
+    residuals_of,
 )
 from calibd.calibration.fitting.solver import conjugate_gradients
-from calibd.calibration.fitting.table_belief import TableBelief
+from calibd.calibration.fitting.table_posterior import TablePosterior
 from calibd.calibration.model import ArrayModel, LearnedStates
 from calibd.records import Complexes
 
@@ -32,13 +32,13 @@ class StateFit:
     def __init__(self, controls: Controls, power_only: bool) -> None:
         self._power_only = power_only
         pair = (controls.attenuators, controls.shifters)
-        self._beliefs = [
-            (side, TableBelief(part, elements, is_shifter=bool(side)))
+        self._posteriors = [
+            (side, TablePosterior(part, elements, is_shifter=bool(side)))
             for side, control in enumerate(pair)
             for part, elements in control.groups()
             if part.count > 1 and len(elements)
         ]
-        self._width = max(belief.cells for _, belief in self._beliefs)
+        self._width = max(posterior.cells for _, posterior in self._posteriors)
         self._last: Fit | None = None
 
     def fit(self, start: Fit, states: States, readings: Complexes, noise: Noise, steps: int) -> Fit:
@@ -47,7 +47,7 @@ class StateFit:
         for step in range(steps):
             self._linearise()
             self._take(self._solve())
-            in_use = sum(belief.learn_sizes() for _, belief in self._beliefs) + len(self._gains) + 1
+            in_use = sum(posterior.learn_sizes() for _, posterior in self._posteriors) + len(self._gains) + 1
             before = self._fresh_variance
             self._learn_noise(in_use, noise)
             if step >= steps // 3 and abs(self._fresh_variance / before - 1) < _SETTLED_NOISE:
@@ -58,7 +58,7 @@ class StateFit:
             self._model(start.model),
             self._inputs,
             self._predicted,
-            self._misses,
+            self._residuals,
             self._power_only,
             used_share=1 - self._noise_variance / self._fresh_variance,
         )
@@ -66,7 +66,7 @@ class StateFit:
 
     def shared_deviations(self) -> Complexes:
         """Each element's type's table, of shape (2, elements, cells): attenuators, then shifters."""
-        return self._spread([belief.shared_table(belief.tables) for _, belief in self._beliefs])
+        return self._spread([posterior.shared_table(posterior.tables) for _, posterior in self._posteriors])
 
     def forget(self) -> None:
         """Start the next fit afresh, because the last one was made on a wrong view of the parts."""
@@ -82,34 +82,42 @@ class StateFit:
         )
         self._cells = self._cells.astype(np.int32)
         if self._last is not None:
-            self._evaluate(self._gains, self._leakage, [belief.tables for _, belief in self._beliefs])
-        if self._last is None or power(self._misses) > 2 * power(start.misses) / (1 - start.used_share) ** 2:
-            for _, belief in self._beliefs:
-                belief.reset()
-            self._evaluate(model.gains, model.leakage, [belief.tables for _, belief in self._beliefs])
+            self._evaluate(
+                self._gains, self._leakage, [posterior.tables for _, posterior in self._posteriors]
+            )
+        if (
+            self._last is None
+            or power(self._residuals) > 2 * power(start.residuals) / (1 - start.used_share) ** 2
+        ):
+            for _, posterior in self._posteriors:
+                posterior.reset()
+            self._evaluate(
+                model.gains, model.leakage, [posterior.tables for _, posterior in self._posteriors]
+            )
             self._noise_variance, self._fresh_variance = model.noise_variance, start.fresh_variance
 
     def _spread(self, tables: list[Complexes]) -> Complexes:
         """Tables by type, laid out by control and element."""
         spread = np.zeros((2, self._nominal.shape[1], self._width), complex)
-        for (side, belief), table in zip(self._beliefs, tables, strict=True):
-            spread[side, belief.elements, : belief.cells] = table
+        for (side, posterior), table in zip(self._posteriors, tables, strict=True):
+            spread[side, posterior.elements, : posterior.cells] = table
         return spread
 
     def _evaluate(self, gains: Complexes, leakage: complex, tables: list[Complexes]) -> None:
         factors = np.exp(self._spread(tables)).ravel()
         self._gains, self._leakage = gains, leakage
-        for (_, belief), table in zip(self._beliefs, tables, strict=True):
-            belief.tables = table
+        for (_, posterior), table in zip(self._posteriors, tables, strict=True):
+            posterior.tables = table
         self._inputs = self._nominal * factors[self._cells[:, 0]] * factors[self._cells[:, 1]]
         self._predicted = self._inputs @ gains + leakage
-        self._misses = miss(self._readings, self._predicted, self._power_only)
+        self._residuals = residuals_of(self._readings, self._predicted, self._power_only)
 
     def _cost(self) -> float:
         prior = sum(
-            np.vdot(belief.tables, belief.prior_pull(belief.tables)).real for _, belief in self._beliefs
+            np.vdot(posterior.tables, posterior.prior_pull(posterior.tables)).real
+            for _, posterior in self._posteriors
         )
-        return float(power(self._misses) * len(self._misses) / self._noise_variance + prior)
+        return float(power(self._residuals) * len(self._residuals) / self._noise_variance + prior)
 
     def _linearise(self) -> None:
         readings, elements = self._inputs.shape
@@ -121,19 +129,19 @@ class StateFit:
         mean = (np.ones(readings) @ self._by_cell).reshape(2, elements, -1) / readings
         precision = information(self._power_only) / self._fresh_variance
         self._gain_variance = 1 / (precision * centred_energy(self._inputs))
-        for side, belief in self._beliefs:
-            here = (side, belief.elements, slice(belief.cells))
-            snr = precision * np.abs(self._gains[belief.elements]) ** 2
-            belief.condition(energy[here], mean[here], readings, snr)
+        for side, posterior in self._posteriors:
+            here = (side, posterior.elements, slice(posterior.cells))
+            snr = precision * np.abs(self._gains[posterior.elements]) ** 2
+            posterior.condition(energy[here], mean[here], readings, snr)
 
     def _split(self, step: Complexes) -> tuple[complex, Complexes, list[Complexes]]:
         """A step is the change of the mean reading, of each gain, and of each type's tables."""
-        sizes = [1, len(self._gains), *(belief.tables.size for _, belief in self._beliefs)]
+        sizes = [1, len(self._gains), *(posterior.tables.size for _, posterior in self._posteriors)]
         mean, gains, *tables = np.split(step, np.cumsum(sizes)[:-1])
         return (
             mean[0],
             gains,
-            [t.reshape(b.tables.shape) for t, (_, b) in zip(tables, self._beliefs, strict=True)],
+            [t.reshape(b.tables.shape) for t, (_, b) in zip(tables, self._posteriors, strict=True)],
         )
 
     @staticmethod
@@ -142,21 +150,21 @@ class StateFit:
 
     def _array_change(self, gains: Complexes, tables: list[Complexes]) -> Complexes:
         """The Jacobian: how the elements' sum changes in each reading."""
-        centred = [t - b.as_gain(t)[:, None] for t, (_, b) in zip(tables, self._beliefs, strict=True)]
+        centred = [t - b.as_gain(t)[:, None] for t, (_, b) in zip(tables, self._posteriors, strict=True)]
         change = self._spread(centred) * self._gains[:, None]
         change[0] += gains[:, None]
         return np.asarray(self._by_cell @ change.ravel())
 
-    def _gradient(self, misses: Complexes, tables: list[Complexes]) -> Complexes:
-        """The Jacobian's adjoint applied to `misses`, with the prior's pull on `tables` added."""
-        weighted = misses / self._noise_variance
+    def _gradient(self, residuals: Complexes, tables: list[Complexes]) -> Complexes:
+        """The Jacobian's adjoint applied to `residuals`, with the prior's pull on `tables` added."""
+        weighted = residuals / self._noise_variance
         by_cell = (self._by_cell.T @ (weighted - weighted.mean()).conj()).conj().reshape(2, -1, self._width)
         gains = by_cell[0].sum(axis=1)
         pulls = []
-        for (side, belief), table in zip(self._beliefs, tables, strict=True):
-            own = by_cell[side, belief.elements, : belief.cells]
-            own -= belief.gain_weights.conj() * gains[belief.elements, None]
-            pulls.append(own * self._gains[belief.elements, None].conj() + belief.prior_pull(table))
+        for (side, posterior), table in zip(self._posteriors, tables, strict=True):
+            own = by_cell[side, posterior.elements, : posterior.cells]
+            own -= posterior.gain_weights.conj() * gains[posterior.elements, None]
+            pulls.append(own * self._gains[posterior.elements, None].conj() + posterior.prior_pull(table))
         return self._join(weighted.sum(), gains, pulls)
 
     def _solve(self) -> Complexes:
@@ -171,10 +179,12 @@ class StateFit:
 
         def precondition(residual: Complexes) -> Complexes:
             mean, gains, tables = self._split(residual)
-            solved = [belief.precondition(t) for t, (_, belief) in zip(tables, self._beliefs, strict=True)]
+            solved = [
+                posterior.precondition(t) for t, (_, posterior) in zip(tables, self._posteriors, strict=True)
+            ]
             return self._join(mean * mean_variance, gains * self._gain_variance, solved)
 
-        downhill = self._gradient(self._misses, [-belief.tables for _, belief in self._beliefs])
+        downhill = self._gradient(self._residuals, [-posterior.tables for _, posterior in self._posteriors])
         return conjugate_gradients(curvature, precondition, downhill, reduction=1e-3, enough=0.3, most=80)
 
     def _take(self, step: Complexes) -> None:
@@ -182,10 +192,10 @@ class StateFit:
         mean, gain_step, table_steps = self._split(step)
         leakage_step = mean - self._array_change(gain_step, table_steps).mean()
         as_gain = np.zeros(len(gain_step), complex)
-        for (_, belief), table in zip(self._beliefs, table_steps, strict=True):
-            as_gain[belief.elements] += belief.as_gain(table)
+        for (_, posterior), table in zip(self._posteriors, table_steps, strict=True):
+            as_gain[posterior.elements] += posterior.as_gain(table)
         gains, leakage, cost = self._gains, self._leakage, self._cost()
-        tables = [belief.tables for _, belief in self._beliefs]
+        tables = [posterior.tables for _, posterior in self._posteriors]
         longest = max(1.0, *(np.abs(table).max() for table in table_steps))
         for length in [*(0.5 ** np.arange(_HALVINGS) / longest), 0.0]:
             self._evaluate(
@@ -197,7 +207,7 @@ class StateFit:
                 return
 
     def _learn_noise(self, parameters_in_use: float, repeats: Noise) -> None:
-        readings = information(self._power_only) * len(self._misses)
+        readings = information(self._power_only) * len(self._residuals)
 
         def with_the_others(noise_variance: float) -> float:
             """The noise that one element sees: the receiver's, and what is unknown of the rest."""
@@ -208,7 +218,7 @@ class StateFit:
             return min(fresh, noise_variance / (1 - _MOST_USED_SHARE))
 
         freedom = readings * self._noise_variance / with_the_others(self._noise_variance)
-        squares = power(self._misses) * len(self._misses) + repeats.variance * repeats.freedom
+        squares = power(self._residuals) * len(self._residuals) + repeats.variance * repeats.freedom
         self._noise_variance = max(
             squares / (freedom + repeats.freedom), least_noise_variance(self._readings)
         )
@@ -216,10 +226,10 @@ class StateFit:
 
     def _model(self, start: ArrayModel) -> ArrayModel:
         gains = self._gains.copy()
-        for _, belief in self._beliefs:
-            gains[belief.elements] *= np.exp(belief.as_gain(belief.tables))
-        deviation = self._spread([b.tables - b.as_gain(b.tables)[:, None] for _, b in self._beliefs])
-        variance = self._spread([belief.variance() for _, belief in self._beliefs]).real
+        for _, posterior in self._posteriors:
+            gains[posterior.elements] *= np.exp(posterior.as_gain(posterior.tables))
+        deviation = self._spread([b.tables - b.as_gain(b.tables)[:, None] for _, b in self._posteriors])
+        variance = self._spread([posterior.variance() for _, posterior in self._posteriors]).real
 
         def learned(side: int, nominal: LearnedStates) -> LearnedStates:
             here = (side, slice(None), slice(nominal.deviation.shape[1]))

@@ -12,7 +12,7 @@ from calibd.calibration.diagnosis.verdict import GAINS_ONLY_NOTE, POWER_ONLY_NOT
 from calibd.calibration.fitting.residuals import Noise
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.problem import Band, Problem
-from calibd.calibration.procedures.model_fitter import Analysis, Analyst
+from calibd.calibration.procedures.model_fitter import Analysis, ModelFitter
 from calibd.calibration.results import Calibration, Diagnosis, Outcome, Progress
 from calibd.calibration.settings import CalibrationSettings
 from calibd.records import Complexes
@@ -31,7 +31,7 @@ class Interim:
     enough: bool = False
 
 
-class Learner:
+class CalibrationFitter:
     """Analyses every frequency of one run."""
 
     def __init__(
@@ -44,7 +44,9 @@ class Learner:
     ) -> None:
         self._problem, self._settings, self._learn_states = problem, settings, learn_states
         self._locate = locate or (lambda index, _: problem.bands[index])
-        self._analysts = [Analyst(band.controls, problem.power_only, learn_states) for band in problem.bands]
+        self._analysts = [
+            ModelFitter(band.controls, problem.power_only, learn_states) for band in problem.bands
+        ]
         self._noise = [Noise.of_repeats(column, problem.power_only) for column in repeats.T]
 
     def _analyse(self, states: States, readings: Complexes, final: bool) -> list[Analysis]:

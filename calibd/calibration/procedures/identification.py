@@ -9,7 +9,7 @@ from calibd.calibration.dither import orthogonal_states, random_phase_states, ta
 from calibd.calibration.plan import Plan
 from calibd.calibration.problem import Problem
 from calibd.calibration.procedures import verification
-from calibd.calibration.procedures.calibration_fitter import Learner, Locate
+from calibd.calibration.procedures.calibration_fitter import CalibrationFitter, Locate
 from calibd.calibration.procedures.procedure import Batch, Procedure
 from calibd.calibration.results import Diagnosis, Outcome, Progress, any_error
 from calibd.calibration.settings import CalibrationSettings
@@ -26,7 +26,7 @@ def identify(
     gain_states = random_phase_states if problem.power_only else orthogonal_states
     states = gain_states(controls, plan.rounds[0], rng)
     repeats = yield Batch(States.repeat(states.at(0), plan.noise), NOISE, plan.total)
-    learner = Learner(problem, settings, plan.learn_states, repeats, locate)
+    learner = CalibrationFitter(problem, settings, plan.learn_states, repeats, locate)
     readings = yield Batch(states, IDENTIFY, plan.total)
     convergence = []
     for count in plan.rounds[1:]:
@@ -69,7 +69,7 @@ def reanalyse(
             f"The run has only {len(dither)} readings of the `nlms` dither: too few to analyse."
         )
     learn_states = TABLES in stages if settings.learn_states is None else settings.learn_states
-    learner = Learner(problem, settings, learn_states, readings[stage == NOISE], None)
+    learner = CalibrationFitter(problem, settings, learn_states, readings[stage == NOISE], None)
     calibrations, diagnoses = learner.conclude(states.take(dither), readings[dither])
     outcome = Outcome(calibrations=calibrations)
     if len(checks) >= verification.FEWEST_READINGS and calibrations:

@@ -12,10 +12,10 @@ from calibd.calibration.fitting.gain_fit import Fit, fit_gains, responses, with_
 from calibd.calibration.fitting.nlms import Nlms
 from calibd.calibration.fitting.residuals import (
     Noise,
-    are_wild,
+    are_outliers,
     information,
     median_point,
-    miss,
+    residuals_of,
     typical_size,
 )
 from calibd.calibration.fitting.state_fit import StateFit
@@ -38,7 +38,7 @@ class Analysis:
     """Whether more readings could change an error among the diagnoses."""
 
 
-class Analyst:
+class ModelFitter:
     """Is given the growing record after each round, and carries its estimates forward."""
 
     def __init__(self, controls: Controls, power_only: bool, learn_states: bool) -> None:
@@ -69,27 +69,27 @@ class Analyst:
         return Analysis(model, tuple(self._diagnoses(fit)))
 
     def _identify(self) -> Fit:
-        """One NLMS update with the new readings, then least squares without the wild ones."""
+        """One NLMS update with the new readings, then least squares without the outliers."""
         spread = self._readings - median_point(self._readings)
-        self._tame = ~are_wild(spread, 2 * typical_size(spread, self._power_only))
+        self._inliers = ~are_outliers(spread, 2 * typical_size(spread, self._power_only))
         if not self._power_only and len(self._readings) > self._seen:
             new = slice(self._seen, None)
-            self._nlms.update(self._inputs[new], np.where(self._tame, self._readings, 0)[new])
+            self._nlms.update(self._inputs[new], np.where(self._inliers, self._readings, 0)[new])
         self._seen = len(self._readings)
         fit = self._fit_gains()
         for _ in range(_PASSES):
-            wild = are_wild(fit.misses, typical_size(fit.misses, self._power_only))
-            if not wild.any():
+            outliers = are_outliers(fit.residuals, typical_size(fit.residuals, self._power_only))
+            if not outliers.any():
                 break
-            self._tame[np.flatnonzero(self._tame)[wild]] = False
+            self._inliers[np.flatnonzero(self._inliers)[outliers]] = False
             fit = self._fit_gains()
         return fit
 
     def _kept(self, values: Complexes) -> Complexes:
-        return values if self._tame.all() else values[self._tame]
+        return values if self._inliers.all() else values[self._inliers]
 
     def _kept_states(self) -> States:
-        return self._states if self._tame.all() else self._states.take(np.flatnonzero(self._tame))
+        return self._states if self._inliers.all() else self._states.take(np.flatnonzero(self._inliers))
 
     def _steady_readings(self) -> Complexes:
         return np.asarray(self._readings / trends.drift_factors(self._drift, self._times))
@@ -111,7 +111,7 @@ class Analyst:
 
     def _bench_fault(self, fit: Fit) -> Diagnosis | None:
         states = self._kept_states()
-        if fault := bench_faults.better_story(fit, states, self._kept(self._readings)):
+        if fault := bench_faults.alternative_model(fit, states, self._kept(self._readings)):
             return fault
         if self._can_single_out_elements() and (elements := numbers_of(reversed_shifters(fit, states))):
             return bench_faults.wrong_direction(elements)
@@ -127,7 +127,7 @@ class Analyst:
         return True
 
     def _refine(self, gains: Fit, final: bool) -> Fit:
-        """Fit; and again while the fit reveals stuck bits, drift or wild readings."""
+        """Fit; and again while the fit reveals stuck bits, drift or outliers."""
         for passes_left in reversed(range(_PASSES if final else 1)):
             fit = self._fit_tables(gains, final)
             if not (passes_left and self._revise(fit)):
@@ -147,21 +147,21 @@ class Analyst:
         """Act on what the fit reveals; False if that is nothing."""
         stuck = self._tables is not None and self._accept_stuck_bits(fit, self._tables.shared_deviations())
         drift = trends.common_drift(fit, self._kept(self._times))
-        tame, before = self._tame_under(fit), self._tame
-        self._tame = tame
+        inliers, before = self._inliers_under(fit), self._inliers
+        self._inliers = inliers
         if drift is not None:
             self._drift = np.polynomial.legendre.legadd(self._drift, drift)
-        return stuck or drift is not None or bool(np.any(tame != before))
+        return stuck or drift is not None or bool(np.any(inliers != before))
 
-    def _tame_under(self, fit: Fit) -> Bools:
+    def _inliers_under(self, fit: Fit) -> Bools:
         """Judge every reading again, each as if the fit had not seen it."""
-        misses = np.empty(len(self._tame), complex)
-        misses[self._tame] = fit.misses / (1 - fit.used_share)
-        dropped = np.flatnonzero(~self._tame)
+        residuals = np.empty(len(self._inliers), complex)
+        residuals[self._inliers] = fit.residuals / (1 - fit.used_share)
+        dropped = np.flatnonzero(~self._inliers)
         predicted = fit.model.predict(self._states.take(dropped))
-        misses[dropped] = miss(self._steady_readings()[dropped], predicted, self._power_only)
+        residuals[dropped] = residuals_of(self._steady_readings()[dropped], predicted, self._power_only)
         least = np.sqrt(fit.fresh_variance * information(self._power_only))
-        return ~are_wild(misses, max(typical_size(misses, self._power_only), least))
+        return ~are_outliers(residuals, max(typical_size(residuals, self._power_only), least))
 
     def _diagnoses(self, fit: Fit) -> list[Diagnosis]:
         found = [
@@ -169,7 +169,7 @@ class Analyst:
             *trends.drift_diagnosis(trends.drift_factors(self._drift, self._times)),
             *trends.trend_diagnoses(fit, self._kept(self._times), self._noise),
         ]
-        if wild := int(np.sum(~self._tame)):
-            message = f"{wild} of {len(self._tame)} readings were wild and were left out."
+        if outliers := int(np.sum(~self._inliers)):
+            message = f"{outliers} of {len(self._inliers)} readings were outliers and were left out."
             found.append(Diagnosis(code="wild_readings", severity="note", message=message))
         return found

@@ -8,7 +8,7 @@ from calibd.array.units import common_gain
 from calibd.calibration.codes.budget import with_added_error
 from calibd.calibration.diagnosis.bench_faults import repeated_readings
 from calibd.calibration.dither import codes_for_turns
-from calibd.calibration.fitting.residuals import WILD_SIGMAS, information, power
+from calibd.calibration.fitting.residuals import OUTLIER_SIGMAS, information, power
 from calibd.calibration.procedures.procedure import Batch, Procedure
 from calibd.calibration.results import Calibration, Diagnosis, Outcome, Verification
 from calibd.errors import InputError
@@ -74,19 +74,19 @@ def verified(calibrations: tuple[Calibration, ...], states: States, readings: Co
 def _check(calibration: Calibration, states: States, readings: Complexes) -> Verification:
     model, power_only = calibration.model, calibration.power_only
     share = information(power_only)
-    misses, gain = _tame_misses(readings, model.predict(states), power_only)
+    residuals, gain = _inlier_residuals(readings, model.predict(states), power_only)
     signal = float(np.mean(np.abs(model.response(states)) ** 2 @ np.abs(model.gains) ** 2))
     variances = model.contribution_variance(states).mean(axis=0)
     expected = model.noise_variance + gain**2 * variances.sum()
-    found = power(misses) * len(misses) / (len(misses) - 2) / share
+    found = power(residuals) * len(residuals) / (len(residuals) - 2) / share
     # The readings are a finite sample, and so are the elements' errors that they all share.
-    spread = 1 / (share * (len(misses) - 2)) + np.sum((gain**2 * variances / expected) ** 2)
+    spread = 1 / (share * (len(residuals) - 2)) + np.sum((gain**2 * variances / expected) ** 2)
     odds = fdtrc(2 / spread, 60, found / expected)
     unlearned = calibration.band.controls.has_steps and not model.has_tables
     odds_to_count, tolerated = _WITHOUT_TABLES if unlearned else _WITH_TABLES
     unexplained = min(np.sqrt(max(found - expected, 0) / signal) / gain, 1.0) if odds < odds_to_count else 0.0
     wrong = odds < _ODDS_TO_FAIL and unexplained > max(tolerated, calibration.budget.estimation)
-    faded = gain < 0.5 and (1 - gain) ** 2 * signal * share * len(misses) > 20 * expected
+    faded = gain < 0.5 and (1 - gain) ** 2 * signal * share * len(residuals) > 20 * expected
     return Verification(
         readings=len(states),
         residual=float(np.sqrt(found / signal)),
@@ -97,22 +97,22 @@ def _check(calibration: Calibration, states: States, readings: Complexes) -> Ver
     )
 
 
-def _tame_misses(readings: Complexes, predicted: Complexes, power_only: bool) -> tuple[Complexes, float]:
-    """Without the few wild readings. A wrong weight shows in every reading, so none can hide among them."""
+def _inlier_residuals(readings: Complexes, predicted: Complexes, power_only: bool) -> tuple[Complexes, float]:
+    """Without the few outliers. A wrong weight shows in every reading, so none can hide among them."""
     kept = np.arange(len(readings))
     for _ in range(len(readings) // FEWEST_READINGS):
-        misses, _gain = _beyond_common_change(readings[kept], predicted[kept], power_only)
-        kept = np.delete(kept, np.argmax(np.abs(misses)))
-    misses, _gain = _beyond_common_change(readings, predicted, power_only, fitted=kept)
-    tame = np.flatnonzero(np.abs(misses) <= WILD_SIGMAS * np.sqrt(power(misses[kept])))
-    misses, gain = _beyond_common_change(readings, predicted, power_only, fitted=tame)
-    return misses[tame], gain
+        residuals, _gain = _beyond_common_change(readings[kept], predicted[kept], power_only)
+        kept = np.delete(kept, np.argmax(np.abs(residuals)))
+    residuals, _gain = _beyond_common_change(readings, predicted, power_only, fitted=kept)
+    inliers = np.flatnonzero(np.abs(residuals) <= OUTLIER_SIGMAS * np.sqrt(power(residuals[kept])))
+    residuals, gain = _beyond_common_change(readings, predicted, power_only, fitted=inliers)
+    return residuals[inliers], gain
 
 
 def _beyond_common_change(
     readings: Complexes, predicted: Complexes, power_only: bool, fitted: Ints | slice = slice(None)
 ) -> tuple[Complexes, float]:
-    """The misses after the best common gain and leakage, neither of which harms a beam, and that gain."""
+    """The residuals after the best common gain and leakage, neither of which harms a beam, and that gain."""
     if power_only:
         readings, predicted = np.abs(readings), np.abs(predicted)
     else:

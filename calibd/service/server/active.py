@@ -2,7 +2,7 @@
 
 import time
 
-from calibd.jobs.control import Steering
+from calibd.jobs.control import RunControl
 from calibd.jobs.runner import Update
 from calibd.service.protocol import JobStatus
 from calibd.status.states import RunState
@@ -17,11 +17,11 @@ def status_of(info: RunInfo) -> JobStatus:
 
 
 class ActiveJob:
-    def __init__(self, info: RunInfo, steering: Steering) -> None:
+    def __init__(self, info: RunInfo, control: RunControl) -> None:
         self.id = info.run
         self.kind = info.kind
         self.basis = info.basis
-        self.steering = steering
+        self.control = control
         self.convergence: list[tuple[int, float]] = []
         self._at_start = status_of(info)
         self.update = Update(info.run, readings=info.readings)
@@ -31,7 +31,7 @@ class ActiveJob:
     def status(self) -> JobStatus:
         update = self.update
         progress = {
-            "state": update.state if self.steering.pause else RunState.RUNNING,
+            "state": update.state if self.control.pause else RunState.RUNNING,
             "basis": self.basis,
             "stage": update.stage,
             "readings": update.readings,

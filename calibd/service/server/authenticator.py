@@ -12,7 +12,7 @@ from calibd.service.keys import DaemonKeys
 _log = logging.getLogger(__name__)
 
 
-class Gate:
+class Authenticator:
     def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", keys_file: Path) -> None:
         self._keys_file = keys_file
         self.keys = DaemonKeys.load(keys_file)

@@ -15,7 +15,7 @@ from calibd.locks import owning
 from calibd.service.address import Address
 from calibd.service.server.events import Publisher
 from calibd.service.server.handlers import Handlers
-from calibd.service.server.request_loop import Switchboard
+from calibd.service.server.request_loop import RequestLoop
 from calibd.service.server.scheduler import Scheduler
 from calibd.service.server.sockets import Sockets
 from calibd.service.server.submissions import Submissions
@@ -57,8 +57,8 @@ class Daemon:
             self._scheduler = Scheduler(store, events)
             submissions = Submissions(setup, bench, store, self._scheduler)
             self._handlers = Handlers(store, self._scheduler, submissions, events)
-            self._switchboard = held.enter_context(
-                closing(Switchboard(self._sockets, self._handlers.by_name, self._scheduler.lock))
+            self._request_loop = held.enter_context(
+                closing(RequestLoop(self._sockets, self._handlers.by_name, self._scheduler.lock))
             )
             self._worker = Worker(setup, bench, store, self._scheduler)
             self._held = held.pop_all()
@@ -99,9 +99,9 @@ class Daemon:
     def _answer_while(self, going_on: Callable[[], bool]) -> None:
         status_due_s = 0.0
         while going_on():
-            self._switchboard.serve(_POLL_MS)
+            self._request_loop.serve(_POLL_MS)
             if time.monotonic() >= status_due_s:
                 status_due_s = time.monotonic() + _SECONDS_BETWEEN_STATUS_EVENTS
                 self._handlers.publish_status()
-                if self._sockets.gate:
-                    self._sockets.gate.reload()
+                if self._sockets.authenticator:
+                    self._sockets.authenticator.reload()

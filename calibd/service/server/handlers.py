@@ -85,7 +85,7 @@ class Handlers:
         scheduler = self._scheduler
         with scheduler.lock:
             active = scheduler.active
-            progress = active and (active.update, active.steering.pause)
+            progress = active and (active.update, active.control.pause)
             bench = scheduler.bench, scheduler.unconfirmed, scheduler.held
             facts = self._events.sequence, progress, bench, self._leases.current()
             if facts != self._last_status[0]:

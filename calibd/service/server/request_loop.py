@@ -16,26 +16,26 @@ _READABLE = {int(zmq.POLLIN), int(zmq.POLLIN | zmq.POLLOUT)}
 _SLOW_REPLIES = "inproc://slow-replies"
 
 
-class Switchboard:
-    def __init__(self, sockets: Sockets, handlers: rpc.Handlers, floor: threading.Condition) -> None:
-        """`floor` is held while requests are answered. The job waits for it whenever it reports progress."""
-        self._floor = floor
+class RequestLoop:
+    def __init__(self, sockets: Sockets, handlers: rpc.Handlers, lock: threading.Condition) -> None:
+        """`lock` is held while requests are answered. The job waits for it whenever it reports progress."""
+        self._lock = lock
         self._requests = sockets.requests
-        self._gate = sockets.gate
+        self._authenticator = sockets.authenticator
         self._handlers = handlers
-        self._desks = ThreadPoolExecutor(2, "calibd-desk")
+        self._pool = ThreadPoolExecutor(2, "calibd-slow-requests")
         self._slow_requests = 0
         self._slow_replies = sockets.context.socket(zmq.PULL)
         self._slow_replies.bind(_SLOW_REPLIES)
-        self._from_desks = sockets.context.socket(zmq.PUSH)
-        self._from_desks.connect(_SLOW_REPLIES)
-        self._from_desks_lock = threading.Lock()
+        self._from_pool = sockets.context.socket(zmq.PUSH)
+        self._from_pool.connect(_SLOW_REPLIES)
+        self._from_pool_lock = threading.Lock()
         self._readers: dict[Any, Callable[[], None]] = {
             self._requests: self._take_requests,
             self._slow_replies: self._pass_on_slow_reply,
         }
-        if self._gate:
-            self._readers[self._gate.socket] = self._gate.answer
+        if self._authenticator:
+            self._readers[self._authenticator.socket] = self._authenticator.answer
         self._polled = [(socket, zmq.POLLIN) for socket in self._readers]
 
     def serve(self, timeout_ms: int) -> None:
@@ -44,11 +44,11 @@ class Switchboard:
             self._readers[socket]()
 
     def close(self) -> None:
-        self._desks.shutdown(cancel_futures=True)
+        self._pool.shutdown(cancel_futures=True)
 
     def _take_requests(self) -> None:
         """A busy job that stands aside for a whole burst no longer snatches Python's lock at each frame."""
-        with self._floor:
+        with self._lock:
             for _ in range(_LONGEST_BURST):
                 self._take_request()
                 if self._requests.get(zmq.EVENTS) not in _READABLE:
@@ -58,7 +58,7 @@ class Switchboard:
         frames = [self._requests.recv(copy=False)]
         while frames[-1].more:
             frames.append(self._requests.recv(copy=False))
-        role = self._gate.role(frames[-1]) if self._gate else "control"
+        role = self._authenticator.role(frames[-1]) if self._authenticator else "control"
         if role is None:
             return
         parts = [frame.bytes for frame in frames]
@@ -80,12 +80,12 @@ class Switchboard:
             )
         else:
             self._slow_requests += 1
-            self._desks.submit(self._answer_at_desk, route, message, role == "control")
+            self._pool.submit(self._answer_in_pool, route, message, role == "control")
 
-    def _answer_at_desk(self, route: list[bytes], message: rpc.Message, may_control: bool) -> None:
+    def _answer_in_pool(self, route: list[bytes], message: rpc.Message, may_control: bool) -> None:
         reply = message.answer(self._handlers, may_control)
-        with self._from_desks_lock:
-            self._from_desks.send_multipart([*route, reply])
+        with self._from_pool_lock:
+            self._from_pool.send_multipart([*route, reply])
 
     def _pass_on_slow_reply(self) -> None:
         *route, reply = self._slow_replies.recv_multipart()

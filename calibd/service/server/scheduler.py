@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Literal
 
 from calibd.errors import InputError
-from calibd.jobs.control import Steering
+from calibd.jobs.control import RunControl
 from calibd.jobs.ending import Ending
 from calibd.jobs.runner import Update
 from calibd.service.protocol import LONGEST_QUEUE, BenchState, Code, JobStatus, RefusedError
@@ -27,7 +27,7 @@ class Scheduler:
         self.lock = threading.Condition()
         """Guards the attributes below."""
         waiting = reversed(store.select("served AND state = 'queued'"))
-        self.queue = {info.run: Steering() for info in waiting}
+        self.queue = {info.run: RunControl() for info in waiting}
         cut_short = store.select("served AND state = 'interrupted'", limit=LONGEST_QUEUE)
         self.interrupted = [info.run for info in cut_short]
         self.active: ActiveJob | None = None
@@ -53,7 +53,7 @@ class Scheduler:
     def enqueue(self, job: int, *, first: bool = False) -> JobStatus:
         """For a job that the store already has as queued."""
         with self.lock:
-            self.queue = {job: Steering()} | self.queue if first else self.queue | {job: Steering()}
+            self.queue = {job: RunControl()} | self.queue if first else self.queue | {job: RunControl()}
             self._end_restart_hold()
             return self._publish(job)
 
@@ -61,7 +61,7 @@ class Scheduler:
         with self.lock:
             if self.job(job).kind in NEEDS_NO_BENCH:
                 raise RefusedError(Code.WRONG_STATE, f"job {job} takes no readings, so it cannot be paused")
-            self._steering(job, "paused").pause = True
+            self._control(job, "paused").pause = True
             return self.job(job)
 
     def resume(self, job: int) -> JobStatus:
@@ -71,7 +71,7 @@ class Scheduler:
                 self.check_room()
                 self._store.move(job, RunState.QUEUED, served=True)
                 return self.enqueue(job, first=True)
-            self._steering(job, "resumed").pause = False
+            self._control(job, "resumed").pause = False
             self._end_restart_hold()
             return self.job(job)
 
@@ -81,7 +81,7 @@ class Scheduler:
             if status.kind != "track":
                 raise RefusedError(Code.WRONG_STATE, f"only tracking can be stopped; abort job {job} instead")
             if status.state is not RunState.DONE:
-                self._steering(job, "stopped").stop = True
+                self._control(job, "stopped").stop = True
             return status
 
     def abort(self, job: int) -> JobStatus:
@@ -94,7 +94,7 @@ class Scheduler:
                     self._end_restart_hold()
                 return self._publish(job)
             if status.state is not RunState.ABORTED:
-                self._steering(job, "aborted").cancel(reason, for_good=True)
+                self._control(job, "aborted").cancel(reason, for_good=True)
             return status
 
     def emergency_stop(self) -> None:
@@ -146,9 +146,9 @@ class Scheduler:
             self.active = None
             self._publish(job)
 
-    def _steering(self, job: int, verb: str) -> Steering:
+    def _control(self, job: int, verb: str) -> RunControl:
         if self.active and self.active.id == job:
-            return self.active.steering
+            return self.active.control
         if job in self.queue:
             return self.queue[job]
         state = self.job(job).state
@@ -157,7 +157,7 @@ class Scheduler:
 
     def _want_safe(self, reason: str, state: RunState) -> None:
         if self.active:
-            self.active.steering.cancel(reason, state)
+            self.active.control.cancel(reason, state)
         self._safe_wanted, self.bench = True, "making_safe"
         self.lock.notify_all()
 

@@ -13,7 +13,7 @@ from calibd.service.protocol import (
     LARGEST_FRAME_BYTES,
     REPLIES_KEPT_FOR_A_CLIENT,
 )
-from calibd.service.server.authenticator import Gate
+from calibd.service.server.authenticator import Authenticator
 
 _REQUESTS_READ_AHEAD = 16
 _LARGEST_SUBSCRIPTION_BYTES = 1024
@@ -36,7 +36,7 @@ class Sockets:
         self.context.setsockopt(zmq.LINGER, 0)
         self.context.setsockopt(zmq.IPV6, address.is_ipv6)
         try:
-            self.gate = Gate(self.context, keys_file) if keys_file else None
+            self.authenticator = Authenticator(self.context, keys_file) if keys_file else None
             self.requests = self._socket(zmq.ROUTER, LARGEST_FRAME_BYTES, REPLIES_KEPT_FOR_A_CLIENT)
             self.events = self._socket(zmq.PUB, _LARGEST_SUBSCRIPTION_BYTES, EVENTS_KEPT_FOR_A_SUBSCRIBER)
             self._bind(address)
@@ -55,8 +55,8 @@ class Sockets:
         socket = self.context.socket(kind)
         socket.maxmsgsize = largest_frame_bytes
         socket.sndhwm, socket.rcvhwm = messages_kept, _REQUESTS_READ_AHEAD
-        if self.gate:
-            self.gate.keys.protect(socket)
+        if self.authenticator:
+            self.authenticator.keys.protect(socket)
         return socket
 
     def _bind(self, address: Address) -> None:

@@ -93,7 +93,7 @@ class Worker:
         self._store.move(active.id, RunState.RUNNING)
         active.basis = job.basis.name if job.basis else None
         announce = partial(self._announce, active)
-        run = partial(execute, self._store, active.id, job, self._bench, active.steering, announce)
+        run = partial(execute, self._store, active.id, job, self._bench, active.control, announce)
         if job.kind in NEEDS_NO_BENCH:
             return run()
         before = scheduler.bench, scheduler.unconfirmed

@@ -60,7 +60,7 @@ def solve(program: Program, on_step: Callable[[], None] = lambda: None) -> tuple
     if room <= 0:
         raise InfeasibleError
     # The limit on the norm slows every step, so it is added only once the iterates go past it.
-    best = Cones(rows, offsets, slopes, floors).minimise(on_step, leash=np.sqrt(room))
+    best = Cones(rows, offsets, slopes, floors).minimise(on_step, norm_limit=np.sqrt(room))
     if best is None and np.isfinite(room) and (width := free.shape[1]):
         rows, offsets = np.concatenate([rows, np.eye(width) / np.sqrt(room)]), np.pad(offsets, (0, width))
         best = Cones(rows, offsets, np.append(slopes, 0.0), np.append(floors, 1.0)).minimise(on_step)

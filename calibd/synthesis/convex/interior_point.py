@@ -58,12 +58,12 @@ class Cones:
         self._scaled, self._along = np.empty_like(self.columns), np.empty((len(self.columns), self.count))
         self.owner = None if len(rows) == self.count else np.minimum(np.arange(len(rows)), self.count - 1)
 
-    def minimise(self, on_step: Callable[[], None], leash: float = np.inf) -> Floats | None:
-        """The best (y, t). None if no point was found inside the cones, or norm(y) went past the leash."""
+    def minimise(self, on_step: Callable[[], None], norm_limit: float = np.inf) -> Floats | None:
+        """The best (y, t). None if no point was found inside the cones, or norm(y) went past norm_limit."""
         now = self._start()
         best, least_error = now.unknowns, np.inf
         for _ in range(_MOST_STEPS):
-            if np.linalg.norm(now.unknowns[:-1]) > leash:
+            if np.linalg.norm(now.unknowns[:-1]) > norm_limit:
                 return None
             gap = now.slack.dot(now.dual)
             lack = 0.0 if now.excess is None else np.sqrt(now.excess.dot(now.excess))

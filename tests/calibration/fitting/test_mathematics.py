@@ -16,7 +16,7 @@ from calibd.calibration.fitting.nlms import Nlms
 from calibd.calibration.fitting.phase_retrieval import retrieve
 from calibd.calibration.fitting.priors import departures
 from calibd.calibration.fitting.solver import conjugate_gradients
-from calibd.calibration.fitting.table_belief import TableBelief
+from calibd.calibration.fitting.table_posterior import TablePosterior
 from calibd.calibration.model import ArrayModel
 
 SEEDS = st.integers(0, 2**32)
@@ -76,7 +76,7 @@ def test_the_low_rank_posterior_equals_the_dense_one():
     codes, snr = rng.integers(16, size=(elements, readings)), np.array([50.0, 400, 3000])
     values = part.response(codes) * rng.uniform(0.3, 1, codes.shape)
     columns = values[:, :, None] * np.eye(16)[codes]
-    belief = TableBelief(part, np.arange(elements), is_shifter=True)
+    belief = TablePosterior(part, np.arange(elements), is_shifter=True)
     belief.condition(np.sum(np.abs(columns) ** 2, axis=1), columns.mean(axis=1), readings, snr)
 
     kinds = departures(part, is_shifter=True)

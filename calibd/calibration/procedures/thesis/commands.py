@@ -64,8 +64,8 @@ class CommandLoop:
     def update(self, states: States, readings: Complexes) -> None:
         # The dither that counts is the one that the parts' steps and range let through.
         inputs = self._band.path.values * self._band.controls.response(states) / self.commands
-        misses = readings / self._common_gain - inputs @ self.desired
-        step = self._settings.step * correction(self._rule, inputs, misses)
+        residuals = readings / self._common_gain - inputs @ self.desired
+        step = self._settings.step * correction(self._rule, inputs, residuals)
         self.commands = self._in_range(self.commands - step)
 
     def _in_range(self, commands: Complexes) -> Complexes:

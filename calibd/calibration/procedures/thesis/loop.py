@@ -1,7 +1,7 @@
 """The methods `thesis` and `lms`: the loops of Bai 2014, eq. 4.14 and 4.13, for comparison with `nlms`.
 
 The loop cannot tell how far it has come, so a short survey measures the channels first. The loop is given
-only their common gain; the rest of the survey is the yardstick of its progress and of its result.
+only their common gain; the rest of the survey measures its progress and its result.
 """
 
 from collections.abc import Iterator
@@ -89,27 +89,27 @@ def _run(problem: Problem, settings: CalibrationSettings, survey: int, iteration
     if health.unseen.any() or any_error(diagnoses):
         return Outcome(diagnoses=(*diagnoses, _NO_SIGNAL))
 
-    yardstick = _Yardstick(band, surveyed, health.live)
+    channels = _MeasuredChannels(band, surveyed, health.live)
     loop = CommandLoop(
-        band, "lms" if settings.method == "lms" else "thesis", settings.thesis, yardstick.gain, rng
+        band, "lms" if settings.method == "lms" else "thesis", settings.thesis, channels.gain, rng
     )
-    errors = [yardstick.error(loop)]
+    errors = [channels.error(loop)]
     enough = _error_to_stop_at(band, surveyed, health.live, settings)
     runaway = _GROWTH_THAT_STOPS * max(errors[0], _CONVERGED_ERROR)
     while len(errors) <= iterations and enough < errors[-1] < runaway:
         states = loop.dithered()
         readings = yield Batch(states, settings.method, planned, errors[-1])
         loop.update(states, readings[:, 0])
-        errors.append(yardstick.error(loop))
+        errors.append(channels.error(loop))
     shown = np.unique(np.linspace(0, len(errors) - 1, _MOST_PROGRESS_POINTS).astype(int))
     convergence = tuple(
         Progress(readings=survey + each * settings.thesis.realisations, error=errors[each]) for each in shown
     )
     converged = errors[-1] <= (settings.tolerance or _CONVERGED_ERROR)
-    if not converged and (divergence := _divergence(yardstick.turned_away, errors[0], errors[-1])):
+    if not converged and (divergence := _divergence(channels.turned_away, errors[0], errors[-1])):
         return Outcome(diagnoses=(divergence, *diagnoses), convergence=convergence)
 
-    calibration = set_beam(band, yardstick.model_of(loop), False, health.live, settings, problem.redesign)
+    calibration = set_beam(band, channels.model_of(loop), False, health.live, settings, problem.redesign)
     states = verification.verification_states((calibration,), _VERIFY_READINGS, rng)
     readings = yield Batch(states, verification.STAGE, planned, calibration.budget.expected)
     outcome = verification.verified((calibration,), states, readings)
@@ -124,7 +124,7 @@ def _run(problem: Problem, settings: CalibrationSettings, survey: int, iteration
     )
 
 
-class _Yardstick:
+class _MeasuredChannels:
     """The surveyed channels, against which the loop is judged."""
 
     def __init__(self, band: Band, surveyed: ArrayModel, live: Bools) -> None:
@@ -137,8 +137,8 @@ class _Yardstick:
         """The channels on which a correction, sent as a command, acts in the wrong direction."""
 
     def error(self, loop: CommandLoop) -> float:
-        misses = self._relative * loop.commands - loop.desired
-        return float(np.linalg.norm(misses[self._live]) / np.linalg.norm(loop.desired[self._live]))
+        residuals = self._relative * loop.commands - loop.desired
+        return float(np.linalg.norm(residuals[self._live]) / np.linalg.norm(loop.desired[self._live]))
 
     def model_of(self, loop: CommandLoop) -> ArrayModel:
         """The loop's gains, with their distance from the survey's as their uncertainty."""

@@ -34,15 +34,15 @@ def thesis_dither(rng: np.random.Generator, shape: tuple[int, ...], settings: Th
     return dither
 
 
-def correction(rule: Rule, inputs: Complexes, misses: Complexes) -> Complexes:
+def correction(rule: Rule, inputs: Complexes, residuals: Complexes) -> Complexes:
     """What one iteration at the optimal step subtracts from the weights.
 
-    `inputs` (..., realisations, elements) is the dithered probe path, and `misses` (..., realisations)
+    `inputs` (..., realisations, elements) is the dithered probe path, and `residuals` (..., realisations)
     the sensed less the desired field. `thesis` is eq. 4.14; `lms` is eq. 4.13 with a step of one over
     the largest eigenvalue of this iteration's input correlation matrix.
     """
     if rule == "thesis":
-        scaled = misses / np.vecdot(inputs, inputs).real / inputs.shape[-2]
+        scaled = residuals / np.vecdot(inputs, inputs).real / inputs.shape[-2]
     else:
-        scaled = misses / np.linalg.svdvals(inputs)[..., :1] ** 2
+        scaled = residuals / np.linalg.svdvals(inputs)[..., :1] ** 2
     return np.asarray((scaled.conj()[..., None, :] @ inputs)[..., 0, :].conj())

@@ -20,7 +20,7 @@ _FAINT_PATTERN = 0.01
 _ROUNDING = 1e-13
 
 
-class TableBelief:
+class TablePosterior:
     def __init__(self, part: Part, elements: Ints, is_shifter: bool) -> None:
         kinds = departures(part, is_shifter)
         self.elements = elements
