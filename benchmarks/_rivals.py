@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import hadamard
 
 from calibd.array.controls import Controls, States
-from calibd.calibration.problem import Band
+from calibd.calibration.problem import Problem
 from calibd.calibration.procedures.thesis.commands import CommandLoop
 from calibd.calibration.settings import ThesisSettings
 from calibd.records import Complexes, Floats, Ints
@@ -22,7 +22,7 @@ from calibd.records import Complexes, Floats, Ints
 class Stand:
     """What a rival may use. The parts are of one type, with even steps."""
 
-    band: Band
+    problem: Problem
     read_all: Callable[[States], Complexes]
     """Gives a column for each frequency; the rivals use the first."""
 
@@ -31,7 +31,7 @@ class Stand:
 
     @property
     def controls(self) -> Controls:
-        return self.band.controls
+        return self.problem.controls
 
     @property
     def size(self) -> int:
@@ -47,7 +47,7 @@ class Stand:
         return np.rint(360 * turns / part.step_deg).astype(int) % part.count
 
     def working_codes(self, tapered: bool) -> Ints:
-        return self.attenuator_codes(np.abs(self.band.weights) if tapered else np.ones(self.size))
+        return self.attenuator_codes(np.abs(self.problem.beams[0].weights) if tapered else np.ones(self.size))
 
     def parked(self, count: int) -> States:
         """Every channel at full attenuation, with alternating signs so that their remains tend to cancel."""
@@ -94,11 +94,12 @@ def hadamard_least_squares(stand: Stand, budget: int, tapered: bool = False) -> 
 def thesis_loop(stand: Stand, budget: int, realisations: int = 10) -> Complexes:
     """Eq. 4.14 through commands, with the whole budget, and told the common gain as the thesis is."""
     settings = ThesisSettings(realisations=realisations)
-    loop = CommandLoop(stand.band, "thesis", settings, 1.0, np.random.default_rng(0))
+    (point,), (beam,) = stand.problem.points, stand.problem.beams
+    loop = CommandLoop(point, beam.weights, "thesis", settings, 1.0, np.random.default_rng(0))
     for _ in range(budget // realisations):
         states = loop.dithered()
         loop.update(states, stand.read(states))
-    return loop.implied_channels * stand.band.path.values
+    return loop.implied_channels * point.path.values
 
 
 def _power_cosine(responses: Complexes, readings: Complexes) -> tuple[float, complex]:

@@ -78,7 +78,7 @@ def _rms_errors(case: tuple[str, int, int]) -> dict[str, float]:
         return np.sqrt(np.sum(shares * (1 - shares) * bound_per_element(each, readings) ** 2))
 
     def rival(each: SimulatedArray, method, **settings: int) -> float:
-        found = method(_rivals.Stand(each.problem(weights).bands[0], each.read), readings, **settings)
+        found = method(_rivals.Stand(each.problem(weights), each.read), readings, **settings)
         # Ideal, stepless parts deliver exactly what is asked, so there are no codes to choose.
         return weight_error(weights * each.true_gains()[0] * each.true_path()[0] / found, weights)
 

@@ -17,7 +17,7 @@ from benchmarks import _rivals
 from benchmarks._accuracy import THESIS, THESIS_PHASE_ERROR_DEG, draw_curves, legend_below
 from benchmarks.figures import Figure
 from calibd.calibration.codes.beams import beam_codes
-from calibd.calibration.model import ArrayModel
+from calibd.calibration.model import ArrayModel, LearnedArray
 from calibd.calibration.procedures.calibrate import calibrate
 from calibd.calibration.procedures.procedure import drive
 from calibd.calibration.settings import CalibrationSettings
@@ -112,6 +112,7 @@ def _by_nlms(array: SimulatedArray, budget: int):
 
 
 def _by_rival(method, array: SimulatedArray, budget: int):
-    band = array.problem(WEIGHTS).bands[0]
-    model = ArrayModel.nominal(band.controls, method(_rivals.Stand(band, array.read), budget))
-    return beam_codes(band, model, np.ones(ELEMENTS, bool), CalibrationSettings())
+    problem = array.problem(WEIGHTS)
+    model = ArrayModel.nominal(problem.controls, method(_rivals.Stand(problem, array.read), budget))
+    learned = LearnedArray.of(problem.points[0], model, problem.power_only, np.ones(ELEMENTS, bool))
+    return beam_codes(learned, problem.beams[0], CalibrationSettings())

@@ -58,7 +58,7 @@ def faulty_run(seed: int, elements: int = 5, learn_states: bool | None = None) -
         except RunError as error:
             failure = str(error)
         else:
-            true_error = bench.true_error(run.calibrations[0].band.weights)
+            true_error = bench.true_error(run.calibrations[0].beam.weights)
             expected_error = run.calibrations[0].budget.expected
     exchanges = sum(each.exchanges for each in bench.instruments.values())
     faults = sum(each.injected.total() for each in bench.instruments.values())

@@ -8,7 +8,8 @@ from scipy.signal.windows import taylor
 
 from benchmarks.figures import Figure
 from calibd.array.units import common_gain
-from calibd.calibration.codes.beams import with_beam
+from calibd.calibration.codes.beams import set_beam
+from calibd.calibration.problem import DesiredBeam
 from calibd.calibration.procedures.calibrate import calibrate
 from calibd.calibration.procedures.procedure import drive
 from calibd.calibration.settings import CalibrationSettings
@@ -44,7 +45,9 @@ def _trial(seed: int) -> tuple[float, float, int, float]:
     calibration = outcome.calibrations[0]
     true, predicted = array.true_waves(outcome.state)[0], calibration.waves()
     misses = np.abs(true / common_gain(true, predicted) / predicted - 1)
-    refined = with_beam(calibration, WEIGHTS, CalibrationSettings(refine_sidelobes=True)).state
+    refined = set_beam(
+        calibration.array, DesiredBeam(weights=WEIGHTS), CalibrationSettings(refine_sidelobes=True)
+    ).state
     plain_db, refined_db = (
         measure_pattern(array.geometry, waves).sidelobe_db for waves in (true, array.true_waves(refined)[0])
     )

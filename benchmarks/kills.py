@@ -48,7 +48,7 @@ def kill_and_resume(folder: Path, kills: int) -> list[Kill]:
             with Store(out) as store:
                 intact = store.database.value("PRAGMA integrity_check") == "ok"
                 truth = store.truth(job)
-            weights = undisturbed.calibrations[0].band.weights
+            weights = undisturbed.calibrations[0].beam.weights
             errors = [
                 weight_error(each.after[0], weights) if each else np.inf
                 for each in (truth, undisturbed.truth)

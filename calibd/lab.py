@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from calibd.config.loading import Setup, load_setup
+from calibd.config.loading import load_setup
+from calibd.config.setup import Setup
 from calibd.errors import InputError
 from calibd.formats.inputs import suffix_of
 from calibd.jobs.calibrations import LATEST, NOMINAL_BASIS, Source, find_basis, names_a_run, run_id

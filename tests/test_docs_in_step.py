@@ -6,13 +6,13 @@ import tomllib
 
 import pytest
 
-from calibd.calibration.results import Calibration
 from calibd.calibration.settings import ThesisSettings
 from calibd.check.findings import Findings
 from calibd.config.instrument_tables import ROLES
 from calibd.config.loading import TABLES, parse_setup
 from calibd.config.validation import alternatives
 from calibd.jobs.codebook import Codebook
+from tests.config.benches import calibrated
 
 MODELS = {name: TABLES[name] for name in ("probe_path", "coupling", "calibration", "tracking")}
 
@@ -50,7 +50,9 @@ def test_every_stored_field_is_listed(project):
     def names(model):
         return {field.name for field in dataclasses.fields(model)}
 
-    assert set(rows(section(project, "formats.md", "The calibration file"))) == set(Calibration.model_fields)
+    assert set(rows(section(project, "formats.md", "The calibration file"))) == set(
+        calibrated()[1][0].model_dump()
+    )
     assert set(rows(section(project, "formats.md", "Codebooks"))) == names(Codebook) | {
         "format",
         "version",

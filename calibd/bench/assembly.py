@@ -43,8 +43,8 @@ def build_bench(
     phases = _build_banks("phase_shifters", phase_shifters, context, load_states, problems)
     if not problems:
         context.controls = tuple(
-            Controls(attenuators=_control(losses, band, size), shifters=_control(phases, band, size))
-            for band in range(len(context.frequencies_hz))
+            Controls(attenuators=_control(losses, index, size), shifters=_control(phases, index, size))
+            for index in range(len(context.frequencies_hz))
         )
         with _collecting(problems, "probe"):
             driver: Probe = find_driver("probe", probe.driver)(probe, context)
@@ -95,7 +95,9 @@ def coverage_problems(role: Role, tables: dict[str, BankSettings], size: int) ->
         yield f"{role}: more than one channel is given {name_elements(numbers_of(uses > 1))}"
 
 
-def _parts(own: Part | None, settings: BankSettings, bands: int, load_states: LoadStates) -> tuple[Part, ...]:
+def _parts(
+    own: Part | None, settings: BankSettings, frequencies: int, load_states: LoadStates
+) -> tuple[Part, ...]:
     if settings.states is not None:
         parts = load_states(settings.states)
         if own is not None and parts[0].count > own.count:
@@ -103,7 +105,7 @@ def _parts(own: Part | None, settings: BankSettings, bands: int, load_states: Lo
     elif own is None:
         raise InputError("this driver needs a `states` table")
     else:
-        parts = (own,) * bands
+        parts = (own,) * frequencies
     if not isinstance(settings, AttenuatorSettings):
         return parts
     parts = tuple(part.model_copy(update={"min_loss_db": settings.min_db}) for part in parts)
@@ -115,10 +117,10 @@ def _parts(own: Part | None, settings: BankSettings, bands: int, load_states: Lo
     return parts
 
 
-def _control(banks: Sequence[_Built], band: int, size: int) -> Control:
+def _control(banks: Sequence[_Built], index: int, size: int) -> Control:
     if not banks:
         return Control.uniform(Part.absent(), size)
-    types = {bank.kind: bank.parts[band] for bank in banks}
+    types = {bank.kind: bank.parts[index] for bank in banks}
     part_of, first_sharer = np.empty(size, int), np.empty(size, int)
     for bank in banks:
         part_of[np.concatenate(bank.channels)] = list(types).index(bank.kind)

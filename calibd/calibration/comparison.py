@@ -3,14 +3,17 @@
 import numpy as np
 from scipy.special import chdtri
 
+from calibd.array.controls import State
 from calibd.array.numbering import numbers_of
 from calibd.array.units import common_gain, to_db, weight_error
 from calibd.calibration.fitting.residuals import median_point
-from calibd.calibration.results import Calibration
+from calibd.calibration.model import LearnedArray
 from calibd.errors import InputError
 from calibd.records import Bools, Floats, Record
 
 _FALSE_ALARM = 0.01
+# The variances are themselves estimates, and the common change is too.
+_MARGIN = 1.5
 
 
 class Comparison(Record):
@@ -37,9 +40,11 @@ class Comparison(Record):
     """The relative rms difference of the probe paths that the two assumed."""
 
 
-def compare(before: Calibration, after: Calibration) -> Comparison:
-    _check_same_array(before, after)
-    both, state = before.live & after.live, before.state
+def compare(before: LearnedArray, after: LearnedArray, state: State) -> Comparison:
+    """Compare two calibrations of the same array, at the earlier one's codes."""
+    both = before.live & after.live
+    if not both.any():
+        raise InputError("the two calibrations have no live element in common")
     old, new = (each.model.gains[both] * each.model.response(state)[both] for each in (before, after))
     variance = sum(
         each.model.contribution_variance(state)[both] / np.abs(shares) ** 2
@@ -51,10 +56,10 @@ def compare(before: Calibration, after: Calibration) -> Comparison:
     common = common_gain(new, old) * median_point(turned)
     change, uncertainty, moved = np.ones(len(both), complex), np.zeros(len(both)), np.zeros(len(both), bool)
     change[both], uncertainty[both] = new / old / common, np.sqrt(variance)
-    moved[both] = np.abs(np.log(change[both])) ** 2 > 1.5 * limit
-    waves = before.waves()[both]
+    moved[both] = np.abs(np.log(change[both])) ** 2 > _MARGIN * limit
+    waves = before.waves(state)[both]
     return Comparison(
-        frequency_hz=before.band.frequency_hz,
+        frequency_hz=before.frequency_hz,
         common_gain_db=float(to_db(common)),
         common_phase_deg=None if before.power_only or after.power_only else float(np.angle(common, deg=True)),
         gain_db=to_db(change),
@@ -65,19 +70,5 @@ def compare(before: Calibration, after: Calibration) -> Comparison:
         died=numbers_of(before.live & ~after.live),
         revived=numbers_of(after.live & ~before.live),
         weight_change=weight_error(waves * change[both], waves),
-        path_change=weight_error(after.band.path.values[both], before.band.path.values[both]),
+        path_change=weight_error(after.path.values[both], before.path.values[both]),
     )
-
-
-def _check_same_array(before: Calibration, after: Calibration) -> None:
-    def code_counts(calibration: Calibration) -> list[list[int]]:
-        pair = (calibration.band.controls.attenuators, calibration.band.controls.shifters)
-        return [[control.parts[index].count for index in control.part_of] for control in pair]
-
-    if code_counts(before) != code_counts(after):
-        raise InputError("the two calibrations are of different arrays: their elements or their parts differ")
-    if not np.isclose(before.band.frequency_hz, after.band.frequency_hz, rtol=1e-9):
-        frequencies = " and ".join(f"{each.band.frequency_hz / 1e9:g}" for each in (before, after))
-        raise InputError(f"the two calibrations are at different frequencies: {frequencies} GHz")
-    if not np.any(before.live & after.live):
-        raise InputError("the two calibrations have no live element in common")

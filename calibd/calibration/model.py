@@ -5,7 +5,8 @@ from typing import Self
 import numpy as np
 
 from calibd.array.controls import Control, Controls, Part, State, States
-from calibd.records import Complexes, Floats, Ints, Record
+from calibd.calibration.problem import FrequencyPoint
+from calibd.records import Bools, Complexes, Floats, Ints, Record
 
 _MOST_CELLS = 512
 _CELLS_OF_A_FINE_PART = 64
@@ -139,7 +140,29 @@ class ArrayModel(Record):
         variance = self.gain_variance + np.abs(self.gains) ** 2 * self.table_variance(states)
         return np.asarray(np.abs(self.response(states)) ** 2 * variance)
 
-    def wave_variance(self, state: State, channels: Complexes) -> Floats:
-        """The same for `channels * response`, where a channel is its gain over an exact path, or zero."""
-        per_gain = channels / np.where(channels != 0, self.gains, 1)
-        return np.asarray(self.contribution_variance(state) * np.abs(per_gain) ** 2)
+
+class LearnedArray(FrequencyPoint):
+    """The array at one frequency as the readings showed it. It knows of no beam."""
+
+    model: ArrayModel
+    power_only: bool
+    live: Bools
+
+    @classmethod
+    def of(cls, point: FrequencyPoint, model: ArrayModel, power_only: bool, live: Bools) -> Self:
+        stated = {name: getattr(point, name) for name in FrequencyPoint.model_fields}
+        return cls(**stated, model=model, power_only=power_only, live=live)
+
+    @property
+    def channel_gains(self) -> Complexes:
+        """Each channel's error, given the probe path; zero for dead elements."""
+        return self.channels(self.model.gains, self.live)
+
+    def waves(self, states: State | States) -> Complexes:
+        """Predict what the channels deliver."""
+        return np.asarray(self.channel_gains * self.model.response(states))
+
+    def wave_variance(self, state: State) -> Floats:
+        """Return how uncertain each of `waves` is, taking the probe path as exact."""
+        per_gain = self.channels(np.ones(len(self.live)), self.live)
+        return np.asarray(self.model.contribution_variance(state) * np.abs(per_gain) ** 2)

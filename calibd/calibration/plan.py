@@ -1,13 +1,14 @@
-"""How a budget of readings is spent."""
+"""How a budget of readings is spent, and how large it has to be."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from calibd.array.controls import Controls
-from calibd.calibration.problem import Problem
 from calibd.calibration.settings import CalibrationSettings
 from calibd.errors import InputError
+from calibd.records import Floats
 
 _DEFAULT_READINGS_PER_ELEMENT = 32
 _SMALLEST_DEFAULT = 256
@@ -16,6 +17,8 @@ _VERIFY_READINGS = (8, 48)
 # Memory goes as readings times elements: about 250 bytes each with tables, and 12 without.
 MOST_ENTRIES_WITH_TABLES = 12_000_000
 _MOST_ENTRIES = 200_000_000
+# Measured on the simulator: state tables have more unknowns, and see the elements attenuated.
+_COST_OF_TABLES = 20.0
 
 
 @dataclass(frozen=True)
@@ -36,9 +39,8 @@ class Plan:
         return self.noise + self.dither + self.verify
 
 
-def plan_readings(problem: Problem, settings: CalibrationSettings) -> Plan:
+def plan_readings(controls: Controls, power_only: bool, settings: CalibrationSettings) -> Plan:
     """Split the budget, or refuse one that cannot work."""
-    controls, power_only = problem.bands[0].controls, problem.power_only
     _check_shifters(controls, power_only)
     elements = controls.size
     total = settings.max_readings or _default_budget(elements, power_only)
@@ -67,6 +69,17 @@ def fewest_readings(elements: int, power_only: bool, learn_states: bool) -> int:
     return _fewest_dither(elements, power_only, learn_states) + _NOISE_READINGS[0] + _VERIFY_READINGS[0]
 
 
+def readings_needed(element_snr: Floats, error: float, *, power_only: bool, learn_states: bool) -> int:
+    """The readings after which noise leaves a relative rms weight error of about `error`.
+
+    `element_snr` is each live element's power at the probe, at full level, over the noise power of one
+    complex reading. For gains alone this is the Cramer-Rao bound.
+    """
+    readings = float(np.mean(1 / element_snr)) / error**2
+    readings *= (2 if power_only else 1) * (_COST_OF_TABLES if learn_states else 1)
+    return max(math.ceil(readings), fewest_readings(len(element_snr), power_only, learn_states))
+
+
 def _fewest_dither(elements: int, power_only: bool, learn_states: bool) -> int:
     if learn_states:
         return max(12 * elements, 144) if power_only else max(3 * elements, 48)
@@ -80,12 +93,12 @@ def _default_budget(elements: int, power_only: bool) -> int:
 
 
 def _doubling_rounds(dither: int, first: int, learn_states: bool) -> tuple[int, ...]:
-    """Each round doubles the readings so far. A short orthogonal round would not be orthogonal."""
+    """Split the dither into rounds that each double the readings so far."""
     rounds = [min(first, dither)]
     while (left := dither - sum(rounds)) > 0:
         rounds.append(sum(rounds) if left >= 2 * sum(rounds) else left)
     if len(rounds) > 1 and not learn_states and rounds[-1] < first:
-        rounds[-2:] = [sum(rounds[-2:])]
+        rounds[-2:] = [sum(rounds[-2:])]  # a short round would not be orthogonal
     return tuple(rounds)
 
 

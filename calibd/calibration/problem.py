@@ -27,48 +27,60 @@ class ProbePath(Record):
     """Standard deviation along each axis."""
 
 
-class Band(Record):
-    """The array, and the beam wanted of it, at one frequency."""
+class FrequencyPoint(Record):
+    """The array as its configuration describes it, at one frequency."""
 
     frequency_hz: float
     geometry: Geometry
     controls: Controls
     path: ProbePath
-    weights: Complexes
-    """The design."""
     coupling: Complexes | None = None
-    """If given, the currents `coupling @ waves` are made to match the design, in place of the waves."""
-    aim: Template | None = None
-    """What the design's pattern is judged against; by default its highest lobe is the beam."""
+    """If given, the currents `coupling @ waves` are made to match a design, in place of the waves."""
 
-    def sidelobe_view(self) -> SidelobeView | None:
-        return sidelobe_view(self.geometry, self.weights, self.aim)
-
-    def target_waves(self, live: Bools) -> Complexes:
-        """What the channels must deliver; zero for those that are dead."""
+    def target_waves(self, weights: Complexes, live: Bools | None = None) -> Complexes:
+        """Return what the channels must deliver to radiate these weights; zero for those not `live`."""
+        live = np.ones(len(weights), bool) if live is None else live
         waves = np.zeros(len(live), complex)
         if self.coupling is None:
-            waves[live] = self.weights[live]
+            waves[live] = weights[live]
         else:
-            waves[live] = np.linalg.solve(self.coupling[np.ix_(live, live)], self.weights[live])
+            waves[live] = np.linalg.solve(self.coupling[np.ix_(live, live)], weights[live])
         return waves
 
     def channels(self, gains: Complexes, live: Bools) -> Complexes:
-        """Gains at the probe with the path taken out; zero for dead elements."""
+        """Take the path out of gains at the probe. Dead elements get zero."""
         return np.asarray(np.divide(gains, self.path.values, out=np.zeros(len(live), complex), where=live))
 
     def radiated(self, waves: Complexes) -> Complexes:
-        """The weights that the pattern is made of, for waves of shape (..., elements)."""
+        """Return the weights that the pattern is made of, for waves of shape (..., elements)."""
         return waves if self.coupling is None else np.asarray(waves @ self.coupling.T)
 
 
-Redesign = Callable[[Band, Bools], Complexes]
+class DesiredBeam(Record):
+    """A design, at one frequency."""
+
+    weights: Complexes
+    aim: Template | None = None
+    """What its pattern is judged against; by default its highest lobe is the beam."""
+
+    def sidelobe_view(self, geometry: Geometry) -> SidelobeView | None:
+        return sidelobe_view(geometry, self.weights, self.aim)
+
+
+Redesign = Callable[[Geometry, Bools], Complexes]
+"""Gives new weights for an array of which only the marked elements are live."""
 
 
 @dataclass(frozen=True)
 class Problem:
-    bands: tuple[Band, ...]
-    """One for each column of the readings. The first band's codes are the ones applied."""
+    """The array and the beam wanted of it, with an entry for each column of the readings."""
+
+    points: tuple[FrequencyPoint, ...]
+    beams: tuple[DesiredBeam, ...]
     power_only: bool = False
     redesign: Redesign | None = None
-    """Gives new weights for a band when only the marked elements are live."""
+
+    @property
+    def controls(self) -> Controls:
+        """The parts at the first frequency, by which states are planned. Their codes hold at all."""
+        return self.points[0].controls

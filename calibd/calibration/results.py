@@ -1,30 +1,18 @@
 """What procedures return."""
 
-from collections.abc import Iterable
-from typing import Literal
+from typing import Any, Self
 
-import numpy as np
+from pydantic import SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from calibd.array.controls import State
 from calibd.array.numbering import numbers_of
-from calibd.array.units import CONVENTION
-from calibd.calibration.model import ArrayModel
-from calibd.calibration.problem import Band
-from calibd.records import Bools, Complexes, Floats, Record
+from calibd.array.units import CONVENTION, common_gain
+from calibd.calibration.model import LearnedArray
+from calibd.calibration.problem import DesiredBeam
+from calibd.records import Complexes, Floats, Record
+from calibd.status.findings import ConvergenceCurve, Diagnosis, Tracking, Verification, any_error
 
-
-class Diagnosis(Record):
-    """A finding in the user's words. An `error` keeps the run from being called done."""
-
-    code: str
-    severity: Literal["note", "warning", "error"]
-    message: str
-    elements: tuple[int, ...] = ()
-    """Counted from 1."""
-
-
-def any_error(diagnoses: Iterable[Diagnosis]) -> bool:
-    return any(each.severity == "error" for each in diagnoses)
+_LEARNED = ("model", "power_only", "live")
 
 
 class ErrorBudget(Record):
@@ -53,34 +41,63 @@ class ErrorBudget(Record):
 
 
 class Calibration(Record):
-    """The result at one frequency: the learned array, and the codes for one beam on it."""
+    """The result at one frequency: the learned array, a beam, and the codes that set the one on the other."""
 
-    band: Band
-    model: ArrayModel
-    power_only: bool
-    live: Bools
+    array: LearnedArray
+    beam: DesiredBeam
     state: State
     budget: ErrorBudget
     convention: str = CONVENTION
 
     @property
     def dead_elements(self) -> list[int]:
-        """Counted from 1."""
-        return list(numbers_of(~self.live))
+        """The dead elements, counted from 1."""
+        return list(numbers_of(~self.array.live))
 
     @property
     def channel_gains(self) -> Complexes:
         """Each channel's error, given the probe path; zero for dead elements."""
-        return self.band.channels(self.model.gains, self.live)
+        return self.array.channel_gains
 
     @property
     def attenuation_db(self) -> Floats:
         """The attenuators' settings."""
-        return self.band.controls.attenuators.loss_db(self.state.attenuator_codes)
+        return self.array.controls.attenuators.loss_db(self.state.attenuator_codes)
+
+    @property
+    def beam_gain(self) -> complex:
+        """The level and phase of the whole beam, which the code choice is free in."""
+        return common_gain(self.waves(), self.array.target_waves(self.beam.weights, self.array.live))
 
     def waves(self, state: State | None = None) -> Complexes:
-        """What the channels are predicted to deliver, by default with the calibrated codes."""
-        return np.asarray(self.channel_gains * self.model.response(state or self.state))
+        """Predict what the channels deliver, by default with the calibrated codes."""
+        return self.array.waves(state or self.state)
+
+    @model_serializer(mode="wrap")
+    def _as_stored(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Lay the fields out as files have them: what was stated under `band`, and the rest beside it."""
+        fields: dict[str, Any] = serialize(self)
+        band = fields.pop("array") | fields.pop("beam")
+        return {"band": band, **{name: band.pop(name) for name in _LEARNED}, **fields}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_stored(cls, stored: Any) -> Any:
+        if not (isinstance(stored, dict) and isinstance(stored.get("band"), dict)):
+            return stored
+        fields, band = dict(stored), dict(stored["band"])
+        del fields["band"]
+        beam = {name: band.pop(name) for name in DesiredBeam.model_fields if name in band}
+        learned = {name: fields.pop(name) for name in _LEARNED if name in fields}
+        return fields | {"array": band | learned, "beam": beam}
+
+
+def stored_name(field: str) -> str:
+    """Translate a field of a Calibration, such as `array.path.values`, into its name in files."""
+    owner, _, rest = field.partition(".")
+    if owner not in ("array", "beam"):
+        return field
+    return rest if rest.startswith(_LEARNED) else f"band.{rest}".rstrip(".")
 
 
 class Progress(Record):
@@ -90,30 +107,9 @@ class Progress(Record):
     error: float
     """The relative rms weight error expected at that point."""
 
-
-class Verification(Record):
-    """Fresh readings set against the model's prediction of them."""
-
-    readings: int
-    residual: float
-    """Rms miss, relative to the rms signal."""
-    expected_residual: float
-    """What noise and the model's stated uncertainty explain."""
-    level_db: float
-    """How much stronger the whole signal was than predicted."""
-    unexplained_error: float
-    """The weight error that the rest implies; 0 unless it is significant."""
-    passed: bool
-
-
-class TrackingSummary(Record):
-    corrections: int
-    """How often the beam's codes changed."""
-    drift: float
-    """Relative rms movement of the channels since the calibration."""
-    sidelobe_db: float | None
-    dithered_sidelobe_db: float | None
-    """The median while the dither is on."""
+    @classmethod
+    def along(cls, curve: ConvergenceCurve) -> tuple[Self, ...]:
+        return tuple(cls(readings=readings, error=error) for readings, error in curve.points)
 
 
 class Outcome(Record):
@@ -125,13 +121,21 @@ class Outcome(Record):
     convergence: tuple[Progress, ...] = ()
     verifications: tuple[Verification, ...] = ()
     """One for each frequency, if the procedure verifies."""
-    tracking: TrackingSummary | None = None
+    tracking: Tracking | None = None
 
     @property
     def succeeded(self) -> bool:
         return bool(self.calibrations) and not any_error(self.diagnoses)
 
     @property
+    def applied(self) -> Calibration:
+        """The first frequency's calibration, whose codes are left applied after success."""
+        return self.calibrations[0]
+
+    @property
     def state(self) -> State:
-        """The codes to leave applied after success."""
-        return self.calibrations[0].state
+        return self.applied.state
+
+    def with_diagnoses(self, *found: Diagnosis) -> Self:
+        """Return a copy with these findings after its own."""
+        return self.model_copy(update={"diagnoses": (*self.diagnoses, *found)})

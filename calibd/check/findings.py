@@ -10,11 +10,10 @@ from calibd.array.controls import States
 from calibd.array.numbering import name_elements, numbers_of
 from calibd.bench.bench import Bench
 from calibd.calibration.dither import table_states
-from calibd.calibration.forecast import readings_needed
-from calibd.calibration.plan import Plan, plan_readings
+from calibd.calibration.plan import Plan, plan_readings, readings_needed
 from calibd.check.channels import ChannelResponses, try_channels
 from calibd.check.steps import LONGEST_WAIT_S, Clock, StepResponse, measure_steps
-from calibd.config.loading import Setup
+from calibd.config.setup import Setup
 from calibd.errors import CalibdError, InputError
 from calibd.jobs.control import RunControl
 from calibd.jobs.job import owning_bench
@@ -76,13 +75,13 @@ def check_bench(
 def _prepare(setup: Setup) -> tuple[Findings, Plan, Complexes]:
     findings = Findings()
     problem = setup.problem(with_path=False, warn=findings.warnings.append)
-    plan = plan_readings(problem, setup.config.calibration)
+    plan = plan_readings(problem.controls, problem.power_only, setup.config.calibration)
     findings.planned_readings = plan.total
     try:
         return findings, plan, setup.probe_paths()[0].values
     except InputError as error:  # a reference that is yet to be captured
         findings.warnings += error.problems
-        return findings, plan, problem.bands[0].path.values
+        return findings, plan, problem.points[0].path.values
 
 
 def _leave_safe(bench: Bench, findings: Findings) -> None:

@@ -36,13 +36,11 @@ def compare(
         (one, other)
         for one in old.calibrations
         for other in new.calibrations
-        if is_same_frequency(one.band.frequency_hz, other.band.frequency_hz)
+        if is_same_frequency(one.array.frequency_hz, other.array.frequency_hz)
     ]
     # With no frequency in common, the comparison itself says so.
-    comparisons = [
-        comparison.compare(*each) for each in pairs or [(old.calibrations[0], new.calibrations[0])]
-    ]
-    if difference := geometry_difference(pairs[0][1].band.geometry, pairs[0][0].band.geometry):
+    comparisons = [comparison.compare(one.array, other.array, one.state) for one, other in pairs]
+    if difference := geometry_difference(pairs[0][1].array.geometry, pairs[0][0].array.geometry):
         raise InputError(f"{new.name} is of another array than {old.name}: {difference}")
     if as_json:
         console.print_json({"before": old.name, "after": new.name, "comparisons": comparisons})

@@ -83,9 +83,9 @@ def _at(calibrations: tuple["Calibration", ...], frequency_ghz: float | None, na
     from calibd.formats.sweep import ghz
 
     for each in calibrations:
-        if frequency_ghz is None or is_same_frequency(frequency_ghz * 1e9, each.band.frequency_hz):
+        if frequency_ghz is None or is_same_frequency(frequency_ghz * 1e9, each.array.frequency_hz):
             return each
-    held = ", ".join(ghz(each.band.frequency_hz) for each in calibrations)
+    held = ", ".join(ghz(each.array.frequency_hz) for each in calibrations)
     raise InputError(f"--frequency-ghz: {name} has {held}, not {frequency_ghz} GHz")
 
 

@@ -117,9 +117,9 @@ def summary_rows(summary: "Summary") -> Iterator[Row]:
 
 
 def _accuracy_rows(summary: "Summary") -> Iterator[Row]:
-    for band in summary.frequencies:
-        at = f" at {(band.frequency_hz or 0) / 1e9:g} GHz" if len(summary.frequencies) > 1 else ""
-        yield f"Expected error{at}", f"{band.expected_error:.1%} rms, taking the probe path as exact"
+    for each in summary.frequencies:
+        at = f" at {(each.frequency_hz or 0) / 1e9:g} GHz" if len(summary.frequencies) > 1 else ""
+        yield f"Expected error{at}", f"{each.expected_error:.1%} rms, taking the probe path as exact"
     budget = summary.error_budget or {}
     if budget.get("expected_sidelobe_db") is not None:
         expected_db, design_db = budget["expected_sidelobe_db"], budget["design_sidelobe_db"]

@@ -10,10 +10,10 @@ from pydantic import Field
 from calibd.array.controls import Part
 from calibd.array.geometry import Geometry
 from calibd.array.layouts import ArraySettings
+from calibd.calibration.plan import plan_readings
 from calibd.calibration.problem import ProbePath
 from calibd.calibration.settings import CalibrationSettings, TrackingSettings
 from calibd.config.instrument_tables import ROLES, InstrumentTables
-from calibd.config.late_problems import late_problems
 from calibd.config.path_settings import CouplingSettings, PathSettings, ReferencePath
 from calibd.config.probe_path import LoadContext, coupling_matrices, probe_paths
 from calibd.config.problems import Problems
@@ -79,8 +79,9 @@ def parse_setup(text: str, inputs: Inputs | None = None, name: str = "configurat
         bench = tables.bench(context, states)
     elif loading.geometry is not None:
         tables.check_wiring(loading.geometry.size)
-    if loading.problems:
-        loading.problems += late_problems(spec, bench, calibration)
+    if loading.problems and bench and calibration:  # alone it is no reason to refuse: a job may override it
+        with loading.problems.gathering():
+            plan_readings(bench.controls[0], bench.power_only, calibration)
     loading.raise_if_wrong()
     if spec is None or bench is None or tables.instruments is None:
         raise AssertionError("a step failed without noting a problem")

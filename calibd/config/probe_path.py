@@ -93,7 +93,8 @@ def probe_paths(
     """For each frequency. `couplings` are those of the `[coupling]` table, if there is one."""
     if isinstance(settings, GeometryPath):
         paths = [
-            _from_geometry(settings, couplings, band, context) for band in range(len(context.frequencies_hz))
+            _from_geometry(settings, couplings, index, context)
+            for index in range(len(context.frequencies_hz))
         ]
     elif isinstance(settings, TouchstonePath):
         paths = [_from_network(settings, each, context) for each in context.frequencies_hz]
@@ -131,9 +132,9 @@ def _dipoles(geometry: Geometry) -> Complexes:
 
 
 def _from_geometry(
-    settings: GeometryPath, couplings: Sequence[Complexes] | None, band: int, context: LoadContext
+    settings: GeometryPath, couplings: Sequence[Complexes] | None, index: int, context: LoadContext
 ) -> ProbePath:
-    frequency_hz = context.frequencies_hz[band]
+    frequency_hz = context.frequencies_hz[index]
     geometry = context.geometry_at(frequency_hz)
     probe = np.multiply(settings.position_wavelengths, context.ratio(frequency_hz))
     distances = np.linalg.norm(geometry.positions_wavelengths - probe, axis=1)
@@ -143,7 +144,7 @@ def _from_geometry(
     if not (couplings is not None if settings.coupling is None else settings.coupling):
         source = "the near field of dipoles, without coupling"
         return ProbePath(model="geometry", values=values, source=source, model_error=FREE_SPACE_ERROR)
-    values = values @ (_dipoles(geometry) if couplings is None else couplings[band])
+    values = values @ (_dipoles(geometry) if couplings is None else couplings[index])
     source = "the near field of dipoles, with coupling"
     return ProbePath(model="geometry", values=values, source=source, model_error=COUPLED_ERROR)
 
@@ -161,15 +162,17 @@ def _from_reference(settings: ReferencePath, context: LoadContext) -> list[Probe
     except InputError as error:
         raise InputError(f"{error}; `calibd reference` captures it while the array is good") from error
     captured = calibration_file.loads(content, name)
-    if (model := captured[0].band.path.model) != "reference":
+    if (model := captured[0].array.path.model) != "reference":
         raise InputError(f"{name}: is a calibration on a {model} path; `calibd reference` makes a reference")
     paths = []
     for frequency_hz in context.frequencies_hz:
-        band = next((c.band for c in captured if is_same_frequency(c.band.frequency_hz, frequency_hz)), None)
-        if band is None:
-            theirs = ", ".join(ghz(each.band.frequency_hz) for each in captured)
+        array = next(
+            (c.array for c in captured if is_same_frequency(c.array.frequency_hz, frequency_hz)), None
+        )
+        if array is None:
+            theirs = ", ".join(ghz(each.array.frequency_hz) for each in captured)
             raise InputError(f"{name}: was captured at another frequency: {theirs}, not {ghz(frequency_hz)}")
-        if difference := geometry_difference(band.geometry, context.geometry_at(frequency_hz)):
+        if difference := geometry_difference(array.geometry, context.geometry_at(frequency_hz)):
             raise InputError(f"{name}: was captured on another array: {difference}")
-        paths.append(band.path.model_copy(update={"source": f"{name}: {band.path.source}"}))
+        paths.append(array.path.model_copy(update={"source": f"{name}: {array.path.source}"}))
     return paths

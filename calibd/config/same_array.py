@@ -32,14 +32,14 @@ def difference(
     controls: Sequence[Controls],
 ) -> str | None:
     """The first reason why the calibrations' codes would mean something else on this bench."""
-    stored_hz = [each.band.frequency_hz for each in calibrations]
+    stored_hz = [each.array.frequency_hz for each in calibrations]
     if len(stored_hz) != len(frequencies_hz) or not all(map(is_same_frequency, stored_hz, frequencies_hz)):
         theirs, ours = (", ".join(map(ghz, each)) for each in (stored_hz, frequencies_hz))
         return f"was made at another frequency: {theirs}, not {ours}"
-    if found := geometry_difference(calibrations[0].band.geometry, geometry):
+    if found := geometry_difference(calibrations[0].array.geometry, geometry):
         return f"was made for another array: {found}"
     for calibration, here in zip(calibrations, controls, strict=True):
-        there = calibration.band.controls
+        there = calibration.array.controls
         if found := _control_difference(there.attenuators, here.attenuators):
             return f"was made with other attenuators: {found}"
         if found := _control_difference(there.shifters, here.shifters):

@@ -16,7 +16,7 @@ from calibd.bench.assembly import LoadStates, build_bench
 from calibd.bench.bench import Bench
 from calibd.bench.instruments import Context
 from calibd.bench.settings import AttenuatorSettings, ProbeSettings, ShifterSettings
-from calibd.calibration.problem import Band, ProbePath, Problem
+from calibd.calibration.problem import DesiredBeam, FrequencyPoint, ProbePath, Problem
 from calibd.calibration.results import Calibration
 from calibd.calibration.settings import CalibrationSettings, TrackingSettings
 from calibd.config import same_array
@@ -123,7 +123,7 @@ class Setup:
             paths = self.probe_paths()
         else:
             paths = tuple(no_path(settings, each, context) for each in self.frequencies_hz)
-        bands = []
+        points, beams = [], []
         for index, frequency_hz in enumerate(self.frequencies_hz):
             geometry, controls = context.geometry_at(frequency_hz), self.controls[index]
             design = replace(self.spec, geometry=geometry).design(progress)
@@ -132,17 +132,16 @@ class Setup:
             if warn:
                 for warning in design.warnings:
                     warn(f"At {frequency_hz / 1e9:g} GHz: {warning}" if index else warning)
-            band = Band(
+            point = FrequencyPoint(
                 frequency_hz=frequency_hz,
                 geometry=geometry,
                 controls=controls,
                 path=paths[index],
-                weights=design.weights,
-                aim=Template.of(design.aim),
                 coupling=self._couplings[index] if self._couplings else None,
             )
-            bands.append(band)
-        return Problem(tuple(bands), self.power_only, partial(_redesign, self.spec))
+            points.append(point)
+            beams.append(DesiredBeam(weights=design.weights, aim=Template.of(design.aim)))
+        return Problem(tuple(points), tuple(beams), self.power_only, partial(_redesign, self.spec))
 
     def with_overrides(
         self,
@@ -186,9 +185,9 @@ class Setup:
         return LoadContext(self.geometry, self.frequencies_hz, self.inputs)
 
 
-def _redesign(spec: Spec, band: Band, live: Bools) -> Complexes:
-    design = synthesize(band.geometry, spec.beam, live=live, given_weights=spec.given_weights)
-    design.require_positions(band.geometry)
+def _redesign(spec: Spec, geometry: Geometry, live: Bools) -> Complexes:
+    design = synthesize(geometry, spec.beam, live=live, given_weights=spec.given_weights)
+    design.require_positions(geometry)
     return design.weights
 
 

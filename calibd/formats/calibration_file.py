@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from calibd.calibration.results import Calibration
+from calibd.calibration.results import Calibration, stored_name
 from calibd.errors import InputError
 from calibd.formats.atomic import write_atomically
 from calibd.formats.calibration_shapes import inconsistencies
@@ -42,10 +42,10 @@ def loads(content: str | bytes, name: str = "the calibration") -> tuple[Calibrat
     for index, entry in enumerate(entries):
         try:
             calibrations.append(Calibration.model_validate(entry))
-            found = inconsistencies(calibrations[-1], calibrations[0].band.geometry)
+            found = inconsistencies(calibrations[-1], calibrations[0].array.geometry)
         except ValidationError as error:
             found = [f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors()]
-        problems += [f"{name}: damaged: calibrations[{index}].{each}" for each in found]
+        problems += [f"{name}: damaged: calibrations[{index}].{stored_name(each)}" for each in found]
     if problems:
         raise InputError(*problems[:_MOST_PROBLEMS])
     return tuple(calibrations)

@@ -11,11 +11,11 @@ from calibd.calibration.model import LearnedStates, cell_count
 from calibd.calibration.results import Calibration
 
 _PER_ELEMENT = [
-    "live",
-    "band.weights",
-    "band.path.values",
-    "model.gains",
-    "model.gain_variance",
+    "array.live",
+    "beam.weights",
+    "array.path.values",
+    "array.model.gains",
+    "array.model.gain_variance",
     "state.attenuator_codes",
     "state.phase_codes",
     "budget.element_uncertainty",
@@ -25,25 +25,25 @@ _CODES_OF = {"attenuators": "state.attenuator_codes", "shifters": "state.phase_c
 
 
 def inconsistencies(calibration: Calibration, first_geometry: Geometry) -> list[str]:
-    """Each as "field: cause". Every frequency must have as many elements as the first."""
+    """List what does not fit, each as "field: cause". Every frequency must have the first one's size."""
     size = first_geometry.positions_wavelengths.size // 3
     problems = _wrong_shapes(calibration, _expected_shapes(size))
     if problems:
         return problems
     for role, codes in _CODES_OF.items():
-        control, learned = getattr(calibration.band.controls, role), getattr(calibration.model, role)
+        control, learned = getattr(calibration.array.controls, role), getattr(calibration.array.model, role)
         if not (_is_sound(control) and _is_sound(learned.control)):
-            problems.append(f"band.controls.{role}: its parts, channels and elements do not fit each other")
+            problems.append(f"array.controls.{role}: its parts, channels and elements do not fit each other")
         elif not _tables_fit(learned):
-            problems.append(f"model.{role}: its tables do not fit its parts")
+            problems.append(f"array.model.{role}: its tables do not fit its parts")
         elif not all(part.allows(attrgetter(codes)(calibration)[at]).all() for part, at in control.groups()):
             problems.append(f"{codes}: has codes that the parts do not allow")
-    live = calibration.live
+    live = calibration.array.live
     demands = {
-        "band.frequency_hz: must be positive": calibration.band.frequency_hz > 0,
-        "band.weights: no live element has a weight": calibration.band.weights[live].any(),
-        "band.path.values: zero for a live element": calibration.band.path.values[live].all(),
-        "model.gains: zero for a live element": calibration.model.gains[live].all(),
+        "array.frequency_hz: must be positive": calibration.array.frequency_hz > 0,
+        "beam.weights: no live element has a weight": calibration.beam.weights[live].any(),
+        "array.path.values: zero for a live element": calibration.array.path.values[live].all(),
+        "array.model.gains: zero for a live element": calibration.array.model.gains[live].all(),
         f"convention: must be {CONVENTION!r}": calibration.convention == CONVENTION,
     }
     return problems + [problem for problem, met in demands.items() if not met]
@@ -52,13 +52,13 @@ def inconsistencies(calibration: Calibration, first_geometry: Geometry) -> list[
 def _expected_shapes(size: int) -> dict[str, tuple[int, ...]]:
     names = list(_PER_ELEMENT)
     for role in _CODES_OF:
-        for control in (f"band.controls.{role}", f"model.{role}.control"):
+        for control in (f"array.controls.{role}", f"array.model.{role}.control"):
             names += [f"{control}.part_of", f"{control}.channel_of"]
-        names += [f"model.{role}.stuck_low", f"model.{role}.stuck_high"]
+        names += [f"array.model.{role}.stuck_low", f"array.model.{role}.stuck_high"]
     others = {
-        "band.geometry.positions_wavelengths": (size, 3),
-        "band.coupling": (size, size),
-        "band.path.position_wavelengths": (3,),
+        "array.geometry.positions_wavelengths": (size, 3),
+        "array.coupling": (size, size),
+        "array.path.position_wavelengths": (3,),
     }
     return dict.fromkeys(names, (size,)) | others
 

@@ -26,8 +26,8 @@ _Content = dict[str, Any]
 def write_codes(path: str | Path, calibration: Calibration) -> None:
     """The calibrated codes. As CSV, this is a table that `calibd reference` reads."""
     content = {
-        "frequency_hz": calibration.band.frequency_hz,
-        "probe_path": calibration.band.path.model,
+        "frequency_hz": calibration.array.frequency_hz,
+        "probe_path": calibration.array.path.model,
         "dead_elements": np.array(calibration.dead_elements, int),
         "attenuator_codes": calibration.state.attenuator_codes,
         "attenuation_db": calibration.attenuation_db,

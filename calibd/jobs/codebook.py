@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from calibd.array.units import common_gain, to_db
-from calibd.calibration.codes.beams import with_beam
+from calibd.array.units import to_db
+from calibd.calibration.codes.beams import set_beam
 from calibd.calibration.diagnosis.beam_reach import beam_diagnoses
+from calibd.calibration.problem import DesiredBeam
 from calibd.calibration.results import Calibration
 from calibd.calibration.settings import CalibrationSettings
-from calibd.config.loading import Setup
+from calibd.config.setup import Setup
 from calibd.errors import InputError
 from calibd.patterns.aim import Template
 from calibd.patterns.directions import direction
@@ -67,7 +68,7 @@ def steering_codebook(
     )
     rows: list[dict[str, Any]] = []
     for beam in beams:
-        gain = _common_gain(beam) / _common_gain(calibration)
+        gain = beam.beam_gain / calibration.beam_gain
         rows.append(
             {
                 "expected_error": beam.budget.expected,
@@ -81,8 +82,8 @@ def steering_codebook(
         progress(len(rows), len(directions))
     steer_deg, azimuth_deg = np.array(directions, float).T
     return Codebook(
-        frequency_hz=calibration.band.frequency_hz,
-        probe_path=calibration.band.path.model,
+        frequency_hz=calibration.array.frequency_hz,
+        probe_path=calibration.array.path.model,
         dead_elements=np.array(calibration.dead_elements, int),
         steer_deg=steer_deg,
         steer_azimuth_deg=azimuth_deg,
@@ -91,22 +92,22 @@ def steering_codebook(
 
 
 def _widest_deg(calibration: Calibration) -> float:
-    return 180.0 if np.ptp(calibration.band.geometry.positions_wavelengths[:, 2]) else 90.0
+    return 180.0 if np.ptp(calibration.array.geometry.positions_wavelengths[:, 2]) else 90.0
 
 
 def _turned(calibration: Calibration, directions: Sequence[Direction], warn: Warn) -> Iterator[Calibration]:
-    band = calibration.band
+    design = calibration.beam
     # An element pattern pulls the peak away from where the phases point, so it is left out here.
-    geometry = band.geometry.model_copy(update={"element": None})
-    aim = band.aim or Template.of(aim_of(geometry, band.weights))
-    taper = band.weights / steering_weights(geometry, aim.target)
+    geometry = calibration.array.geometry.model_copy(update={"element": None})
+    aim = design.aim or Template.of(aim_of(geometry, design.weights))
+    taper = design.weights / steering_weights(geometry, aim.target)
     if aim.mask or aim.nulls:
         warn(f"The mask and the nulls turn with the beam, and are not checked. {_DESIGN_ANEW}")
     for each in directions:
         cut = None if aim.cut == "azimuth" and each[0] != 90 else aim.cut
         turned = Template(steer_deg=each[0], steer_azimuth_deg=each[1], cut=cut)
         weights = taper * steering_weights(geometry, direction(*each))
-        beam = with_beam(calibration, weights, CalibrationSettings(), aim=turned)
+        beam = set_beam(calibration.array, DesiredBeam(weights=weights, aim=turned), CalibrationSettings())
         if not aim.is_shaped:
             for caution in _cautions(calibration, beam):
                 warn(f"{_name(each)}: {caution}")
@@ -114,8 +115,7 @@ def _turned(calibration: Calibration, directions: Sequence[Direction], warn: War
 
 
 def _cautions(calibrated: Calibration, turned: Calibration) -> Iterator[str]:
-    band = turned.band
-    warnings = Design(band.geometry, band.weights, band.aim or Template()).warnings
+    warnings = Design(turned.array.geometry, turned.beam.weights, turned.beam.aim or Template()).warnings
     yield from warnings
     before_db, after_db = calibrated.budget.design_sidelobe_db, turned.budget.design_sidelobe_db
     if not warnings and before_db and after_db and after_db > before_db + _NOTABLE_RISE_DB:
@@ -125,13 +125,12 @@ def _cautions(calibrated: Calibration, turned: Calibration) -> Iterator[str]:
 def _designed(
     calibration: Calibration, directions: Sequence[Direction], setup: Setup, warn: Warn
 ) -> Iterator[Calibration]:
-    index = int(np.argmin(np.abs(np.subtract(setup.frequencies_hz, calibration.band.frequency_hz))))
+    index = int(np.argmin(np.abs(np.subtract(setup.frequencies_hz, calibration.array.frequency_hz))))
     for each in directions:
         steered = setup.with_overrides(beam={"steer_deg": each[0], "steer_azimuth_deg": each[1]})
         cautions: list[str] = []
         problem = steered.problem(with_path=False, warn=cautions.append)
-        band = problem.bands[index]
-        beam = with_beam(calibration, band.weights, setup.config.calibration, problem.redesign, band.aim)
+        beam = set_beam(calibration.array, problem.beams[index], setup.config.calibration, problem.redesign)
         for caution in [*cautions, *(finding.message for finding in beam_diagnoses(beam))]:
             warn(f"{_name(each)}: {caution}")
         yield beam
@@ -139,7 +138,3 @@ def _designed(
 
 def _name(beam: Direction) -> str:
     return f"At {beam[0]:g} degrees" + (f", azimuth {beam[1]:g}" if beam[1] else "")
-
-
-def _common_gain(calibration: Calibration) -> complex:
-    return common_gain(calibration.waves(), calibration.band.target_waves(calibration.live))

@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 from calibd.calibration.problem import Problem
-from calibd.calibration.results import Diagnosis, Outcome
-from calibd.config.loading import Setup
+from calibd.calibration.results import Outcome
+from calibd.config.setup import Setup
 from calibd.jobs.control import RunControl
 from calibd.jobs.runner import Announce, Update
+from calibd.status.findings import Diagnosis
 from calibd.synthesis.design import Design
 
 

@@ -50,7 +50,7 @@ def _on_the_bench(
         procedure = control.compute(lambda: procedure_for(job, designer))
         store.add_inputs(run, job)
         runner = Runner(store, run, bench, control, announce, designer.warn)
-        outcome = designer.with_warnings(runner.drive(procedure))
+        outcome = designer.with_warnings(runner.run(procedure))
         unconfirmed = {} if outcome.succeeded else bench.make_safe()
         truth = ask_truth(bench.truth, outcome)
         ending = replace(Ending.of_outcome(outcome), truth=truth, unconfirmed=unconfirmed, touched_bench=True)

@@ -9,7 +9,7 @@ from typing import Any, Self
 from calibd.array.controls import State
 from calibd.bench.bench import Bench
 from calibd.calibration.results import Calibration
-from calibd.config.loading import Setup
+from calibd.config.setup import Setup
 from calibd.locks import owning_instruments
 from calibd.records import Record
 from calibd.status.states import Kind

@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 from calibd.calibration.results import Calibration
-from calibd.config.loading import Setup
+from calibd.config.setup import Setup
 from calibd.formats import calibration_file
 from calibd.formats.atomic import write_atomically
 from calibd.report.view import RunView

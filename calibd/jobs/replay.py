@@ -1,55 +1,30 @@
-"""Feeding a procedure its own record, which brings it back to where it was cut off."""
+"""Handing a resumed procedure the readings that its run has already taken."""
 
-from collections import deque
+from collections.abc import Iterator
+from itertools import chain
 
-import numpy as np
-
-from calibd.array.controls import States
-from calibd.errors import CalibdError
-from calibd.records import Complexes
-from calibd.store.readings import Block, ReadingLog
+from calibd.calibration.measurements import Measurements, Stage
+from calibd.calibration.procedures.procedure import Batch
+from calibd.store.readings import ReadingLog
 
 
 class Replay:
-    def __init__(self, log: ReadingLog, remember: int) -> None:
-        self._blocks = log.blocks()
-        self._next = next(self._blocks, None)
-        self._replayed = 0
-        self._remember = remember
-        self._recent: deque[Block] = deque(maxlen=remember)
+    """Serves each batch from the recorded readings of its stage, whichever states those are of.
 
-    def fill(self, states: States, readings: Complexes) -> int:
-        """Put the recorded readings of these states at the start of `readings`, and count them."""
-        filled = 0
-        while self._next is not None and filled < len(states):
-            block = self._next
-            rows = slice(filled, filled + len(block))
-            asked = states.take(rows)
-            if not (
-                np.array_equal(asked.attenuator_codes, block.states.attenuator_codes)
-                and np.array_equal(asked.phase_codes, block.states.phase_codes)
-            ):
-                raise self._diverged()
-            readings[rows] = block.readings
-            filled += len(block)
-            self._replayed += len(block)
-            self._recent.append(block)
-            self._next = next(self._blocks, None)
-        return filled
+    So a run can be finished by a version of calibd that would have chosen other states.
+    """
 
-    def check_exhausted(self) -> None:
-        """For when the procedure has ended."""
-        if self._next is not None:
-            raise self._diverged()
+    def __init__(self, log: ReadingLog) -> None:
+        self._log = log
+        self._unused: dict[Stage, Iterator[Measurements]] = {}
 
-    def recent(self) -> Block | None:
-        """The last readings that were replayed."""
-        if not self._recent:
-            return None
-        return Block.join(list(self._recent)).take(slice(-self._remember, None))
-
-    def _diverged(self) -> CalibdError:
-        return CalibdError(
-            f"after reading {self._replayed} this calibd asks for other states than the record holds, so it "
-            "cannot go on from it. Resume with the version and computer that began it, or start a new run."
-        )
+    def take(self, batch: Batch) -> list[Measurements]:
+        """Return recorded readings that have not been used yet, up to as many as the batch asks for."""
+        unused = self._unused.setdefault(batch.stage, self._log.blocks(batch.stage))
+        taken, wanted = [], len(batch.states)
+        while wanted and (block := next(unused, None)):
+            if len(block) > wanted:
+                self._unused[batch.stage] = chain([block.take(slice(wanted, None))], unused)
+            taken.append(block.take(slice(wanted)))
+            wanted -= len(taken[-1])
+        return taken

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,14 +11,13 @@ from calibd.array.controls import States
 from calibd.bench.bench import Bench
 from calibd.bench.safe_state import RETRY_SAFE_EVERY_S
 from calibd.calibration.diagnosis.bench_moved import moved
-from calibd.calibration.procedures.procedure import Batch, Procedure
+from calibd.calibration.measurements import Measurements, Stage
+from calibd.calibration.procedures.procedure import Batch, Procedure, advance
 from calibd.calibration.results import Outcome
 from calibd.errors import CalibdError
 from calibd.jobs.control import LOOK_EVERY_S, RunControl
 from calibd.jobs.replay import Replay
-from calibd.records import Complexes
 from calibd.status.states import RunState
-from calibd.store.readings import RECHECK, Block, ReadingLog
 from calibd.store.store import Store
 
 # Each is read twice. With the block that a crash can lose, a resume costs at most 48 readings.
@@ -66,71 +66,62 @@ class Runner:
         self._control = control
         self._announce = announce
         self._warn = warn
-        self._log = ReadingLog(store.database, run, bench.controls[0].size, bench.power_only)
-        self._replay = Replay(self._log, remember=_RECHECKED_STATES)
+        self._log = store.readings(run, bench.controls[0].size, bench.power_only)
+        self._replay = Replay(self._log)
         self._update = Update(run, readings=self._log.count)
         self._interim: Outcome | None = None
         self._rf_to_restore: bool | None = None
         self._source_started = False
         self.has_opened_bench = False
 
-    def drive(self, procedure: Procedure) -> Outcome:
-        """After a success, the codes are applied and RF is as it was found."""
-        step = self._advance(procedure, None)
+    def run(self, procedure: Procedure) -> Outcome:
+        """Take the procedure to its end. After a success, the codes are applied and RF is as it was found."""
+        step = self._control.compute(partial(advance, procedure, None))
         while isinstance(step, Batch):
             self._interim = step.interim
-            readings = self._readings_for(step)
-            if readings is None:
+            if measured := self._measure(step):
+                step = self._control.compute(partial(advance, procedure, measured))
+            else:
                 assert step.interim is not None
                 step = step.interim
-            else:
-                step = self._advance(procedure, readings)
-        self._replay.check_exhausted()
         if step.succeeded:
             self._leave_applied(step)
         return step
 
-    def _advance(self, procedure: Procedure, readings: Complexes | None) -> Batch | Outcome:
-        def send() -> Batch | Outcome:
-            try:
-                return next(procedure) if readings is None else procedure.send(readings)
-            except StopIteration as end:
-                outcome: Outcome = end.value
-                return outcome
-
-        return self._control.compute(send)
-
-    def _readings_for(self, batch: Batch) -> Complexes | None:
-        """None if the run is stopped first."""
-        shape = len(batch.states), len(self._bench.controls)
-        readings = np.empty(shape, float if self._bench.power_only else complex)
+    def _measure(self, batch: Batch) -> Measurements | None:
+        """Gather a batch's readings from the record, and then from the bench. None if it is stopped first."""
         self._update = replace(self._update, planned_readings=batch.planned_readings, error=batch.error)
-        done = self._replay.fill(batch.states, readings)
-        if done:
+        blocks = self._replay.take(batch)
+        if done := sum(map(len, blocks)):
             self._tell(stage="replay")
-        while done < len(readings):
+        while done < len(batch.states):
             self._open()
             self._pause_if_asked()
             if self._is_stopped():
                 return None
-            new = self._read(batch.stage, batch.states, done)
-            readings[done : done + len(new)] = new
-            done += len(new)
-        return readings
+            blocks.append(self._read(batch, done))
+            done += len(blocks[-1])
+        return Measurements.join(*blocks)
 
-    def _read(self, stage: str, states: States, start: int) -> Complexes:
+    def _read(self, batch: Batch, start: int) -> Measurements:
         """Take, store and announce the next few readings."""
         self._control.raise_if_cancelled()
         if not self._source_started:
-            self._bench.apply(states.at(start))  # the source must not come on into unknown settings
+            self._bench.apply(batch.states.at(start))  # the source must not come on into unknown settings
             self._bench.set_rf(True)
             self._source_started = True
-        readings = self._bench.read_some(states, start)
-        if self._bench.power_only:
-            readings = readings.real
-        self._log.add(Block(stage, states.take(slice(start, start + len(readings))), readings))
-        self._tell(stage=stage, readings=self._log.count)
-        return readings
+        began_s = time.time()
+        readings = self._bench.read_some(batch.states, start)
+        block = Measurements.of(
+            batch.states.take(slice(start, start + len(readings))),
+            readings.real if self._bench.power_only else readings,
+            batch.stage,
+            np.linspace(began_s, time.time(), len(readings) + 1)[1:],
+            batch.position,
+        )
+        self._log.add(block)
+        self._tell(stage=batch.stage.value, readings=self._log.count)
+        return block
 
     def _open(self) -> None:
         if self.has_opened_bench:
@@ -144,15 +135,16 @@ class Runner:
                 "interrupted, so it may be on only for that reason; `calibd safe` switches it off",
                 "rf_left_on",
             )
-        recorded = self._replay.recent()
+        recorded = self._log.last(_RECHECKED_STATES)
         if recorded and self._interim is None:  # tracking expects the bench to move
             self._recheck(recorded)
 
-    def _recheck(self, recorded: Block) -> None:
-        twice = States.join(recorded.states, recorded.states)
+    def _recheck(self, recorded: Measurements) -> None:
+        """Read the last recorded states twice more, and refuse to go on if the bench has moved."""
+        twice = Batch(States.join(recorded.states, recorded.states), Stage.RECHECK)
         fresh = recorded.readings[:0]
-        while len(fresh) < len(twice):
-            fresh = np.concatenate([fresh, self._read(RECHECK, twice, len(fresh))])
+        while len(fresh) < len(twice.states):
+            fresh = np.concatenate([fresh, self._read(twice, len(fresh)).readings])
         if diagnosis := moved(recorded.readings, *np.split(fresh, 2)):
             raise CalibdError(diagnosis.message)
 

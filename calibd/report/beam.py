@@ -33,20 +33,22 @@ class BeamChange:
 
     @classmethod
     def of(cls, calibration: Calibration, truth: Truth | None) -> Self:
-        """For the first frequency's calibration. Without the truth, the learned model predicts both beams."""
-        band, live = calibration.band, calibration.live
+        """Describe the first frequency's beams. Without the truth, the learned model predicts them."""
+        array, design, live = calibration.array, calibration.beam, calibration.array.live
         if truth is None:
-            before = band.radiated(calibration.waves(GoodState.nominal(band).state))
-            after = band.radiated(calibration.waves())
+            before = array.radiated(calibration.waves(GoodState.nominal(array, design).state))
+            after = array.radiated(calibration.waves())
         else:
             before, after = truth.before[0], truth.after[0]
-        view = band.sidelobe_view()
+        view = design.sidelobe_view(array.geometry)
 
         def beam(weights: Complexes) -> Beam:
             sidelobe_db = None if view is None else float(view.level_db(weights))
-            return Beam(weights, weight_error(weights[live], band.weights[live]), sidelobe_db)
+            return Beam(weights, weight_error(weights[live], design.weights[live]), sidelobe_db)
 
-        return cls(band.geometry, beam(band.weights), beam(before), beam(after), truth is not None, band.aim)
+        return cls(
+            array.geometry, beam(design.weights), beam(before), beam(after), truth is not None, design.aim
+        )
 
     @property
     def basis(self) -> str:

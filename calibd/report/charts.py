@@ -84,7 +84,7 @@ def relative_channels(calibration: Calibration) -> tuple[Complexes, Floats]:
 
     Only there are they known well: the readings cannot split a channel's error from its parts' tables.
     """
-    live, nominal = calibration.live, calibration.band.controls.response(calibration.state)
+    live, nominal = calibration.array.live, calibration.array.controls.response(calibration.state)
     errors = calibration.waves()[live] / nominal[live]
     typical = np.median(np.abs(errors)) * np.exp(1j * np.angle(direction_of(errors).sum()))
     return errors / typical, calibration.budget.element_uncertainty[live]
@@ -93,15 +93,15 @@ def relative_channels(calibration: Calibration) -> tuple[Complexes, Floats]:
 def elements_figure(calibration: Calibration, true_weights: Complexes | None) -> Figure:
     """Left, the channels as found. Right, what is left of the weights' errors with the chosen codes."""
     figure, grid = new_grid(WIDTH_IN, 4.6, 2, 2)
-    live, band = calibration.live, calibration.band
+    live, design = calibration.array.live, calibration.beam.weights
     _draw_elements(grid[:, 0], np.flatnonzero(live), *relative_channels(calibration))
     # An element that the design switches off has no gain or phase to miss.
-    used = np.flatnonzero(live & (np.abs(band.weights) > 1e-3 * np.abs(band.weights).max()))
+    used = np.flatnonzero(live & (np.abs(design) > 1e-3 * np.abs(design).max()))
 
     def against_design(weights: Complexes) -> Complexes:
-        return np.asarray(weights[used] / common_gain(weights[used], band.weights[used]) / band.weights[used])
+        return np.asarray(weights[used] / common_gain(weights[used], design[used]) / design[used])
 
-    predicted = against_design(band.radiated(calibration.waves()))
+    predicted = against_design(calibration.array.radiated(calibration.waves()))
     _draw_elements(grid[:, 1], used, predicted, calibration.budget.element_uncertainty[used])
     if true_weights is not None:
         true = against_design(true_weights)
@@ -140,7 +140,7 @@ def _draw_elements(column: Iterable[Axes], elements: Ints, values: Complexes, re
 
 def tables_figure(calibration: Calibration) -> Figure:
     """How far each state of each live element is from its nominal value."""
-    model = calibration.model
+    model = calibration.array.model
     named = {"Attenuators": model.attenuators, "Phase shifters": model.shifters}
     learned = {name: states for name, states in named.items() if states.deviation.any()}
     figure, grid = new_grid(WIDTH_IN, 4.4, 2, len(learned))
@@ -154,7 +154,7 @@ def tables_figure(calibration: Calibration) -> Figure:
 def _draw_table(column: Sequence[Axes], states: LearnedStates, calibration: Calibration) -> None:
     for part, elements in states.control.groups():
         codes = cell_codes(part)
-        deviation = states.deviation[elements[calibration.live[elements]], : len(codes)]
+        deviation = states.deviation[elements[calibration.array.live[elements]], : len(codes)]
         if len(codes) == 1 or not len(deviation):
             continue
         curves = deviation.real / NEPERS_PER_DB, np.degrees(deviation.imag)
@@ -172,14 +172,12 @@ def _draw_family(axes: Axes, x: Floats, rows: Floats) -> None:
 
 def frequencies_figure(calibrations: Sequence[Calibration]) -> Figure:
     """The error to expect at each frequency: with its own codes, and with the ones that are applied."""
-    ordered = sorted(calibrations, key=lambda each: each.band.frequency_hz)
-    ghz = [each.band.frequency_hz / 1e9 for each in ordered]
+    ordered = sorted(calibrations, key=lambda each: each.array.frequency_hz)
+    ghz = [each.array.frequency_hz / 1e9 for each in ordered]
     figure, grid = new_grid(WIDTH_IN, 2.7, 1, 1)
     axes = grid[0, 0]
     own = [100 * each.budget.expected for each in ordered]
-    applied = [
-        100 * expected_error(each.band, each.model, each.live, calibrations[0].state) for each in ordered
-    ]
+    applied = [100 * expected_error(each.array, each.beam, calibrations[0].state) for each in ordered]
     axes.plot(ghz, applied, "s--", color=BEFORE, markersize=4, label="with the first frequency's codes")
     axes.plot(ghz, own, "o-", color=AFTER, markersize=4, label="with its own codes")
     axes.set_ylim(bottom=0)

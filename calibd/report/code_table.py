@@ -10,7 +10,7 @@ from calibd.report.wording import percent
 
 def code_rows(calibration: Calibration) -> list[list[str]]:
     """Element, attenuation, both codes, the channel's gain and phase, and the element's expected error."""
-    state, live = calibration.state, calibration.live
+    state, live = calibration.state, calibration.array.live
     settings = zip(calibration.attenuation_db, state.attenuator_codes, state.phase_codes, strict=True)
     rows = [
         [str(element), f"{loss_db:z.2f}", str(attenuator), str(phase), "dead", "", ""]

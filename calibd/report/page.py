@@ -13,9 +13,9 @@ from calibd.report.beam import BeamChange
 from calibd.report.code_table import code_rows
 from calibd.report.plotting import png_bytes
 from calibd.report.view import RunView
+from calibd.status.findings import gravest_first
 
 _MOST_CODE_ROWS = 20_000
-_SEVERITY_ORDER = ("error", "warning", "note")
 
 _TEMPLATES = Environment(
     loader=PackageLoader("calibd.report"),
@@ -33,16 +33,18 @@ def render_report(run: RunView) -> str:
     outcome = run.outcome or Outcome()
     calibrations = outcome.calibrations
     change = BeamChange.of(calibrations[0], run.truth) if calibrations else None
-    listed = calibrations[: max(1, _MOST_CODE_ROWS // len(calibrations[0].live))] if calibrations else ()
+    listed = (
+        calibrations[: max(1, _MOST_CODE_ROWS // len(calibrations[0].array.live))] if calibrations else ()
+    )
     context: dict[str, Any] = {
         "run": run,
         "outcome": outcome,
         "verdict": wording.verdict(run),
-        "diagnoses": sorted(outcome.diagnoses, key=lambda each: _SEVERITY_ORDER.index(each.severity)),
+        "diagnoses": gravest_first(outcome.diagnoses),
         "first": calibrations[0] if calibrations else None,
         "change": change,
         "images": {name: _data_url(figure) for name, figure in _figures(outcome, change).items()},
-        "codes": [(each.band.frequency_hz, code_rows(each)) for each in listed],
+        "codes": [(each.array.frequency_hz, code_rows(each)) for each in listed],
         "overrides": json.dumps(dict(run.overrides), indent=2, default=str) if run.overrides else "",
     }
     return _TEMPLATES.get_template("page.html").render(context)
@@ -56,10 +58,10 @@ def _figures(outcome: Outcome, change: BeamChange | None) -> dict[str, Figure]:
             outcome.convergence, truth.error if truth else None
         )
     if change is not None:
-        first = outcome.calibrations[0]
+        first = outcome.applied
         figures["pattern"] = charts.beam_figure(change)
         figures["elements"] = charts.elements_figure(first, truth.weights if truth else None)
-        if first.model.has_tables:
+        if first.array.model.has_tables:
             figures["tables"] = charts.tables_figure(first)
     if len(outcome.calibrations) > 1:
         figures["frequencies"] = charts.frequencies_figure(outcome.calibrations)

@@ -8,15 +8,18 @@ from calibd.report.view import Truth
 
 
 def ask_truth(simulator: KnowsTruth | None, outcome: Outcome | None) -> Truth | None:
-    """None unless the bench is simulated and the run ended with a calibration."""
+    """Return the true weights, if the bench is simulated and the run ended with a calibration."""
     if simulator is None or outcome is None or not outcome.calibrations:
         return None
     before: list[Complexes] = []
     after: list[Complexes] = []
     for index, calibration in enumerate(outcome.calibrations):
-        band = calibration.band
-        coupling = None if band.coupling is None else simulator.true_coupling()
-        for weights, state in (before, GoodState.nominal(band).state), (after, calibration.state):
+        array = calibration.array
+        coupling = None if array.coupling is None else simulator.true_coupling()
+        for weights, state in (
+            (before, GoodState.nominal(array, calibration.beam).state),
+            (after, calibration.state),
+        ):
             waves = simulator.true_waves(state)[index]
             weights.append(waves if coupling is None else coupling[index] @ waves)
     return Truth(before=before, after=after)

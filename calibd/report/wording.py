@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from calibd.calibration.results import Outcome, any_error
+from calibd.calibration.results import Outcome
 from calibd.report.view import RunView
+from calibd.status.findings import any_error
 
 _SUCCESS = {
     "calibrate": "Calibrated",
@@ -39,7 +40,9 @@ def verdict(run: RunView) -> Verdict:
         return Verdict("error", f"Not done: {state}", "\n".join([*reasons, caution]))
     headline = _SUCCESS.get(run.kind, "Done")
     if outcome.verifications:
-        detail = f"{outcome.verifications[0].readings} held-out readings agree with the model of the array."
+        detail = (
+            f"{outcome.verifications[0]['readings']} held-out readings agree with the model of the array."
+        )
     else:
         detail = "This run took no readings to verify its result."
     if reasons or any(each.severity == "warning" for each in outcome.diagnoses):

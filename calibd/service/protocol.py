@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from calibd.errors import CalibdError
+from calibd.status.findings import Plain
 from calibd.status.states import JobKind
-from calibd.status.summary import Plain, RunInfo, Summary
+from calibd.status.summary import RunInfo, Summary
 
 VERSION = 1
 LARGEST_REQUEST_BYTES = 256 * 1024

@@ -2,18 +2,11 @@
 
 from typing import TYPE_CHECKING, Any, Self
 
-from pydantic import BaseModel, ConfigDict
-
+from calibd.status.findings import Diagnosis, Plain, Tracking, Verification
 from calibd.status.states import Kind, RunState
 
 if TYPE_CHECKING:
-    from calibd.calibration.results import Calibration, Outcome, Verification
-
-
-class Plain(BaseModel):
-    """Unknown fields are ignored, so that an older client can read a newer daemon."""
-
-    model_config = ConfigDict(frozen=True, defer_build=True, use_attribute_docstrings=True)
+    from calibd.calibration.results import Calibration, Outcome
 
 
 class RunInfo(Plain):
@@ -39,17 +32,6 @@ class RunInfo(Plain):
     ended: str | None = None
 
 
-class Finding(Plain):
-    """A diagnosis."""
-
-    code: str
-    severity: str
-    """`note`, `warning` or `error`. A run with an error is never done."""
-    message: str
-    elements: list[int]
-    """Counted from 1."""
-
-
 class FrequencySummary(Plain):
     """The result at one frequency."""
 
@@ -64,14 +46,14 @@ class FrequencySummary(Plain):
     probe_path: dict[str, str] | None = None
     """The `model` that the result rests on, its `source`, and a `note` on what it may cost."""
     error_budget: dict[str, Any] | None = None
-    verification: dict[str, Any] | None = None
+    verification: Verification | None = None
     """Fresh readings against the model's prediction of them."""
 
     @classmethod
-    def of(cls, calibration: "Calibration", verification: "Verification | None") -> Self:
-        path, budget = calibration.band.path, calibration.budget
+    def of(cls, calibration: "Calibration", verification: Verification | None) -> Self:
+        path, budget = calibration.array.path, calibration.budget
         return cls(
-            frequency_hz=calibration.band.frequency_hz,
+            frequency_hz=calibration.array.frequency_hz,
             expected_error=budget.expected,
             dead_elements=calibration.dead_elements,
             attenuation_db=calibration.attenuation_db.tolist(),
@@ -79,16 +61,16 @@ class FrequencySummary(Plain):
             phase_codes=calibration.state.phase_codes.tolist(),
             probe_path={"model": path.model, "source": path.source, "note": budget.path_note},
             error_budget=budget.model_dump(mode="json", exclude={"path_note"}),
-            verification=verification.model_dump(mode="json") if verification else None,
+            verification=verification,
         )
 
 
 class Summary(FrequencySummary, RunInfo):
     """A run and its result. The fields of the first frequency, whose codes are applied, are at the top."""
 
-    diagnoses: list[Finding] = []
+    diagnoses: list[Diagnosis] = []
     frequencies: list[FrequencySummary] = []
-    tracking: dict[str, Any] | None = None
+    tracking: Tracking | None = None
     """Corrections made, drift seen, and the sidelobe level with and without the dither."""
     design: dict[str, Any] | None = None
     """The result of a `synthesize` job, as `calibd synth --json` prints it."""
@@ -100,12 +82,12 @@ class Summary(FrequencySummary, RunInfo):
         if outcome is None:
             return cls(**fields)
         checks = outcome.verifications or [None] * len(outcome.calibrations)
-        bands = [FrequencySummary.of(*each) for each in zip(outcome.calibrations, checks, strict=False)]
-        if bands:
-            fields |= dict(bands[0]) | {"convention": outcome.calibrations[0].convention}
+        frequencies = [FrequencySummary.of(*each) for each in zip(outcome.calibrations, checks, strict=False)]
+        if frequencies:
+            fields |= dict(frequencies[0]) | {"convention": outcome.applied.convention}
         return cls(
             **fields,
-            diagnoses=[Finding(**each.model_dump()) for each in outcome.diagnoses],
-            frequencies=bands,
-            tracking=outcome.tracking.model_dump(mode="json") if outcome.tracking else None,
+            diagnoses=list(outcome.diagnoses),
+            frequencies=frequencies,
+            tracking=outcome.tracking,
         )

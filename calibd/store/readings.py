@@ -1,40 +1,18 @@
 """A run's states and readings in the store: written in small blocks, and read back as a stream."""
 
-import time
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from sqlite3 import Row
 
 import numpy as np
 
 from calibd.array.controls import States
-from calibd.records import Complexes, Ints
+from calibd.calibration.measurements import Measurements, Stage
+from calibd.records import Ints
 from calibd.store.database import Database
 
-RECHECK = "recheck"
-"""The stage of the readings with which a resumed run checks the bench. No procedure sees them."""
-
 _PROBE_TYPE = "<c16"
+_CODE_COLUMNS = ("attenuator_codes", "phase_codes")
 _BLOCKS_A_FETCH = 256
-
-
-@dataclass(frozen=True)
-class Block:
-    stage: str
-    states: States
-    readings: Complexes
-    """Shape (states, frequencies)."""
-
-    @classmethod
-    def join(cls, blocks: Sequence["Block"]) -> "Block":
-        """The result has the stage of the last."""
-        states = States.join(*(each.states for each in blocks))
-        return cls(blocks[-1].stage, states, np.concatenate([each.readings for each in blocks]))
-
-    def __len__(self) -> int:
-        return len(self.readings)
-
-    def take(self, rows: slice) -> "Block":
-        return Block(self.stage, self.states.take(rows), self.readings[rows])
 
 
 class ReadingLog:
@@ -47,30 +25,47 @@ class ReadingLog:
         self._power_only = power_only
         last = "SELECT first + count FROM readings WHERE run = ? ORDER BY first DESC LIMIT 1"
         self.count: int = database.value(last, (run,)) or 0
+        self._count_at_opening = self.count
 
-    def add(self, block: Block) -> None:
-        """The block is committed when this returns."""
+    def add(self, block: Measurements) -> None:
+        """Commit readings that share their stage and their position."""
         codes = _pack(block.states.attenuator_codes), _pack(block.states.phase_codes)
         probe = block.readings.astype(_PROBE_TYPE).tobytes()
         self._database.rows(
             "INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-            (self._run, self.count, len(block), block.stage, time.time(), *codes, probe),
+            (self._run, self.count, len(block), str(block.stages[0]), block.times_s[-1], *codes, probe),
         )
         self.count += len(block)
 
-    def blocks(self) -> Iterator[Block]:
-        """What the procedure has been sent, in order. Memory stays bounded however long the record is."""
-        query = "SELECT * FROM readings WHERE run = ? AND first >= ? AND first < ? ORDER BY first LIMIT ?"
-        first, end = 0, self.count
-        while rows := self._database.rows(query, (self._run, first, end, _BLOCKS_A_FETCH)):
-            for row in rows:
-                count, first = row["count"], row["first"] + row["count"]
-                if row["stage"] != RECHECK:
-                    attenuator_codes = _unpack(row["attenuator_codes"], count, self._elements)
-                    phase_codes = _unpack(row["phase_codes"], count, self._elements)
-                    probe = np.frombuffer(row["probe"], _PROBE_TYPE).reshape(count, -1)
-                    readings = probe.real if self._power_only else probe
-                    yield Block(row["stage"], States(attenuator_codes, phase_codes), readings)
+    def blocks(self, stage: Stage | None = None) -> Iterator[Measurements]:
+        """Yield the readings that the log held when it was opened: those of one stage, or all but rechecks.
+
+        Memory stays bounded however long the record is.
+        """
+        query = """SELECT * FROM readings WHERE run = ? AND first >= ? AND first < ?
+            AND stage != ? AND stage = coalesce(?, stage) ORDER BY first LIMIT ?"""
+        first = 0
+        while rows := self._database.rows(
+            query, (self._run, first, self._count_at_opening, Stage.RECHECK, stage, _BLOCKS_A_FETCH)
+        ):
+            yield from map(self._unpacked, rows)
+            first = rows[-1]["first"] + rows[-1]["count"]
+
+    def last(self, count: int) -> Measurements | None:
+        """Return the last readings that the log held when it was opened, without rechecks."""
+        query = (
+            "SELECT * FROM readings WHERE run = ? AND first < ? AND stage != ? ORDER BY first DESC LIMIT ?"
+        )
+        rows = self._database.rows(query, (self._run, self._count_at_opening, Stage.RECHECK, count))
+        return Measurements.join(*map(self._unpacked, rows[::-1])).take(slice(-count, None)) if rows else None
+
+    def _unpacked(self, row: Row) -> Measurements:
+        count = row["count"]
+        states = States(*(_unpack(row[name], count, self._elements) for name in _CODE_COLUMNS))
+        probe = np.frombuffer(row["probe"], _PROBE_TYPE).reshape(count, -1)
+        return Measurements.of(
+            states, probe.real if self._power_only else probe, row["stage"], row["unix_time_s"]
+        )
 
 
 def _pack(codes: Ints) -> bytes:

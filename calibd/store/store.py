@@ -21,6 +21,7 @@ from calibd.report.view import Truth
 from calibd.status.states import MOVES, RunState
 from calibd.status.summary import RunInfo, Summary
 from calibd.store.database import Database, StoreError
+from calibd.store.readings import ReadingLog
 
 _FILE_NAME = "runs.sqlite"
 _LARGEST_ID = 2**63 - 1
@@ -186,6 +187,9 @@ class Store:
             "SELECT content FROM files WHERE digest = ?", (self.column(run, "basis"),)
         )
         return replace(job, basis=Basis.model_validate_json(basis)) if basis else job
+
+    def readings(self, run: int, elements: int, power_only: bool) -> ReadingLog:
+        return ReadingLog(self.database, run, elements, power_only)
 
     def options(self, run: int) -> Options:
         return Options.model_validate_json(self.column(run, "options"))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from calibd.array.controls import CONTINUOUS_BITS, Control, Controls, Part, State, States
 from calibd.array.geometry import Geometry
 from calibd.array.units import weight_error
-from calibd.calibration.problem import Band, ProbePath, Problem
+from calibd.calibration.problem import DesiredBeam, FrequencyPoint, ProbePath, Problem
 from calibd.errors import InputError
 from calibd.formats.inputs import Inputs
 from calibd.records import Complexes, Floats
@@ -112,18 +112,19 @@ class SimulatedArray:
         design = np.ones(self.geometry.size) if weights is None else np.asarray(weights)
         coupling = self._field.coupling if compensate_coupling else None
         model: Literal["geometry", "touchstone"] = "touchstone" if self.settings.touchstone else "geometry"
-        bands = [
-            Band(
+        points = [
+            FrequencyPoint(
                 frequency_hz=frequency_hz,
                 geometry=self.geometry.scaled(self._ratios[index]),
                 controls=self.controls[index],
                 path=ProbePath(model=model, values=self._field.stated_path[index], source="simulator"),
-                weights=design,
                 coupling=None if coupling is None else coupling[index],
             )
             for index, frequency_hz in enumerate(self.frequencies_hz)
         ]
-        return Problem(tuple(bands), power_only=self.power_only)
+        return Problem(
+            tuple(points), (DesiredBeam(weights=design),) * len(points), power_only=self.power_only
+        )
 
     @property
     def readings_taken(self) -> int:

@@ -12,7 +12,7 @@ BUDGET = 64 * ELEMENTS
 
 def error_of(method, **settings):
     array = thesis_array(ELEMENTS, seed=3, **{"noise": "none", **settings})
-    found = method(_rivals.Stand(array.problem(taylor_weights(ELEMENTS)).bands[0], array.read), BUDGET)
+    found = method(_rivals.Stand(array.problem(taylor_weights(ELEMENTS)), array.read), BUDGET)
     assert 0.95 * BUDGET < array.readings_taken <= BUDGET
     return weight_error(found, array.true_gains()[0] * array.true_path()[0])
 

@@ -3,10 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from calibd.array.controls import Part, States
+from calibd.array.controls import Part
+from calibd.calibration.measurements import Measurements
 from calibd.calibration.plan import fewest_readings, plan_readings
 from calibd.calibration.procedures.calibrate import calibrate
 from calibd.calibration.procedures.identification import reanalyse
+from calibd.calibration.procedures.procedure import Batch, advance
 from calibd.calibration.settings import CalibrationSettings
 from calibd.errors import InputError
 from calibd_sim import SimulatedArray
@@ -17,7 +19,11 @@ from tests.calibration.trial import run, small_array, taper
 def test_a_plan_spends_exactly_its_budget(elements, extra, power_only, learn_states):
     budget = fewest_readings(elements, power_only, learn_states) + extra
     problem = SimulatedArray.linear(elements, continuous=True, power_only=power_only).problem()
-    plan = plan_readings(problem, CalibrationSettings(max_readings=budget, learn_states=learn_states))
+    plan = plan_readings(
+        problem.controls,
+        problem.power_only,
+        CalibrationSettings(max_readings=budget, learn_states=learn_states),
+    )
     assert plan.total == budget
     assert plan.rounds[0] > elements + 1
     assert learn_states or min(plan.rounds) > elements + 1, "or a round would not be orthogonal"
@@ -61,28 +67,24 @@ def test_a_missed_tolerance_fails_and_says_why():
 
 
 def record(array, settings):
-    procedure, batches, readings = calibrate(array.problem(taper(12)), settings), [], []
-    try:
-        while True:
-            batches.append(procedure.send(readings[-1] if readings else None))
-            readings.append(array.read(batches[-1].states))
-    except StopIteration as end:
-        stages = [batch.stage for batch in batches for _ in range(len(batch.states))]
-        return States.join(*(batch.states for batch in batches)), np.concatenate(readings), stages, end.value
+    procedure, blocks = calibrate(array.problem(taper(12)), settings), []
+    while isinstance(step := advance(procedure, blocks[-1] if blocks else None), Batch):
+        blocks.append(Measurements.of(step.states, array.read(step.states), step.stage, 0.0))
+    return Measurements.join(*blocks), step
 
 
 def test_the_seed_and_the_readings_decide_everything():
     first, again, other = (record(small_array(), CalibrationSettings(seed=seed)) for seed in (5, 5, 6))
-    assert first[3].model_dump_json() == again[3].model_dump_json()
-    assert not np.array_equal(first[0].phase_codes, other[0].phase_codes)
+    assert first[1].model_dump_json() == again[1].model_dump_json()
+    assert not np.array_equal(first[0].states.phase_codes, other[0].states.phase_codes)
 
 
 def test_a_record_can_be_analysed_again_for_another_beam():
     array, settings = small_array(), CalibrationSettings()
-    states, readings, stages, _ = record(array, settings)
-    outcome = reanalyse(array.problem(taper(12, 25)), settings, states, readings, stages)
+    measured, _ = record(array, settings)
+    outcome = reanalyse(array.problem(taper(12, 25)), settings, measured)
     assert outcome.succeeded
-    assert outcome.verifications[0].passed
+    assert outcome.verifications[0]["passed"]
     assert array.true_error(outcome.state, taper(12, 25)) < 0.06
-    cut = reanalyse(array.problem(taper(12)), settings, states.take(slice(200)), readings[:200], stages[:200])
+    cut = reanalyse(array.problem(taper(12)), settings, measured.take(slice(200)))
     assert [each.code for each in cut.diagnoses] == ["unverified"]

@@ -33,7 +33,7 @@ class Trial:
 
     @property
     def error(self):
-        return self.array.true_error(self.outcome.state, self.calibration.band.weights)
+        return self.array.true_error(self.outcome.state, self.calibration.beam.weights)
 
     @property
     def honesty(self):
@@ -43,14 +43,14 @@ class Trial:
     @property
     def alarms(self):
         """Every warning and error, as {code: elements}."""
-        return {each.code: each.elements for each in self.outcome.diagnoses if each.severity != "note"}
+        return {each.code: tuple(each.elements) for each in self.outcome.diagnoses if each.severity != "note"}
 
     def message(self, code):
         return next(each.message for each in self.outcome.diagnoses if each.code == code)
 
     def misses_in_sigmas(self):
         """How far each live element's true wave is from the predicted one, in its stated uncertainty."""
-        live = self.calibration.live
+        live = self.calibration.array.live
         true, predicted = self.array.true_waves(self.outcome.state)[0, live], self.calibration.waves()[live]
         misses = np.abs(true / common_gain(true, predicted) / predicted - 1)
         return misses / self.calibration.budget.element_uncertainty[live]

@@ -107,8 +107,8 @@ def test_each_beam_of_a_codebook_is_right_on_the_true_array(stored, tmp_path, op
     with np.load("b.npz") as file:
         book = dict(file)
     assert (book["steer_deg"].tolist(), book["dead_elements"].tolist()) == ([-40, 0, 40], [3])
-    live, design = calibrations[band].live, calibrations[band].band
-    x = design.geometry.positions_wavelengths[live, 0]
+    live, design = calibrations[band].array.live, calibrations[band].beam
+    x = calibrations[band].array.geometry.positions_wavelengths[live, 0]
     calibrated_gain = common_gain(
         array.true_waves(calibrations[band].state)[band][live], design.weights[live]
     )

@@ -21,7 +21,7 @@ def test_all_problems_are_named_at_once():
     message = refusal(
         setup_of,
         array={"layout": "linear", "elements": 8, "spacing": 0.5},
-        beam={"method": "taylor", "steer_deg": 120},
+        beam={"method": "taylor", "steer_deg": 200},
         probe_path={"model": "touchstone", "file": "absent.s9p", "probe_port": 9},
         calibration={"tolerance": math.nan, "seed": True, "thesis": {"step": math.inf}},
         traking={},
@@ -31,7 +31,7 @@ def test_all_problems_are_named_at_once():
     )
     for expected in [
         "array.spacing: unknown key; did you mean spacing_wavelengths?",
-        "beam.steer_deg: 120 is behind the array",
+        "beam.steer_deg: must be less than or equal to 180",
         "probe_path: absent.s9p",
         "calibration.tolerance: NaN",
         "calibration.seed: must be a number, not true",
@@ -151,9 +151,9 @@ def test_files_are_found_beside_the_configuration_and_the_record_alone_rebuilds_
     (tmp_path / "bench.toml").write_text(text)
     setup = load_setup(tmp_path / "bench.toml")
     (tmp_path / "data/w.csv").unlink()
-    band = parse_setup(setup.text, Inputs.recorded(setup.inputs.files)).problem().bands[0]
-    assert_allclose(band.weights, [1, 0.5] * 4)
-    assert_allclose(np.diff(band.geometry.positions_wavelengths[:, 0]), 0.5, rtol=1e-3)
+    problem = parse_setup(setup.text, Inputs.recorded(setup.inputs.files)).problem()
+    assert_allclose(problem.beams[0].weights, [1, 0.5] * 4)
+    assert_allclose(np.diff(problem.points[0].geometry.positions_wavelengths[:, 0]), 0.5, rtol=1e-3)
 
 
 def test_unreadable_configurations_are_named(tmp_path):

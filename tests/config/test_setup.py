@@ -21,18 +21,17 @@ def test_the_geometry_path_is_that_of_the_simulator_at_every_frequency(coupled, 
     path = {"model": "geometry", "position_wavelengths": [0, 4, 0], "coupling": coupled}
     simulator = {"coupling": "dipole" if coupled else "none"}
     setup = setup_of(frequency_ghz=[2.4, 3.0], probe_path=path, simulator=simulator)
-    for band, truth in zip(setup.problem().bands, setup.bench().truth.array.true_path(), strict=True):
-        assert weight_error(band.path.values, truth) < 1e-9
-        assert (band.path.model_error, band.coupling) == (model_error, None)
+    for point, truth in zip(setup.problem().points, setup.bench().truth.array.true_path(), strict=True):
+        assert weight_error(point.path.values, truth) < 1e-9
+        assert (point.path.model_error, point.coupling) == (model_error, None)
 
 
 def test_other_frequencies_get_scaled_lengths_and_a_design_of_their_own():
     path = {"model": "geometry", "position_wavelengths": [0, 4, 0], "position_uncertainty_wavelengths": 0.1}
     beam = {"method": "uniform", "steer_deg": 30}
-    high = (
-        setup_of(frequency_ghz=[2, 3], beam=beam, probe_path=path | {"model_error": 0.5}).problem().bands[1]
-    )
-    assert_allclose(high.weights[1:] / high.weights[:-1], np.exp(-2j * np.pi * 0.75 * 0.5))
+    problem = setup_of(frequency_ghz=[2, 3], beam=beam, probe_path=path | {"model_error": 0.5}).problem()
+    high, weights = problem.points[1], problem.beams[1].weights
+    assert_allclose(weights[1:] / weights[:-1], np.exp(-2j * np.pi * 0.75 * 0.5))
     assert_allclose(
         [*high.path.position_wavelengths, high.path.position_uncertainty_wavelengths], [0, 6, 0, 0.15]
     )
@@ -43,19 +42,19 @@ def test_a_touchstone_path_runs_from_the_elements_to_the_probe():
     path = setup_of(FILES, probe_path=MEASURED | {"probe_port": 1}).probe_paths()[0]
     assert_allclose(path.values, NETWORK[0, 1:])
     coupling = {"model": "touchstone", "file": "a.s9p"}
-    band = (
-        setup_of(FILES, probe_path=MEASURED | {"element_ports": "8-1"}, coupling=coupling).problem().bands[0]
+    point = (
+        setup_of(FILES, probe_path=MEASURED | {"element_ports": "8-1"}, coupling=coupling).problem().points[0]
     )
-    assert_allclose(band.path.values, NETWORK[8, 7::-1])
-    assert_allclose(band.coupling, np.eye(8) - NETWORK[7::-1, 7::-1])
+    assert_allclose(point.path.values, NETWORK[8, 7::-1])
+    assert_allclose(point.coupling, np.eye(8) - NETWORK[7::-1, 7::-1])
 
 
 def test_with_compensation_the_currents_match_the_design():
     setup = setup_of(coupling={"model": "dipoles"}, simulator={"coupling": "dipole"})
     (calibration,), array = calibrate(setup)
     waves = array.true_waves(calibration.state)[0]
-    error = weight_error(array.true_coupling()[0] @ waves, calibration.band.weights)
-    assert error < min(0.04, weight_error(waves, calibration.band.weights) / 1.5)
+    error = weight_error(array.true_coupling()[0] @ waves, calibration.beam.weights)
+    assert error < min(0.04, weight_error(waves, calibration.beam.weights) / 1.5)
 
 
 @pytest.mark.parametrize(
@@ -81,7 +80,9 @@ def captured(**simulator):
     setup = setup_of(probe_path=REFERENCE, simulator={"gain_error_db": 0, "phase_error_deg": 0} | simulator)
     assert "`calibd reference` captures it" in refusal(setup.problem)
     problem, array = setup.problem(with_path=False), setup.bench().truth.array
-    procedure = capture_reference(problem, setup.config.calibration, (GoodState.nominal(problem.bands[0]),))
+    procedure = capture_reference(
+        problem, setup.config.calibration, (GoodState.nominal(problem.points[0], problem.beams[0]),)
+    )
     return calibration_file.dumps(drive(procedure, array.read).calibrations), array
 
 
@@ -107,7 +108,7 @@ def test_a_reference_must_be_one():
 
 def test_an_element_that_was_dead_at_the_capture_has_no_path():
     lacking = {"ref.json": captured(dead_elements=[2])[0]}
-    path = setup_of(lacking, probe_path=REFERENCE).problem().bands[0].path
+    path = setup_of(lacking, probe_path=REFERENCE).problem().points[0].path
     assert np.flatnonzero(path.values == 0).tolist() == [1]
 
 
@@ -143,16 +144,16 @@ def test_a_design_that_moves_elements_is_not_applied():
 def test_subarrays_must_be_those_of_the_attenuators():
     beam = {"method": "subarrays", "subarrays": [2, 4, 2], "beamwidth_deg": 36}
     fitting = [{"driver": "sim", "elements": [["1-2"], ["3-6"], ["7-8"]]}]
-    assert np.ptp(np.abs(setup_of(beam=beam, attenuators=fitting).problem().bands[0].weights[2:6])) < 1e-9
+    assert np.ptp(np.abs(setup_of(beam=beam, attenuators=fitting).problem().beams[0].weights[2:6])) < 1e-9
     other = [{"driver": "sim", "elements_per_channel": 4}]
     assert "elements 1-4 share one attenuator" in refusal(setup_of(beam=beam, attenuators=other).problem)
 
 
 def test_a_redesign_leaves_dead_elements_out():
     problem, live = setup_of().problem(), np.arange(8) != 2
-    weights = problem.redesign(problem.bands[0], live)
+    weights = problem.redesign(problem.points[0].geometry, live)
     assert weights[2] == 0
-    assert weight_error(weights[live], problem.bands[0].weights[live]) > 0.01
+    assert weight_error(weights[live], problem.beams[0].weights[live]) > 0.01
 
 
 def test_the_warnings_of_a_design_are_passed_on():

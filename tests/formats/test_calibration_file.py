@@ -28,9 +28,9 @@ def test_a_file_of_version_1_opens_whole():
     (stored,) = json.loads(sample.read_text(encoding="utf-8"))["calibrations"]
     assert calibration.model_dump(mode="json", exclude_unset=True) == stored
     assert calibration.dead_elements == [3]
-    live = calibration.live
-    currents = calibration.band.radiated(calibration.waves())
-    assert weight_error(currents[live], calibration.band.weights[live]) < 1.5 * calibration.budget.expected
+    live = calibration.array.live
+    currents = calibration.array.radiated(calibration.waves())
+    assert weight_error(currents[live], calibration.beam.weights[live]) < 1.5 * calibration.budget.expected
 
 
 def test_a_failed_save_keeps_the_old_file_and_leaves_nothing_behind(tmp_path, monkeypatch):

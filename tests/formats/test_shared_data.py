@@ -70,14 +70,16 @@ def test_the_measured_attenuators_keep_their_values(shared):
 def test_a_badly_matched_tile_can_be_compensated(shared):
     text = (shared / "data/array-coupling-mwa/mwa_tile_x.s16p").read_text()
     array, coupling = {"layout": "planar", "columns": 4, "rows": 4}, {"model": "touchstone", "file": "t.s16p"}
-    band = setup_of({"t.s16p": text}, frequency_ghz=0.136, array=array, coupling=coupling).problem().bands[0]
-    assert_allclose(band.coupling @ band.target_waves(np.ones(16, bool)), band.weights)
-    assert to_db(band.coupling[~np.eye(16, dtype=bool)]).max() < -13.7
+    point = (
+        setup_of({"t.s16p": text}, frequency_ghz=0.136, array=array, coupling=coupling).problem().points[0]
+    )
+    assert_allclose(point.coupling @ point.target_waves(np.ones(16, bool)), point.weights)
+    assert to_db(point.coupling[~np.eye(16, dtype=bool)]).max() < -13.7
 
 
 def test_the_rig_loads_as_it_is(shared):
     from calibd.config.loading import load_setup, load_spec
 
-    (band,) = load_setup(shared / "rig/rig.toml").problem().bands
-    assert_allclose(band.path.values, read_plainly(shared / "rig/dipoles32.s33p")[1][0, 32, :32])
-    assert_allclose(load_spec(shared / "rig/rig.toml").design().weights, band.weights)
+    (point,) = load_setup(shared / "rig/rig.toml").problem().points
+    assert_allclose(point.path.values, read_plainly(shared / "rig/dipoles32.s33p")[1][0, 32, :32])
+    assert_allclose(load_spec(shared / "rig/rig.toml").design().weights, point.weights)

@@ -21,7 +21,7 @@ def first(hardware, lab):
 def test_apply_sets_another_beam_with_no_readings_and_becomes_the_latest(hardware, lab, first):
     steered = lab.apply(hardware.setup, beam={"steer_deg": 30})
     assert hardware.triggers == READINGS
-    weights = steered.calibrations[0].band.weights
+    weights = steered.calibrations[0].beam.weights
     assert np.angle(weights[1] / weights[0], deg=True) == pytest.approx(-90)
     assert hardware.true_error(steered.calibrations[0]) < 0.1
     assert lab.verify(hardware.setup).summary.basis == "run 2"
@@ -31,7 +31,7 @@ def test_apply_sets_another_beam_with_no_readings_and_becomes_the_latest(hardwar
 def test_a_calibration_is_found_by_id_by_file_and_as_the_latest(lab, first):
     for source in (1, "1", "latest", first.calibration_file):
         (found,) = load_calibrations(source, lab.out)
-        np.testing.assert_array_equal(found.model.gains, first.calibrations[0].model.gains)
+        np.testing.assert_array_equal(found.array.model.gains, first.calibrations[0].array.model.gains)
 
 
 def test_the_latest_calibration_is_never_that_of_another_array(monkeypatch, lab, first):
@@ -102,7 +102,7 @@ def test_reanalysis_takes_another_beam_and_leaves_the_bench_alone(hardware, lab,
     assert hardware.holds(first.summary)
     assert (again.id, again.summary.readings, hardware.triggers) == (2, READINGS, READINGS)
     calibration = again.calibrations[0]
-    assert calibration.band.weights.imag.any()
-    assert hardware.array.true_error(calibration.state, calibration.band.weights) < 0.1
+    assert calibration.beam.weights.imag.any()
+    assert hardware.array.true_error(calibration.state, calibration.beam.weights) < 0.1
     with pytest.raises(InputError, match="number of elements"):
         lab.reanalyse(1, parse_setup(hardware.text.replace("elements = 8", "elements = 9")))

@@ -58,7 +58,7 @@ def test_a_flat_top_turns_from_where_it_was_steered(lab):
         update={"attenuator_codes": book.attenuator_codes[0], "phase_codes": book.phase_codes[0]}
     )
     angles_deg = np.arange(-90, 90.5, 0.5)
-    level = np.abs(cut(calibration.band.geometry, calibration.waves(state), angles_deg))
+    level = np.abs(cut(calibration.array.geometry, calibration.waves(state), angles_deg))
     assert np.mean(angles_deg[level > 0.7 * level.max()]) == pytest.approx(0, abs=2)
     assert "turn with the beam" in warnings
 

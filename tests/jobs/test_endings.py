@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from calibd.config.loading import Setup
+from calibd.config.setup import Setup
 from calibd.errors import InputError, InstrumentError
 from calibd.jobs.foreground import RunError
 from calibd.locks import BusyError, owning_instruments

@@ -22,7 +22,9 @@ def test_without_noise_a_resumed_run_equals_an_uninterrupted_one(monkeypatch, la
     whole = lab.calibrate(hardware.setup)
     cut_short(hardware, lab, readings)
     resumed = lab.resume()
-    np.testing.assert_array_equal(resumed.calibrations[0].model.gains, whole.calibrations[0].model.gains)
+    np.testing.assert_array_equal(
+        resumed.calibrations[0].array.model.gains, whole.calibrations[0].array.model.gains
+    )
     assert hardware.holds(whole.summary)
     assert READINGS < resumed.summary.readings == hardware.triggers - READINGS <= READINGS + 64
     assert hardware.probe.read_rf()  # as the first attempt found it, not as the safe state left it
@@ -46,13 +48,14 @@ def test_a_bench_that_has_moved_is_refused(hardware, lab):
     assert hardware.is_safe
 
 
-def test_a_record_of_other_states_is_refused_before_any_reading(hardware, lab):
-    cut_short(hardware, lab, 70)
+@pytest.mark.parametrize("readings", [15, 70, READINGS - 5])
+def test_recorded_readings_serve_a_calibd_that_would_choose_other_states(hardware, lab, readings):
+    cut_short(hardware, lab, readings)
     with Store(lab.out) as store:
         store.database.rows("""UPDATE runs SET options = '{"calibration": {"seed": 5}}'""")
-    with pytest.raises(RunError, match="other states than the record"):
-        lab.resume()
-    assert hardware.triggers == 70
+    resumed = lab.resume()
+    assert hardware.triggers == resumed.summary.readings <= READINGS + 32
+    assert hardware.true_error(resumed.calibrations[0]) < resumed.summary.expected_error < 0.05
 
 
 def test_another_configuration_must_describe_the_same_parts(hardware, lab):

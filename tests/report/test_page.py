@@ -8,7 +8,7 @@ import pytest
 from calibd.array.layouts import geometry_at
 from calibd.calibration.procedures.calibrate import calibrate
 from calibd.calibration.procedures.procedure import drive
-from calibd.calibration.results import Diagnosis, Outcome, Progress, TrackingSummary
+from calibd.calibration.results import Outcome, Progress
 from calibd.calibration.settings import CalibrationSettings
 from calibd.report import charts
 from calibd.report.beam import BeamChange
@@ -17,6 +17,7 @@ from calibd.report.page import render_report
 from calibd.report.truth import ask_truth
 from calibd.report.view import RunView
 from calibd.report.wording import percent, verdict
+from calibd.status.findings import Diagnosis, Tracking
 from calibd_sim import SimulatedArray, SimulatorSettings
 from calibd_sim.thesis_study.array import taylor_weights
 
@@ -57,7 +58,7 @@ def view(array):
 
 
 def test_a_full_page_has_every_section_and_needs_no_other_file(view, array):
-    tracking = TrackingSummary(corrections=1234, drift=0.125, sidelobe_db=-23.0, dithered_sidelobe_db=None)
+    tracking = Tracking(corrections=1234, drift=0.125, sidelobe_db=-23.0, dithered_sidelobe_db=None)
     page = Page(replace(view, outcome=view.outcome.model_copy(update={"tracking": tracking})))
     assert " ".join(page.ids) == (
         "diagnoses pattern convergence elements tables budget verification tracking frequencies codes bench"

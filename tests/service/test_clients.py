@@ -53,7 +53,7 @@ def test_the_curve_of_an_endless_job_stays_short_and_whole():
     active = ActiveJob(RunInfo(run=1, kind="track", state="running", readings=0, created=""), RunControl())
     for readings in range(1, 20_000):
         active.note(Update(1, readings=readings, error=1 / readings))
-    points = [readings for readings, _ in active.convergence]
+    points = [readings for readings, _ in active.convergence.points]
     assert len(points) <= 256
     assert max(after - before for before, after in pairwise([0, *points, 20_000])) < 1000
 

@@ -5,7 +5,8 @@ import threading
 
 import pytest
 
-from calibd.config.loading import Setup, parse_setup
+from calibd.config.loading import parse_setup
+from calibd.config.setup import Setup
 from calibd.errors import InstrumentError
 from calibd.formats import calibration_file
 from calibd.locks import BusyError
@@ -146,7 +147,7 @@ def test_paused_tracking_puts_right_an_attenuator_that_reboots(call, hardware, m
 def test_the_safe_state_is_retried_until_it_is_confirmed(
     call, hardware, hang, monkeypatch, caplog, verb, state
 ):
-    for module in ("runs.runner", "service.worker"):
+    for module in ("jobs.runner", "service.server.worker"):
         monkeypatch.setattr(f"calibd.{module}.RETRY_SAFE_EVERY_S", 0.01)
     caplog.set_level(logging.INFO, "calibd.service")
     tries = []

@@ -81,7 +81,7 @@ def test_keys_are_added_and_revoked_while_the_daemon_runs(daemon, keys):
     with client(daemon, add_client(keys, "guest")) as guest:
         assert guest.status().bench
         remove_client(keys, "guest")
-        wait_until(lambda: len(daemon._sockets.gate._roles) == 2)
+        wait_until(lambda: len(daemon._sockets.authenticator._roles) == 2)
         guest._timeout_s = 0.2
         with pytest.raises(NoReplyError):
             guest.safe()

@@ -71,7 +71,7 @@ def test_each_frequency_has_its_own_path_and_errors(simulated_array):
 def test_a_misplaced_probe_changes_the_truth_but_not_the_problem(simulated_array):
     array, x = simulated_array(8, probe_offset_wavelengths=(0.05, 0, 0)), np.arange(8) / 2 - 1.75
     assert_allclose(array.true_path()[0], thesis_path(x, probe_x=0.05))
-    assert_allclose(array.problem().bands[0].path.values, thesis_path(x))
+    assert_allclose(array.problem().points[0].path.values, thesis_path(x))
 
 
 def test_paths_and_coupling_come_from_a_touchstone_file(simulated_array, tmp_path):

@@ -8,12 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calibd.array.controls import States
+from calibd.calibration.measurements import Measurements
 from calibd.errors import CalibdError, InputError
 from calibd.jobs.job import Job, Options
 from calibd.jobs.outputs import report_view
 from calibd.locks import BusyError, owning_instruments
 from calibd.status.states import RunState
-from calibd.store.readings import RECHECK, Block, ReadingLog
+from calibd.store.readings import ReadingLog
 from calibd.store.store import Store
 
 
@@ -32,11 +33,11 @@ def test_readings_come_back_exactly(scratch_store, bits, rows, frequencies, powe
     states = States(np.tile(rng.integers(2**bits, size=5), (rows, 1)), rng.integers(2**bits, size=(rows, 5)))
     readings = rng.normal(size=(rows, frequencies)) * (1 if power_only else 1 + 2j)
     log = ReadingLog(scratch_store.database, 1, 5, power_only)
-    for stage in ("dither", RECHECK, "verify"):
-        log.add(Block(stage, states, readings))
+    for stage in ("tables", "recheck", "verify"):
+        log.add(Measurements.of(states, readings, stage, 0.0))
     reopened = ReadingLog(scratch_store.database, 1, 5, power_only)
     blocks = list(reopened.blocks())
-    assert (reopened.count, [each.stage for each in blocks]) == (3 * rows, ["dither", "verify"])
+    assert (reopened.count, [each.stages[0] for each in blocks]) == (3 * rows, ["tables", "verify"])
     np.testing.assert_array_equal(blocks[1].states.attenuator_codes, states.attenuator_codes)
     np.testing.assert_array_equal(blocks[1].states.phase_codes, states.phase_codes)
     np.testing.assert_array_equal(blocks[1].readings, readings, strict=True)
@@ -93,8 +94,8 @@ def test_a_store_of_version_1_opens_whole(lab):
         assert store.job(2).setup.config.beam.steer_deg == 10
         assert store.truth(1).after.shape == (1, 3)
         assert "calibd simulator" in report_view(store, 1).instruments["probe"]
-        recorded = store.outcome(1).calibrations[0].model.gains
-    np.testing.assert_allclose(lab.reanalyse(1).calibrations[0].model.gains, recorded, rtol=0.05)
+        recorded = store.outcome(1).calibrations[0].array.model.gains
+    np.testing.assert_allclose(lab.reanalyse(1).calibrations[0].array.model.gains, recorded, rtol=0.05)
 
 
 def test_a_job_is_recorded_whole_or_not_at_all(hardware, tmp_path):

@@ -3,7 +3,8 @@
 import numpy as np
 
 from calibd.array.controls import State
-from calibd.config.loading import Setup, parse_setup
+from calibd.config.loading import parse_setup
+from calibd.config.setup import Setup
 from calibd.errors import InstrumentError
 from tests.support.daemons import simulated_bench
 
@@ -51,7 +52,7 @@ class Hardware:
         )
 
     def true_error(self, calibration):
-        return float(np.max(self.array.true_error(self.state, calibration.band.weights)))
+        return float(np.max(self.array.true_error(self.state, calibration.beam.weights)))
 
     def at_reading(self, count, action):
         """Do something once, that many readings from now."""

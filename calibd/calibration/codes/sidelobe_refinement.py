@@ -6,9 +6,8 @@ import numpy as np
 
 from calibd.array.controls import State, States
 from calibd.array.units import weight_error
-from calibd.calibration.model import ArrayModel
-from calibd.calibration.problem import Band
-from calibd.records import Complexes
+from calibd.calibration.model import LearnedArray
+from calibd.calibration.problem import DesiredBeam
 
 _MOVES = np.array(list(product((0, -1, 1), repeat=2)))
 # Sums of high powers lead down to the peak sidelobe, where the peak itself would stall on the first tie.
@@ -17,25 +16,28 @@ _SWEEPS = 6
 _MOST_ERROR_GROWTH = 1.5
 
 
-def refine_sidelobes(band: Band, model: ArrayModel, channels: Complexes, state: State) -> State:
-    """The weight error may grow by half, which keeps the main beam and any nulls near the design."""
-    view = band.sidelobe_view()
+def refine_sidelobes(array: LearnedArray, beam: DesiredBeam, state: State) -> State:
+    """Move codes by a step where that lowers the sidelobes.
+
+    The weight error may grow by half, which keeps the main beam and any nulls near the design.
+    """
+    view = beam.sidelobe_view(array.geometry)
     if view is None:
         return state
-    live = channels != 0
+    live = array.live
     rows = np.vstack([view.peak, view.sidelobes])
-    rows = rows if band.coupling is None else rows @ band.coupling
-    attenuators, shifters = band.controls.attenuators, band.controls.shifters
+    rows = rows if array.coupling is None else rows @ array.coupling
+    attenuators, shifters = array.controls.attenuators, array.controls.shifters
     alone = np.bincount(attenuators.channel_of)[attenuators.channel_of] == 1
     moves = States(
         attenuators.shifted(state.attenuator_codes, _MOVES[:, :1] * alone),
         shifters.shifted(state.phase_codes, _MOVES[:, 1:]),
     )
-    options = channels * model.response(moves)
-    target = band.target_waves(live)
+    options = array.waves(moves)
+    target = array.target_waves(beam.weights, live)
     most_error = _MOST_ERROR_GROWTH * weight_error(options[0], target)
     # What is not known of the waves fills every null, so there is nothing to gain below it.
-    unknown = np.abs(rows[1:]) ** 2 @ model.wave_variance(state, channels)
+    unknown = np.abs(rows[1:]) ** 2 @ array.wave_variance(state)
     chosen, waves = np.zeros(len(live), int), options[0].copy()
     field = rows @ waves
     for norm, _ in product(_NORMS, range(_SWEEPS)):

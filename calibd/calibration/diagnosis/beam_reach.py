@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from calibd.calibration.codes.budget import likely_waves
-from calibd.calibration.results import Calibration, Diagnosis
+from calibd.calibration.results import Calibration
 from calibd.patterns.figures import measure
 from calibd.patterns.sky import SkyTooLargeError
+from calibd.status.findings import Diagnosis
 
 _STEPS_WORTH_A_WARNING = 0.25
 _SHARING_WORTH_A_WARNING = 0.06
@@ -21,7 +22,7 @@ def beam_diagnoses(calibration: Calibration) -> Iterator[Diagnosis]:
 
 
 def _out_of_reach(calibration: Calibration) -> Iterator[Diagnosis]:
-    error, controls = calibration.budget.quantisation, calibration.band.controls
+    error, controls = calibration.budget.quantisation, calibration.array.controls
     shared = len(set(controls.attenuators.channel_of)) < controls.size
     if error > (_SHARING_WORTH_A_WARNING if shared else _STEPS_WORTH_A_WARNING):
         cause = (
@@ -36,15 +37,15 @@ def _out_of_reach(calibration: Calibration) -> Iterator[Diagnosis]:
 
 
 def _missed_bound(calibration: Calibration) -> Iterator[Diagnosis]:
-    """A deep null is the first thing that the remaining error fills."""
-    band, aim = calibration.band, calibration.band.aim
+    """Warn if the remaining error will break a bound of the mask. A deep null is the first to fill."""
+    array, aim = calibration.array, calibration.beam.aim
     if aim is None or not (aim.mask or aim.nulls or aim.sidelobe_db):
         return
-    variance = calibration.model.wave_variance(calibration.state, calibration.channel_gains)
-    likely = band.radiated(likely_waves(calibration.waves(), variance, _DRAWS))
+    variance = array.wave_variance(calibration.state)
+    likely = array.radiated(likely_waves(calibration.waves(), variance, _DRAWS))
     try:
-        designed_db = measure(band.geometry, band.weights, aim).mask_miss_db or 0.0
-        draws = [measure(band.geometry, weights, aim) for weights in likely]
+        designed_db = measure(array.geometry, calibration.beam.weights, aim).mask_miss_db or 0.0
+        draws = [measure(array.geometry, weights, aim) for weights in likely]
     except SkyTooLargeError:
         return
     misses_db = [each.mask_miss_db or 0.0 for each in draws]

@@ -7,14 +7,18 @@ from calibd.array.controls import States
 from calibd.array.numbering import name_elements
 from calibd.calibration.fitting.gain_fit import Fit, fit_gains
 from calibd.calibration.fitting.residuals import information, power
-from calibd.calibration.results import Diagnosis
 from calibd.records import Complexes
+from calibd.status.findings import Diagnosis
 
 _POOR_FIT_SHARE = 0.08
 _ALTERNATIVE_VARIANCE_SHARE = 0.6
 _FALSE_ALARM = 1e-5
 _NO_SIGNAL_ODDS = 1e-3
 _REPEATED_SHARE = 0.2
+# The last third of the readings is fitted alone only if it then still has readings to spare.
+_MOST_USED_SHARE_TO_SPLIT = 0.125
+# A search for phases finds this much more in pure noise than a linear fit does.
+_PHASE_SEARCH_GAIN = 1.5
 
 _FROZEN = Diagnosis(
     code="stale_readings",
@@ -57,7 +61,7 @@ def _frozen_bank(name: str) -> Diagnosis:
 
 
 def repeated_readings(states: States, readings: Complexes) -> Diagnosis | None:
-    """Noise never repeats to the last digit, and neither do different states."""
+    """Find a probe that is not measuring: different states never read the same to the last digit."""
     same = np.flatnonzero(readings[1:] == readings[:-1])
     changed = np.any(states.phase_codes[same] != states.phase_codes[same + 1], axis=1)
     if changed.sum() <= _REPEATED_SHARE * len(readings):
@@ -70,7 +74,7 @@ def alternative_model(fit: Fit, states: States, readings: Complexes) -> Diagnosi
     if _unexplained_share(fit, readings) < _POOR_FIT_SHARE:
         return None
     fault = _best_alternative(fit, states, readings)
-    if fault is None and fit.used_share < 0.125:  # the fault may have begun during the run
+    if fault is None and fit.used_share < _MOST_USED_SHARE_TO_SPLIT:  # the fault may have begun in mid-run
         late = slice(-len(readings) // 3, None)
         fit = fit_gains(fit.model, fit.inputs[late], readings[late], fit.power_only)
         return _best_alternative(fit, states.take(late), readings[late])
@@ -105,8 +109,8 @@ def no_signal(fit: Fit, readings: Complexes) -> Diagnosis | None:
     """An F-test of whether the elements explain any more of the readings than they would of noise."""
     unexplained = _unexplained_share(fit, readings) * (1 - fit.used_share)
     ratio = (1 - unexplained) / fit.used_share / (unexplained / (1 - fit.used_share))
-    if fit.power_only:  # a search for phases finds more in noise than a linear fit does
-        ratio /= 1.5
+    if fit.power_only:
+        ratio /= _PHASE_SEARCH_GAIN
     return (
         _NO_SIGNAL
         if fdtrc(2 * len(fit.model.gains), 2 * fit.freedom, max(ratio, 0)) > _NO_SIGNAL_ODDS

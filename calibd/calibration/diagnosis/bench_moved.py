@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import fdtri
 
-from calibd.calibration.results import Diagnosis
 from calibd.records import Complexes
+from calibd.status.findings import Diagnosis
 
 _FALSE_ALARM = 1e-5
 _HARMLESS_CHANGE = 0.01

@@ -7,9 +7,9 @@ import numpy as np
 from calibd.array.numbering import name_elements, numbers_of
 from calibd.array.units import phasor, to_db
 from calibd.calibration.model import ArrayModel
-from calibd.calibration.problem import Band
-from calibd.calibration.results import Diagnosis
+from calibd.calibration.problem import FrequencyPoint
 from calibd.records import Bools, Floats
+from calibd.status.findings import Diagnosis
 
 _WEAK_BELOW_DB = -8.0
 _SEEN_SIGMAS = 3.5
@@ -26,10 +26,10 @@ class Health:
     """Against the median channel."""
 
     @classmethod
-    def of(cls, band: Band, model: ArrayModel, dead_below_db: float) -> "Health":
-        has_path = band.path.values != 0
-        level = np.abs(band.channels(model.gains, has_path))
-        doubt = _SEEN_SIGMAS * np.abs(band.channels(np.sqrt(model.gain_variance), has_path))
+    def of(cls, point: FrequencyPoint, model: ArrayModel, dead_below_db: float) -> "Health":
+        has_path = point.path.values != 0
+        level = np.abs(point.channels(model.gains, has_path))
+        doubt = _SEEN_SIGMAS * np.abs(point.channels(np.sqrt(model.gain_variance), has_path))
         seen = level > doubt
         typical = max(np.median(level[seen]) if seen.any() else 0.0, np.finfo(float).tiny)
         weak = level + doubt < typical * abs(phasor(_WEAK_BELOW_DB, 0))

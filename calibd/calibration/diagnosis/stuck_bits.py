@@ -10,8 +10,8 @@ from calibd.array.numbering import name_elements, numbers_of
 from calibd.calibration.fitting.gain_fit import Fit
 from calibd.calibration.fitting.residuals import information, sum_by_cell
 from calibd.calibration.model import ArrayModel, LearnedStates, cell_codes, cell_of
-from calibd.calibration.results import Diagnosis
 from calibd.records import Bools, Complexes, Floats, Ints
+from calibd.status.findings import Diagnosis
 
 CONTROL_NAMES = ("attenuator", "phase shifter")
 _ALL_BITS = 2**31 - 1
@@ -20,6 +20,10 @@ _SIGMAS_OF_SCATTER = 6.0
 # The relative error of one bit that a healthy part may have: against its data sheet, and against its type.
 _SCATTER_FROM_NOMINAL = 0.06
 _SCATTER_FROM_TYPE = 0.009
+# On a scale from 0 for a healthy part to 1 for the fault. Outside this, something else is wrong.
+_LIKE_THE_FAULT = (0.7, 1.4)
+# A reversed shifter fits this many times better backwards; a symmetric table fits equally both ways.
+_BETTER_BACKWARDS = 4
 
 
 @dataclass(frozen=True)
@@ -91,7 +95,7 @@ def reversed_shifters(fit: Fit, states: States) -> Bools:
         if side:
             table = part.response(cell_codes(part))
             forwards, backwards = evidence.explained(table), evidence.explained(table.conj())
-            found[elements] = backwards > 4 * forwards + _LEAST_EVIDENCE
+            found[elements] = backwards > _BETTER_BACKWARDS * forwards + _LEAST_EVIDENCE
     return found
 
 
@@ -151,8 +155,9 @@ def _convincing_gain(evidence: _Evidence, healthy: Complexes, faulty: Complexes,
     seen = before + np.maximum(gained, 0) > _LEAST_EVIDENCE
     spread = 1.5 * np.median(np.abs(towards[seen] - np.median(towards[seen]))) if seen.any() else 0.0
     uncertainty = np.maximum(scatter / (2 * np.sqrt(apart)), spread)
-    convincing = (gained > _LEAST_EVIDENCE) & (towards > np.maximum(0.7, _SIGMAS_OF_SCATTER * uncertainty))
-    return np.asarray(np.where(convincing & (towards < 1.4), gained, 0.0))
+    least, most = _LIKE_THE_FAULT
+    convincing = (gained > _LEAST_EVIDENCE) & (towards > np.maximum(least, _SIGMAS_OF_SCATTER * uncertainty))
+    return np.asarray(np.where(convincing & (towards < most), gained, 0.0))
 
 
 def _gather(fit: Fit, states: States) -> Iterator[tuple[int, Part, Ints, _Evidence]]:

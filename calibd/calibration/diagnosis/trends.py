@@ -10,12 +10,17 @@ from calibd.array.units import to_db
 from calibd.calibration.fitting.gain_fit import Fit
 from calibd.calibration.fitting.nlms import column_energy, correlate
 from calibd.calibration.fitting.residuals import Noise, information, power
-from calibd.calibration.results import Diagnosis
 from calibd.records import Complexes, Floats
+from calibd.status.findings import Diagnosis
 
 _FALSE_ALARM = 1e-7
 _DRIFT_DEGREE = 3
-_HARMLESS = 0.005
+# Relative changes of a reading. Below these, neither matters beside the steps of any real part.
+_DRIFT_WORTH_A_WARNING = 0.01
+_COMPRESSION_WORTH_A_WARNING = 0.02
+# Residuals are not quite white, so a trend in them must stand out by this much more.
+_MARGIN_FOR_COLOURED_RESIDUALS = 1.3
+_SCATTER_FALSE_ALARM = 1e-5
 _SCATTER_WORTH_A_WARNING = 0.04
 
 
@@ -35,7 +40,7 @@ def drift_factors(series: Complexes, times: Floats) -> Complexes:
 
 
 def drift_diagnosis(factors: Complexes) -> Iterator[Diagnosis]:
-    if np.abs(factors - 1).max() > 2 * _HARMLESS:
+    if np.abs(factors - 1).max() > _DRIFT_WORTH_A_WARNING:
         yield Diagnosis(
             code="drift",
             severity="warning",
@@ -66,7 +71,7 @@ def _compression(fit: Fit) -> Iterator[Diagnosis]:
     level = np.abs(fit.predicted) ** 2
     excess = (level - np.average(level, weights=level)) / np.ptp(level)
     slope = _regress(fit, (fit.predicted * excess)[:, None])
-    if slope is not None and slope[0].real < -4 * _HARMLESS:
+    if slope is not None and slope[0].real < -_COMPRESSION_WORTH_A_WARNING:
         yield Diagnosis(
             code="compression",
             severity="warning",
@@ -82,11 +87,11 @@ def _element_drift(fit: Fit, times: Floats) -> Iterator[Diagnosis]:
     held = np.abs(correlate(fit.inputs, ramp * fit.residuals)) ** 2 / energy
     # Early readings are stronger than late ones, and so is what the model misses of them.
     expected = np.average(np.abs(fit.residuals) ** 2, weights=ramp**2)
-    if chdtrc(2 * elements, 2 * held.sum() / expected / 1.3) > _FALSE_ALARM:
+    if chdtrc(2 * elements, 2 * held.sum() / expected / _MARGIN_FOR_COLOURED_RESIDUALS) > _FALSE_ALARM:
         return
     moved = np.sum((held - expected) / energy) / np.sum(np.abs(fit.model.gains) ** 2)
     drift = 2 * np.sqrt(max(moved, 0)) / (share * (1 - fit.used_share))
-    if drift > 2 * _HARMLESS:
+    if drift > _DRIFT_WORTH_A_WARNING:
         yield Diagnosis(
             code="drift",
             severity="warning",
@@ -101,7 +106,7 @@ def _scatter(fit: Fit, noise: Noise) -> Iterator[Diagnosis]:
     if not noise.freedom or scatter < _SCATTER_WORTH_A_WARNING:
         return
     ratio = fit.model.noise_variance / max(noise.variance, np.finfo(float).tiny)
-    if fdtrc(2 * fit.freedom, 2 * noise.freedom, ratio) < 1e-5:
+    if fdtrc(2 * fit.freedom, 2 * noise.freedom, ratio) < _SCATTER_FALSE_ALARM:
         yield Diagnosis(
             code="scatter",
             severity="warning",

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from calibd.array.numbering import name_elements, numbers_of
-from calibd.calibration.forecast import readings_needed
-from calibd.calibration.results import Calibration, Diagnosis
+from calibd.calibration.plan import readings_needed
+from calibd.calibration.results import Calibration
 from calibd.records import Bools
+from calibd.status.findings import Diagnosis
 
 _NOISE_WORTH_A_WARNING = 0.06
 _NOISE_THAT_FAILS = 0.3
@@ -47,7 +48,7 @@ def low_snr(calibration: Calibration, unseen: Bools, readings: int) -> Iterator[
 
 def _noise_error(calibration: Calibration) -> float:
     """The part of the estimation error that more readings would lessen."""
-    model, live = calibration.model, calibration.live
+    model, live = calibration.array.model, calibration.array.live
     if model.has_tables:
         return calibration.budget.estimation
     relative = model.gain_variance[live] / np.abs(model.gains[live]) ** 2
@@ -55,12 +56,16 @@ def _noise_error(calibration: Calibration) -> float:
 
 
 def _needed(calibration: Calibration, from_noise: float, goal: float, readings: int) -> int:
-    """Noise falls as the root of the readings, but only once the priors no longer hold it down."""
-    model = calibration.model
-    seen = np.maximum(np.abs(model.gains) ** 2, model.gain_variance)[calibration.live]
+    """Estimate the readings that would bring the noise's share down to `goal`."""
+    model = calibration.array.model
+    seen = np.maximum(np.abs(model.gains) ** 2, model.gain_variance)[calibration.array.live]
     forecast = readings_needed(
-        seen / model.noise_variance, goal, power_only=calibration.power_only, learn_states=model.has_tables
+        seen / model.noise_variance,
+        goal,
+        power_only=calibration.array.power_only,
+        learn_states=model.has_tables,
     )
+    # Noise falls as the root of the readings, but only once the priors no longer hold it down.
     return int(float(f"{max(forecast, readings * (from_noise / goal) ** 2):.2g}"))
 
 

@@ -16,8 +16,8 @@ from calibd.calibration.fitting.residuals import (
     sum_by_cell,
     typical_size,
 )
-from calibd.calibration.model import ArrayModel
-from calibd.records import Bools, Complexes, Floats
+from calibd.calibration.model import ArrayModel, LearnedArray
+from calibd.records import Complexes, Floats
 
 _JUMP_ODDS = 1e-4
 # The loop remembers as many blocks as bring the noise down to this, and so follows drift as fast as it can.
@@ -28,6 +28,9 @@ _OUTSTANDING = 12.0
 _SIGMAS_OF_REAL_DRIFT = 4.0
 # Neighbouring states share their high bits and their smooth errors, which a step between them cancels.
 _NOT_SHARED_BY_NEIGHBOURS = 0.5
+# The signal is lost once it is surely below this share of the calibrated level.
+_LOST_LEVEL = 0.5
+_SIGMAS_OF_A_LOST_SIGNAL = 3.0
 _TINY = 1e-12
 
 
@@ -38,8 +41,9 @@ class DriftEstimate:
     parallel otherwise. Variances here are relative to each element's calibrated gain.
     """
 
-    def __init__(self, calibrated: ArrayModel, live: Bools, power_only: bool) -> None:
-        self._calibrated, self._live, self._power_only = calibrated, live, power_only
+    def __init__(self, array: LearnedArray) -> None:
+        calibrated, live = array.model, array.live
+        self._calibrated, self._live, self._power_only = calibrated, live, array.power_only
         self._gains = calibrated.gains.copy()
         self._noise_variance: Floats = np.full(live.sum(), 1 / _TINY)
         self._cell_variance = [side.variance[live] for side in (calibrated.attenuators, calibrated.shifters)]
@@ -60,7 +64,9 @@ class DriftEstimate:
         # The phases may have drifted anywhere since the calibration, so only its magnitudes count.
         expected = np.abs(known) * direction_of(self._gains[self._live])
         level = np.average((self._gains[self._live] + innovation) / expected, weights=1 / noise)
-        self.signal_lost = bool(abs(level) + 3 / np.sqrt(np.sum(1 / noise)) < 0.5)
+        self.signal_lost = bool(
+            abs(level) + _SIGMAS_OF_A_LOST_SIGNAL / np.sqrt(np.sum(1 / noise)) < _LOST_LEVEL
+        )
         self._allow_for_drift(innovation / known, noise, self._table_variance(sensitivity))
         step = self._noise_variance / (self._noise_variance + noise)
         self._gains[self._live] += step * innovation
@@ -74,7 +80,7 @@ class DriftEstimate:
         return np.asarray(_NOT_SHARED_BY_NEIGHBOURS * information(self._power_only) * variance)
 
     def _measure(self, states: States, errors: Complexes) -> tuple[Complexes, Floats, list[Complexes]]:
-        """Estimate each live gain's error from one block, with its noise and its sensitivity to the tables."""
+        """Estimate each live gain's error from one block, with its noise and sensitivity to the tables."""
         model, live = self._calibrated, self._live
         sides = ((model.attenuators, states.attenuator_codes), (model.shifters, states.phase_codes))
         responses = [learned.response(codes)[:, live] for learned, codes in sides]

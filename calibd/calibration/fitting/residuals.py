@@ -10,10 +10,12 @@ from calibd.records import Bools, Complexes, Ints
 _LEAST_NOISE = 1e-12
 OUTLIER_SIGMAS = 6.0
 _MOST_OUTLIER_SHARE = 0.05
+# A few repeats give no reliable scale, so one is dropped only if it lies this much further out than the rest.
+_OUTLIER_AMONG_REPEATS = 30.0
 
 
 def information(power_only: bool) -> float:
-    """A power reading holds one of a complex reading's two parts."""
+    """Return what a reading is worth in complex readings: power holds one of their two parts."""
     return 0.5 if power_only else 1.0
 
 
@@ -78,7 +80,7 @@ class Noise:
         if len(repeats) < 2:
             return cls(0.0, 0.0)
         spread = np.abs(repeats - median_point(repeats))
-        if len(repeats) > 2 and spread.max() > 30 * np.sort(spread)[-2]:
+        if len(repeats) > 2 and spread.max() > _OUTLIER_AMONG_REPEATS * np.sort(spread)[-2]:
             repeats = np.delete(repeats, np.argmax(spread))
         freedom = (len(repeats) - 1) * information(power_only)
         return cls(power(repeats - repeats.mean()) * len(repeats) / freedom, freedom)

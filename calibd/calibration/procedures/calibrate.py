@@ -9,8 +9,8 @@ from calibd.calibration.settings import CalibrationSettings
 
 
 def calibrate(problem: Problem, settings: CalibrationSettings) -> Procedure:
-    """Raises InputError at once, before any reading, if the budget or the parts cannot work."""
-    plan = plan_readings(problem, settings)
+    """Return the procedure, or raise InputError at once if the budget or the parts cannot work."""
+    plan = plan_readings(problem.controls, problem.power_only, settings)
     if settings.method == "nlms":
         return identify(problem, settings, plan)
     return thesis_loop(problem, settings, plan.total)

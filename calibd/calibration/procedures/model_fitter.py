@@ -21,8 +21,8 @@ from calibd.calibration.fitting.residuals import (
 from calibd.calibration.fitting.state_fit import StateFit
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.plan import MOST_ENTRIES_WITH_TABLES
-from calibd.calibration.results import Diagnosis
 from calibd.records import Bools, Complexes
+from calibd.status.findings import Diagnosis
 
 _PASSES = 5
 _STEPS = {"interim": 3, "final": 12}
@@ -30,7 +30,7 @@ _READINGS_PER_ELEMENT_TO_FIND_STUCK_BITS = 4
 
 
 @dataclass(frozen=True)
-class Analysis:
+class DiagnosedModel:
     model: ArrayModel | None
     """None if the readings show no array."""
     diagnoses: tuple[Diagnosis, ...]
@@ -39,7 +39,7 @@ class Analysis:
 
 
 class ModelFitter:
-    """Is given the growing record after each round, and carries its estimates forward."""
+    """Fits one frequency's ArrayModel to the growing record, building on its earlier rounds."""
 
     def __init__(self, controls: Controls, power_only: bool, learn_states: bool) -> None:
         self._power_only = power_only
@@ -48,25 +48,25 @@ class ModelFitter:
         self._tables = StateFit(controls, power_only) if learn_states else None
         self._seen = 0
 
-    def analyse(self, states: States, readings: Complexes, noise: Noise, final: bool) -> Analysis:
+    def fit(self, states: States, readings: Complexes, noise: Noise, final: bool) -> DiagnosedModel:
         if fault := bench_faults.repeated_readings(states, readings):
-            return Analysis(None, (fault,), may_improve=False)
+            return DiagnosedModel(None, (fault,), may_improve=False)
         self._states, self._readings, self._noise = states, readings, noise
         self._times = np.linspace(-1, 1, len(readings))
         self._drift = np.zeros(1, complex)
         self._inputs = responses(self._nominal, states)
         fit = self._identify()
         if fault := self._bench_fault(fit):
-            return Analysis(None, (fault,), may_improve=False)
+            return DiagnosedModel(None, (fault,), may_improve=False)
         if fault := bench_faults.no_signal(fit, self._kept(readings)):
-            return Analysis(None, (fault,))
+            return DiagnosedModel(None, (fault,))
         for _ in range(_PASSES):
             if not self._accept_stuck_bits(fit, shared=None):
                 break
             fit = self._fit_gains()
         fit = self._refine(fit, final)
         model = fit.model if self._tables else with_state_errors(fit, noise)
-        return Analysis(model, tuple(self._diagnoses(fit)))
+        return DiagnosedModel(model, tuple(self._diagnoses(fit)))
 
     def _identify(self) -> Fit:
         """One NLMS update with the new readings, then least squares without the outliers."""

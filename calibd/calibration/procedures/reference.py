@@ -9,7 +9,7 @@ from calibd.array.controls import State
 from calibd.calibration.codes.choice import Search, choose_codes
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.plan import plan_readings
-from calibd.calibration.problem import Band, ProbePath, Problem
+from calibd.calibration.problem import DesiredBeam, FrequencyPoint, ProbePath, Problem
 from calibd.calibration.procedures.identification import identify
 from calibd.calibration.procedures.procedure import Procedure
 from calibd.calibration.results import Calibration
@@ -31,29 +31,29 @@ class GoodState:
 
     @classmethod
     def of_calibration(cls, calibration: Calibration) -> Self:
-        budget, path = calibration.budget, calibration.band.path
+        budget, path = calibration.budget, calibration.array.path
         error = np.linalg.norm([budget.estimation, budget.path_model, budget.path_position or 0.0])
         source = f"a calibration on the {path.model} path"
         return cls(calibration.state, calibration.waves(), float(error), source)
 
     @classmethod
-    def nominal(cls, band: Band) -> Self:
+    def nominal(cls, point: FrequencyPoint, beam: DesiredBeam) -> Self:
         """The codes that perfect channels with nominal parts would need, and what those would deliver."""
-        perfect = np.ones(band.controls.size, complex)
-        model, no_search = ArrayModel.nominal(band.controls, perfect), Search(0.0, phase_span_deg=0.0)
-        state = choose_codes(model, perfect, band.target_waves(perfect != 0), no_search)
-        return cls(state, band.controls.response(state), source="channels known to be equal")
+        perfect = np.ones(point.controls.size, complex)
+        model, no_search = ArrayModel.nominal(point.controls, perfect), Search(0.0, phase_span_deg=0.0)
+        state = choose_codes(model, perfect, point.target_waves(beam.weights), no_search)
+        return cls(state, point.controls.response(state), source="channels known to be equal")
 
 
 def capture_reference(
     problem: Problem, settings: CalibrationSettings, good: tuple[GoodState, ...]
 ) -> Procedure:
-    """A calibration in which each band's probe path is whatever makes `good` true, not the one given."""
+    """Calibrate, taking each frequency's probe path to be whatever makes `good` true."""
 
-    def locate(index: int, model: ArrayModel) -> Band:
-        return problem.bands[index].model_copy(update={"path": _path(model, good[index])})
+    def locate(index: int, model: ArrayModel) -> FrequencyPoint:
+        return problem.points[index].model_copy(update={"path": _path(model, good[index])})
 
-    return identify(problem, settings, plan_readings(problem, settings), locate)
+    return identify(problem, settings, plan_readings(problem.controls, problem.power_only, settings), locate)
 
 
 def _path(model: ArrayModel, good: GoodState) -> ProbePath:

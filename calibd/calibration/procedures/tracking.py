@@ -5,19 +5,20 @@ from itertools import count
 import numpy as np
 
 from calibd.array.controls import Control, Controls, State, States
-from calibd.array.units import common_gain, weight_error
+from calibd.array.units import weight_error
 from calibd.calibration.codes.beams import beam_codes
 from calibd.calibration.codes.budget import assess, expected_error
 from calibd.calibration.codes.choice import Search
 from calibd.calibration.diagnosis.element_health import Health
 from calibd.calibration.fitting.drift_estimate import DriftEstimate
+from calibd.calibration.measurements import Measurements, Stage
 from calibd.calibration.procedures.procedure import Batch, Procedure
-from calibd.calibration.results import Calibration, Diagnosis, Outcome, Progress, TrackingSummary
+from calibd.calibration.results import Calibration, Outcome, Progress
 from calibd.calibration.settings import CalibrationSettings, TrackingSettings
 from calibd.errors import InputError
-from calibd.records import Complexes, Ints
+from calibd.records import Ints
+from calibd.status.findings import ConvergenceCurve, Diagnosis, Tracking
 
-STAGE = "track"
 _MOST_ELEMENTS = 1023
 _STEPS_OF_A_CONTINUOUS_PART = 64
 # After a jump the beam tours its allowed common phases, given here as shares of the limit. Each stop has
@@ -25,7 +26,8 @@ _STEPS_OF_A_CONTINUOUS_PART = 64
 _TOUR = (0.0, -0.75, 0.75, -0.375, 0.375) * 3
 _WORTH_A_LOOK = 0.05
 _WORTH_A_CHANGE = 0.03
-_MOST_POINTS = 256
+# A power reading is linear in the dither only while the beam's own field is this many times stronger.
+_BEAM_OVER_DITHER = 2.5
 _TABLE_LIMIT_WORTH_A_WARNING = 0.08
 
 _SIGNAL_LOST = Diagnosis(
@@ -43,8 +45,8 @@ def track(
 ) -> Procedure:
     """Track the first frequency's beam. Each batch carries the result so far, for a pause or a stop."""
     start = calibrations[0]
-    check_tracking(start.band.controls.size, settings)
-    if start.power_only:
+    check_tracking(start.array.controls.size, settings)
+    if start.array.power_only:
         _check_probe_is_lit(start, settings.dither_steps)
     return _track(calibrations, settings, calibration_settings)
 
@@ -65,14 +67,14 @@ def _track(
     settings: TrackingSettings,
     calibration_settings: CalibrationSettings,
 ) -> Procedure:
-    rng, block = np.random.default_rng([settings.seed, 2]), _block_size(calibrations[0].band.controls.size)
+    rng, block = np.random.default_rng([settings.seed, 2]), _block_size(calibrations[0].array.controls.size)
     tracker = _Tracker(calibrations, settings, calibration_settings)
     planned = settings.max_readings and settings.max_readings // block * block
     for taken in range(block, planned + 1, block) if planned else count(block, block):
-        beam = tracker.outcome.calibrations[0]
-        states = dither_around(beam.band.controls, tracker.in_use, settings.dither_steps, rng)
-        readings = yield Batch(states, STAGE, planned, beam.budget.expected, tracker.outcome)
-        if not tracker.update(states, readings, taken):
+        held = tracker.outcome.applied
+        states = dither_around(held.array.controls, tracker.in_use, settings.dither_steps, rng)
+        measured = yield Batch(states, Stage.TRACK, planned, held.budget.expected, tracker.outcome)
+        if not tracker.update(measured, taken):
             return tracker.outcome.model_copy(update={"diagnoses": (_SIGNAL_LOST,)})
     return tracker.outcome
 
@@ -101,12 +103,15 @@ def _block_size(elements: int) -> int:
 
 
 def _check_probe_is_lit(calibration: Calibration, steps: int) -> None:
-    """A power reading is linear in a small dither only while the beam itself gives the probe more."""
-    controls = calibration.band.controls
-    field = calibration.model.predict(
+    """Refuse a beam that gives a power-only probe too little field to see the dither by."""
+    controls = calibration.array.controls
+    field = calibration.array.model.predict(
         dither_around(controls, calibration.state, steps, np.random.default_rng(0))
     )
-    if abs(field.mean()) < 2.5 * field.std() or min(part.count for part in controls.attenuators.parts) == 1:
+    if (
+        abs(field.mean()) < _BEAM_OVER_DITHER * field.std()
+        or min(part.count for part in controls.attenuators.parts) == 1
+    ):
         raise InputError(
             "a power-only probe cannot track this beam: that needs attenuators, and a beam that does not "
             "put the probe near a null. Use a complex probe, or calibrate again from time to time"
@@ -120,59 +125,61 @@ class _Tracker:
         self, calibrations: tuple[Calibration, ...], settings: TrackingSettings, choice: CalibrationSettings
     ) -> None:
         self._start, self._steps, self._choice = calibrations, settings.dither_steps, choice
-        self._estimates = [DriftEstimate(each.model, each.live, each.power_only) for each in calibrations]
+        self._estimates = [DriftEstimate(each.array) for each in calibrations]
+        span_deg = 2 * settings.max_phase_shift_deg
         self._searches = [
-            Search(choice.level_search_db, _common_phase_deg(each), 2 * settings.max_phase_shift_deg)
+            Search(choice.level_search_db, float(np.angle(each.beam_gain, deg=True)), span_deg)
             for each in calibrations
         ]
-        self._view = calibrations[0].band.sidelobe_view()
+        first = calibrations[0]
+        self._view = first.beam.sidelobe_view(first.array.geometry)
         self._tour: list[float] = []
-        self.in_use = calibrations[0].state
-        self._corrections, self._blocks, self._stride = 0, 0, 1
-        self._convergence = [Progress(readings=0, error=calibrations[0].budget.expected)]
+        self.in_use = first.state
+        self._corrections, self._blocks = 0, 0
+        self._convergence = ConvergenceCurve()
+        self._convergence.add(0, first.budget.expected)
         self.outcome = self._summarise(calibrations, ())
 
-    def update(self, states: States, readings: Complexes, taken: int) -> bool:
-        """False if the readings no longer show the array."""
-        for estimate, column in zip(self._estimates, readings.T, strict=True):
-            estimate.update(states, column)
-        if self._estimates[0].signal_lost:
+    def update(self, measured: Measurements, taken: int) -> bool:
+        """Take in one block. Returns False if the readings no longer show the array."""
+        for estimate, column in zip(self._estimates, measured.readings.T, strict=True):
+            estimate.update(measured.states, column)
+        estimate, held = self._estimates[0], self.outcome.applied
+        if estimate.signal_lost:
             return False
-        held = self.outcome.calibrations
-        model = self._estimates[0].model()
-        error = expected_error(held[0].band, model, held[0].live, held[0].state)
+        error = expected_error(
+            held.array.model_copy(update={"model": estimate.model()}), held.beam, held.state
+        )
         self._blocks += 1
-        if self._estimates[0].jumped:
+        if estimate.jumped:
             self._tour = list(_TOUR)
         if (
             self._tour
             or self._blocks.bit_count() == 1
-            or abs(error / max(held[0].budget.expected, 1e-9) - 1) > _WORTH_A_LOOK
+            or abs(error / max(held.budget.expected, 1e-9) - 1) > _WORTH_A_LOOK
         ):
-            corrected, findings = zip(*(self._correct(index) for index in range(len(held))), strict=True)
-            self._corrections += corrected[0].state is not held[0].state
+            corrected, findings = zip(*map(self._correct, range(len(self._start))), strict=True)
+            self._corrections += corrected[0].state is not held.state
             self.outcome, error = self._summarise(corrected, findings[0]), corrected[0].budget.expected
         self.in_use = self._next_stop() if self._tour else self.outcome.state
-        if self._blocks % self._stride == 0:
-            self._convergence.append(Progress(readings=taken, error=error))
-            if len(self._convergence) > _MOST_POINTS:
-                self._convergence, self._stride = self._convergence[::2], 2 * self._stride
-            self.outcome = self.outcome.model_copy(update={"convergence": tuple(self._convergence)})
+        self._convergence.add(taken, error)
+        self.outcome = self.outcome.model_copy(update={"convergence": Progress.along(self._convergence)})
         return True
 
     def _next_stop(self) -> State:
-        best, search = self.outcome.calibrations[0], self._searches[0]
+        best, search = self.outcome.applied, self._searches[0]
         stop_deg = search.phase_deg + self._tour.pop() * search.phase_span_deg / 2
         search = Search(search.level_db, stop_deg, search.phase_span_deg / 4)
-        return beam_codes(best.band, best.model, best.live, self._choice, search)
+        return beam_codes(best.array, best.beam, self._choice, search)
 
     def _correct(self, index: int) -> tuple[Calibration, tuple[Diagnosis, ...]]:
         held, estimate = self.outcome.calibrations[index], self._estimates[index]
-        band, model = held.band, estimate.model()
-        health = Health.of(band, model, self._choice.dead_below_db)
-        live = health.live & self._start[index].live
-        state = beam_codes(band, model, live, self._choice, self._searches[index])
-        errors = [expected_error(band, model, live, each) for each in (state, held.state)]
+        model = estimate.model()
+        health = Health.of(held.array, model, self._choice.dead_below_db)
+        live = health.live & self._start[index].array.live
+        array = held.array.model_copy(update={"model": model, "live": live})
+        state = beam_codes(array, held.beam, self._choice, self._searches[index])
+        errors = [expected_error(array, held.beam, each) for each in (state, held.state)]
         state = state if errors[0] < (1 - _WORTH_A_CHANGE) * errors[1] else held.state
         findings = health.diagnoses(redesigned=False)
         if estimate.table_limit > _TABLE_LIMIT_WORTH_A_WARNING:
@@ -181,28 +188,22 @@ class _Tracker:
                 f"{estimate.table_limit:.0%}. Raise tracking.dither_steps, or calibrate with more readings."
             )
             findings.append(Diagnosis(code="small_dither", severity="warning", message=message))
-        return assess(band, model, held.power_only, live, state), tuple(findings)
+        return assess(array, held.beam, state), tuple(findings)
 
     def _summarise(self, calibrations: tuple[Calibration, ...], diagnoses: tuple[Diagnosis, ...]) -> Outcome:
-        beam, live = calibrations[0], calibrations[0].live
-        dithered = dither_around(beam.band.controls, beam.state, self._steps, np.random.default_rng(0))
+        array, state = calibrations[0].array, calibrations[0].state
+        dithered = dither_around(array.controls, state, self._steps, np.random.default_rng(0))
         levels = [
-            self._view and float(np.median(self._view.level_db(beam.band.radiated(waves))))
-            for waves in (beam.waves(), beam.channel_gains * beam.model.response(dithered))
+            float(np.median(self._view.level_db(array.radiated(waves)))) if self._view else None
+            for waves in (array.waves(state), array.waves(dithered))
         ]
-        summary = TrackingSummary(
+        tracking = Tracking(
             corrections=self._corrections,
-            drift=weight_error(beam.channel_gains[live], self._start[0].channel_gains[live]),
+            drift=weight_error(array.channel_gains[array.live], self._start[0].channel_gains[array.live]),
             sidelobe_db=levels[0],
             dithered_sidelobe_db=levels[1],
         )
-        convergence = tuple(self._convergence)
+        convergence = Progress.along(self._convergence)
         return Outcome(
-            calibrations=calibrations, diagnoses=diagnoses, convergence=convergence, tracking=summary
+            calibrations=calibrations, diagnoses=diagnoses, convergence=convergence, tracking=tracking
         )
-
-
-def _common_phase_deg(calibration: Calibration) -> float:
-    return float(
-        np.angle(common_gain(calibration.waves(), calibration.band.target_waves(calibration.live)), deg=True)
-    )

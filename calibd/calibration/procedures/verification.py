@@ -4,27 +4,36 @@ import numpy as np
 from scipy.special import fdtrc
 
 from calibd.array.controls import States
-from calibd.array.units import common_gain
+from calibd.array.units import common_gain, to_db
 from calibd.calibration.codes.budget import with_added_error
 from calibd.calibration.diagnosis.bench_faults import repeated_readings
 from calibd.calibration.dither import codes_for_turns
 from calibd.calibration.fitting.residuals import OUTLIER_SIGMAS, information, power
+from calibd.calibration.measurements import Measurements, Stage
 from calibd.calibration.procedures.procedure import Batch, Procedure
-from calibd.calibration.results import Calibration, Diagnosis, Outcome, Verification
+from calibd.calibration.results import Calibration, Outcome
 from calibd.errors import InputError
 from calibd.records import Complexes, Ints
+from calibd.status.findings import Diagnosis, Verification
 
-STAGE = "verify"
 FEWEST_READINGS = 8
+_DEFAULT_READINGS = 48
 _ODDS_TO_FAIL = 1e-5
 # The odds below which an excess is added to the expected error, and the excess that still passes. Without
 # tables an excess is likely: it is the parts' ordinary state errors, which nothing has yet measured.
 _WITH_TABLES = (0.005, 0.03)
 _WITHOUT_TABLES = (0.3, 0.2)
+# The expected variance is an estimate too; the F-test trusts it as far as this many degrees of freedom.
+_FREEDOM_OF_THE_EXPECTATION = 60
+# A common change of level leaves the beam alone, but half the amplitude means a loose cable or a lost source.
+_FADED_GAIN = 0.5
+# The energy of that loss, over the noise of one reading, beyond which noise cannot have caused it.
+_FADING_OVER_NOISE = 20
 
 
-def verify(calibrations: tuple[Calibration, ...], readings: int = 48, seed: int = 0) -> Procedure:
+def verify(calibrations: tuple[Calibration, ...], readings: int | None = None, seed: int = 0) -> Procedure:
     """Check stored calibrations, one for each frequency, against the array as it is now."""
+    readings = _DEFAULT_READINGS if readings is None else readings
     if readings < FEWEST_READINGS:
         raise InputError(f"a verification needs at least {FEWEST_READINGS} readings, not {readings}")
     return _verify(
@@ -33,8 +42,8 @@ def verify(calibrations: tuple[Calibration, ...], readings: int = 48, seed: int 
 
 
 def _verify(calibrations: tuple[Calibration, ...], states: States) -> Procedure:
-    readings = yield Batch(states, STAGE, len(states), calibrations[0].budget.expected)
-    return verified(calibrations, states, readings)
+    fresh = yield Batch(states, Stage.VERIFY, len(states), calibrations[0].budget.expected)
+    return verified(Outcome(calibrations=calibrations), fresh)
 
 
 def verification_states(
@@ -48,7 +57,7 @@ def verification_states(
     for calibration, rows in zip(
         calibrations, np.array_split(np.arange(count), len(calibrations)), strict=True
     ):
-        state, shifters = calibration.state, calibration.band.controls.shifters
+        state, shifters = calibration.state, calibration.array.controls.shifters
         opposite = codes_for_turns(shifters, np.angle(-shifters.response(state.phase_codes)) / (2 * np.pi))
         turned = rng.random((len(rows), len(opposite))) < 0.5
         turned[:1] = False
@@ -57,22 +66,23 @@ def verification_states(
     return States.join(*batches)
 
 
-def verified(calibrations: tuple[Calibration, ...], states: States, readings: Complexes) -> Outcome:
-    """The calibrations with any unexplained error added to their budgets; a failure is an error."""
+def verified(outcome: Outcome, fresh: Measurements) -> Outcome:
+    """Check the outcome's calibrations, and add any unexplained error to their budgets."""
+    calibrations, states, readings = outcome.calibrations, fresh.states, fresh.readings
     checks = tuple(_check(each, states, readings[:, index]) for index, each in enumerate(calibrations))
     pairs = list(zip(calibrations, checks, strict=True))
-    failures = tuple(_failure(each, check) for each, check in pairs if not check.passed)
+    failures = tuple(_failure(each, check) for each, check in pairs if not check["passed"])
     if failures and (stale := repeated_readings(states, readings[:, 0])):
         failures = (stale, *failures)
     return Outcome(
-        calibrations=tuple(with_added_error(each, check.unexplained_error) for each, check in pairs),
+        calibrations=tuple(with_added_error(each, check["unexplained_error"]) for each, check in pairs),
         verifications=checks,
-        diagnoses=failures,
+        diagnoses=(*outcome.diagnoses, *failures),
     )
 
 
 def _check(calibration: Calibration, states: States, readings: Complexes) -> Verification:
-    model, power_only = calibration.model, calibration.power_only
+    model, power_only = calibration.array.model, calibration.array.power_only
     share = information(power_only)
     residuals, gain = _inlier_residuals(readings, model.predict(states), power_only)
     signal = float(np.mean(np.abs(model.response(states)) ** 2 @ np.abs(model.gains) ** 2))
@@ -81,24 +91,28 @@ def _check(calibration: Calibration, states: States, readings: Complexes) -> Ver
     found = power(residuals) * len(residuals) / (len(residuals) - 2) / share
     # The readings are a finite sample, and so are the elements' errors that they all share.
     spread = 1 / (share * (len(residuals) - 2)) + np.sum((gain**2 * variances / expected) ** 2)
-    odds = fdtrc(2 / spread, 60, found / expected)
-    unlearned = calibration.band.controls.has_steps and not model.has_tables
+    odds = fdtrc(2 / spread, _FREEDOM_OF_THE_EXPECTATION, found / expected)
+    unlearned = calibration.array.controls.has_steps and not model.has_tables
     odds_to_count, tolerated = _WITHOUT_TABLES if unlearned else _WITH_TABLES
     unexplained = min(np.sqrt(max(found - expected, 0) / signal) / gain, 1.0) if odds < odds_to_count else 0.0
     wrong = odds < _ODDS_TO_FAIL and unexplained > max(tolerated, calibration.budget.estimation)
-    faded = gain < 0.5 and (1 - gain) ** 2 * signal * share * len(residuals) > 20 * expected
+    lost_energy = (1 - gain) ** 2 * signal * share * len(residuals)
+    faded = gain < _FADED_GAIN and lost_energy > _FADING_OVER_NOISE * expected
     return Verification(
         readings=len(states),
         residual=float(np.sqrt(found / signal)),
         expected_residual=float(np.sqrt(expected / signal)),
         level_db=float(20 * np.log10(gain)),
         unexplained_error=float(unexplained),
-        passed=not (wrong or faded),
+        passed=not bool(wrong or faded),
     )
 
 
 def _inlier_residuals(readings: Complexes, predicted: Complexes, power_only: bool) -> tuple[Complexes, float]:
-    """Without the few outliers. A wrong weight shows in every reading, so none can hide among them."""
+    """Return the residuals without the few outliers, and the common gain.
+
+    A wrong weight shows in every reading, so none can hide among the outliers.
+    """
     kept = np.arange(len(readings))
     for _ in range(len(readings) // FEWEST_READINGS):
         residuals, _gain = _beyond_common_change(readings[kept], predicted[kept], power_only)
@@ -122,14 +136,17 @@ def _beyond_common_change(
 
 
 def _failure(calibration: Calibration, check: Verification) -> Diagnosis:
-    if check.level_db < -6:
-        finding = f"the signal that follows the array is {-check.level_db:.0f} dB weaker than was calibrated"
+    if check["level_db"] < to_db(_FADED_GAIN):
+        finding = (
+            f"the signal that follows the array is {-check['level_db']:.0f} dB weaker than was calibrated"
+        )
         advice = "Check the probe, its cable and the source."
     else:
         finding = (
-            f"fresh readings miss the model by {check.residual:.1%} where {check.expected_residual:.1%} was "
-            f"expected, which means a further {check.unexplained_error:.1%} of weight error"
+            f"fresh readings miss the model by {check['residual']:.1%} where "
+            f"{check['expected_residual']:.1%} was expected, which means a further "
+            f"{check['unexplained_error']:.1%} of weight error"
         )
         advice = "The array has changed, or does not behave as configured."
-    message = f"Verification failed at {calibration.band.frequency_hz / 1e9:g} GHz: {finding}. {advice}"
+    message = f"Verification failed at {calibration.array.frequency_hz / 1e9:g} GHz: {finding}. {advice}"
     return Diagnosis(code="verification", severity="error", message=message)

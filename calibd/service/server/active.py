@@ -5,11 +5,11 @@ import time
 from calibd.jobs.control import RunControl
 from calibd.jobs.runner import Update
 from calibd.service.protocol import JobStatus
+from calibd.status.findings import ConvergenceCurve
 from calibd.status.states import RunState
 from calibd.status.summary import RunInfo
 
 _SECONDS_BETWEEN_EVENTS = 0.05
-_MOST_POINTS = 256
 
 
 def status_of(info: RunInfo) -> JobStatus:
@@ -22,11 +22,10 @@ class ActiveJob:
         self.kind = info.kind
         self.basis = info.basis
         self.control = control
-        self.convergence: list[tuple[int, float]] = []
+        self.convergence = ConvergenceCurve()
         self._at_start = status_of(info)
         self.update = Update(info.run, readings=info.readings)
         self._last_event_s = 0.0
-        self._point_spacing = 1
 
     def status(self) -> JobStatus:
         update = self.update
@@ -46,16 +45,9 @@ class ActiveJob:
         """Take in the runner's news. Returns whether an event is due."""
         before, self.update = self.update, update
         if update.error is not None and update.error != before.error:
-            self._add_point(update.readings, update.error)
+            self.convergence.add(update.readings, update.error)
         now_s = time.monotonic()
         due = update.state != before.state or now_s - self._last_event_s >= _SECONDS_BETWEEN_EVENTS
         if due:
             self._last_event_s = now_s
         return due
-
-    def _add_point(self, readings: int, error: float) -> None:
-        if not self.convergence or readings - self.convergence[-1][0] >= self._point_spacing:
-            self.convergence.append((readings, error))
-        if len(self.convergence) > _MOST_POINTS:
-            self.convergence = self.convergence[::2]
-            self._point_spacing = (readings - self.convergence[0][0]) // len(self.convergence)

@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Self
 
-from calibd.config.loading import Setup
+from calibd.config.setup import Setup
 from calibd.errors import CalibdError
 from calibd.jobs.job import owning_bench
 from calibd.locks import owning

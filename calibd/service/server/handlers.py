@@ -102,7 +102,7 @@ class Handlers:
     def _snapshot(self) -> Snapshot:
         with self._scheduler.lock:
             active = self._scheduler.active
-            return Snapshot(**dict(self.status()), convergence=active.convergence if active else [])
+            return Snapshot(**dict(self.status()), convergence=active.convergence.points if active else [])
 
     def _history(self, params: History) -> Jobs:
         found = self._store.select("id < coalesce(?, id + 1)", params.before, limit=params.limit)

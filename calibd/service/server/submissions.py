@@ -3,7 +3,7 @@
 from calibd.bench.bench import Bench
 from calibd.calibration.plan import plan_readings
 from calibd.calibration.procedures.tracking import check_tracking
-from calibd.config.loading import Setup
+from calibd.config.setup import Setup
 from calibd.errors import InputError
 from calibd.jobs.calibrations import NOMINAL_BASIS, latest_calibration
 from calibd.jobs.job import Job, Options, array_key
@@ -19,8 +19,6 @@ class Submissions:
         self._store = store
         self._scheduler = scheduler
         self._array_key = array_key(setup, bench)
-        # Whether a budget can work does not depend on the beam, whose synthesis may take minutes.
-        self._any_problem = setup.with_overrides(beam={"method": "uniform"}).problem(with_path=False)
 
     def submit(self, request: Submit) -> JobStatus:
         options = Options(
@@ -48,7 +46,7 @@ class Submissions:
     def _validated(self, request: Submit, options: Options) -> Job:
         job = Job.of(request.kind, self._setup, options, allow_files=False)
         if job.kind in ("calibrate", "reference"):
-            plan_readings(self._any_problem, job.setup.config.calibration)
+            plan_readings(job.setup.controls[0], job.setup.power_only, job.setup.config.calibration)
         if job.kind == "track":
             check_tracking(job.setup.geometry.size, job.setup.config.tracking)
         if request.basis == "nominal" and job.kind == "reference":

@@ -7,7 +7,7 @@ from functools import partial
 
 from calibd.bench.bench import Bench
 from calibd.bench.safe_state import RETRY_SAFE_EVERY_S
-from calibd.config.loading import Setup
+from calibd.config.setup import Setup
 from calibd.errors import CalibdError
 from calibd.formats.atomic import write_atomically
 from calibd.jobs.calibrations import stored_basis

@@ -18,9 +18,10 @@ from calibd.array.units import to_db
 from calibd.calibration.problem import Problem
 from calibd.calibration.procedures.calibrate import calibrate
 from calibd.calibration.settings import CalibrationSettings
-from calibd.config.loading import Setup, parse_setup
+from calibd.config.loading import parse_setup
 from calibd.config.path_settings import GeometryPath, TouchstoneCoupling, TouchstonePath
 from calibd.config.problems import Problems
+from calibd.config.setup import Setup
 from calibd.config.toml_file import parse_toml
 from calibd.config.validation import validated
 from calibd.errors import InputError
@@ -41,11 +42,11 @@ class Point:
     inputs: Inputs
 
     def array(self, seed_offset: int) -> SimulatedArray:
-        bands = self.problem.bands
+        points = self.problem.points
         return SimulatedArray(
-            bands[0].geometry,
-            [band.controls for band in bands],
-            [band.frequency_hz for band in bands],
+            points[0].geometry,
+            [each.controls for each in points],
+            [each.frequency_hz for each in points],
             self.simulator.model_copy(update={"seed": self.simulator.seed + seed_offset}),
             power_only=self.problem.power_only,
             read_file=self.inputs.read,

@@ -56,8 +56,8 @@ def run_trial(task: tuple[Point, int]) -> Trial:
     ending = array.settings.seed, outcome.succeeded, array.readings_taken, codes
     if not outcome.calibrations:
         return Trial(*ending)
-    budget = outcome.calibrations[0].budget
-    change = BeamChange.of(outcome.calibrations[0], ask_truth(array, outcome))
+    budget = outcome.applied.budget
+    change = BeamChange.of(outcome.applied, ask_truth(array, outcome))
     return Trial(*ending, change.after.error, budget.expected, budget.path_position, change.after.sidelobe_db)
 
 

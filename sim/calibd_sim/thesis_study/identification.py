@@ -35,9 +35,13 @@ def settings_for_dither(problem: Problem, dither_readings: int, seed: int) -> Ca
     def settings(total: int) -> CalibrationSettings:
         return CalibrationSettings(max_readings=total, seed=seed, learn_states=False)
 
-    fewest = fewest_readings(problem.bands[0].controls.size, problem.power_only, learn_states=False)
+    fewest = fewest_readings(problem.controls.size, problem.power_only, learn_states=False)
     totals = range(fewest, dither_readings + _MOST_OTHER_READINGS)
-    enough = bisect_left(totals, dither_readings, key=lambda n: plan_readings(problem, settings(n)).dither)
+    enough = bisect_left(
+        totals,
+        dither_readings,
+        key=lambda n: plan_readings(problem.controls, problem.power_only, settings(n)).dither,
+    )
     return settings(totals[enough])
 
 

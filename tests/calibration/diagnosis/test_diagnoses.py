@@ -1,6 +1,7 @@
 """Each fault is planted, and must be named."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -81,9 +82,9 @@ def test_one_bank_with_the_wrong_direction_is_named():
         part_of=np.arange(12) // 8,
         channel_of=range(12),
     )
-    band = problem.bands[0]
-    band = band.model_copy(update={"controls": band.controls.model_copy(update={"shifters": shifters})})
-    trial = run(array, problem=type(problem)((band,)))
+    point = problem.points[0]
+    point = point.model_copy(update={"controls": point.controls.model_copy(update={"shifters": shifters})})
+    trial = run(array, problem=replace(problem, points=(point,)))
     assert not trial.outcome.succeeded
     assert set(trial.alarms["wrong_direction"]) <= {9, 10, 11, 12}
 

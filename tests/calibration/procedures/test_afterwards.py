@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 
 from calibd.array.units import common_gain, phasor, weight_error
-from calibd.calibration.codes.beams import with_beam
+from calibd.calibration.codes.beams import set_beam
 from calibd.calibration.comparison import compare
 from calibd.calibration.diagnosis.bench_moved import moved
 from calibd.calibration.dither import random_phase_states
+from calibd.calibration.problem import DesiredBeam
 from calibd.calibration.procedures.procedure import drive
 from calibd.calibration.procedures.reference import GoodState, capture_reference
 from calibd.calibration.procedures.tracking import track
 from calibd.calibration.procedures.verification import verify
 from calibd.calibration.settings import CalibrationSettings, TrackingSettings
-from calibd.errors import InputError
 from calibd.patterns.figures import measure
 from calibd_sim import SimulatedArray
 from tests.calibration.trial import run, small_array, taper
@@ -26,7 +26,7 @@ DEFAULTS = CalibrationSettings()
 def test_any_beam_needs_no_new_readings():
     trial = run(small_array())
     for weights in (taper(12, -50), np.hanning(14)[1:-1] ** 0.5, np.ones(12)):
-        other = with_beam(trial.calibration, weights, DEFAULTS)
+        other = set_beam(trial.calibration.array, DesiredBeam(weights=weights), DEFAULTS)
         error = trial.array.true_error(other.state, weights)
         assert error < 0.065
         assert other.budget.expected == pytest.approx(error, rel=0.3)
@@ -36,7 +36,10 @@ def test_refinement_lowers_the_true_sidelobes():
     trial, gains_db = run(small_array(16, snr_db=50)), []
     for steer_deg in (0, 10, 25):
         settings = (DEFAULTS, CalibrationSettings(refine_sidelobes=True))
-        states = [with_beam(trial.calibration, taper(16, steer_deg), each).state for each in settings]
+        states = [
+            set_beam(trial.calibration.array, DesiredBeam(weights=taper(16, steer_deg)), each).state
+            for each in settings
+        ]
         plain, refined = (
             measure(trial.array.geometry, trial.array.true_waves(s)[0]).sidelobe_db for s in states
         )
@@ -67,25 +70,28 @@ def test_verify_passes_until_the_array_drifts(power_only):
 
 def test_compare_names_the_element_that_moved():
     before = run(small_array()).calibration
-    same = compare(before, run(small_array(), seed=1).calibration)
-    changed = compare(before, run(small_array(weak_elements=[4], weak_db=-2, dead_elements=[9])).calibration)
+    same, changed = (
+        compare(before.array, trial.calibration.array, before.state)
+        for trial in (
+            run(small_array(), seed=1),
+            run(small_array(weak_elements=[4], weak_db=-2, dead_elements=[9])),
+        )
+    )
     assert (same.moved, same.died) == ((), ())
     assert (changed.moved, changed.died) == ((4,), (9,))
     assert changed.gain_db[3] == pytest.approx(-2, abs=0.2)
-    with pytest.raises(InputError, match="different arrays"):
-        compare(before, run(small_array(4)).calibration)
 
 
 def test_a_reference_restores_the_array_when_no_model_of_the_path_would():
     array = small_array(probe_offset_wavelengths=(1.3, -0.7, 0), coupling="dipole", gain_error_db=0.5)
     problem = array.problem(taper(12))
-    state = GoodState.nominal(problem.bands[0]).state
+    state = GoodState.nominal(problem.points[0], problem.beams[0]).state
     good = GoodState(state, array.true_waves(state)[0])
-    reference = drive(capture_reference(problem, DEFAULTS, (good,)), array.read).calibrations[0].band
+    reference = drive(capture_reference(problem, DEFAULTS, (good,)), array.read).applied.array
     assert reference.path.model == "reference"
     assert weight_error(reference.path.values, array.true_path()[0]) < 2 * reference.path.model_error < 0.05
     array.drift(1, 60)
-    assert run(array, problem=replace(problem, bands=(reference,))).error < 0.06
+    assert run(array, problem=replace(problem, points=(reference,))).error < 0.06
     assert run(array).error > 0.5
 
 
@@ -116,8 +122,8 @@ def test_tracking_undoes_a_jump(power_only):
     assert drifted > 0.15
     assert trial.error < 1.4 * calibrated
     assert 1 / 1.5 < trial.honesty < 1.5
-    assert summary.drift == pytest.approx(drifted, rel=0.3)
-    assert summary.dithered_sidelobe_db > summary.sidelobe_db + 1
+    assert summary["drift"] == pytest.approx(drifted, rel=0.3)
+    assert summary["dithered_sidelobe_db"] > summary["sidelobe_db"] + 1
 
 
 @pytest.mark.parametrize("limit_deg", [0, 15])
@@ -125,7 +131,7 @@ def test_corrections_keep_the_common_phase(limit_deg):
     trial = run(small_array(snr_db=45))
     before = common_gain(trial.calibration.waves(), taper(12))
     trial.array.drift(1, 10)
-    assert tracked(trial, 256, max_phase_shift_deg=limit_deg).corrections
+    assert tracked(trial, 256, max_phase_shift_deg=limit_deg)["corrections"]
     after = common_gain(trial.calibration.waves(), taper(12))
     assert abs(np.angle(after / before, deg=True)) < limit_deg + 3
 
@@ -141,14 +147,14 @@ def test_tracking_goes_on_however_far_the_phases_have_drifted():
     trial = run(SimulatedArray.linear(8, continuous=True, snr_db=55, drift_deg=80), max_readings=32)
     tracked(trial, 2000)
     assert trial.outcome.succeeded
-    assert trial.outcome.tracking.drift > 1
+    assert trial.outcome.tracking["drift"] > 1
     assert trial.error < 0.15
 
 
 def test_tracking_leaves_a_steady_array_alone():
     trial = run(small_array())
     calibrated = trial.error
-    assert tracked(trial).corrections <= 1
+    assert tracked(trial)["corrections"] <= 1
     assert trial.error < 1.1 * calibrated
 
 
@@ -178,5 +184,5 @@ def test_every_frequency_is_verified():
         return trial.array.read(states) - np.outer(share, [0, 2])
 
     outcome = drive(verify(trial.outcome.calibrations), with_one_element_turned_at_the_second_frequency)
-    assert [check.passed for check in outcome.verifications] == [True, False]
+    assert [check["passed"] for check in outcome.verifications] == [True, False]
     assert not outcome.succeeded

@@ -1,5 +1,7 @@
 """The whole loop against the simulator's truth."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ from calibd.array.controls import Control, Controls, Part, States
 from calibd.array.geometry import Geometry
 from calibd.array.layouts import geometry_at
 from calibd.array.units import phasor, weight_error
-from calibd.calibration.forecast import readings_needed
+from calibd.calibration.plan import readings_needed
 from calibd_sim import SimulatedArray, SimulatorSettings
 from tests.calibration.trial import SMALL_PARTS, run, small_array, taper
 
@@ -82,7 +84,7 @@ def test_gains_meet_the_cramer_rao_bound():
     errors, bounds = [], []
     for seed in range(30):
         array = SimulatedArray.linear(16, continuous=True, snr_db=30, seed=seed)
-        model = run(array, max_readings=64 + 4 + 8).calibration.model
+        model = run(array, max_readings=64 + 4 + 8).calibration.array.model
         errors.append(np.mean(np.abs(model.gains - array.true_gains()[0] * array.true_path()[0]) ** 2))
         bounds.append(array.noise_rms[0] ** 2 / 65)
     assert np.mean(errors) / np.mean(bounds) == pytest.approx(1, abs=0.15)
@@ -172,7 +174,7 @@ def test_each_frequency_gets_its_own_result_from_the_same_states():
     array = small_array(frequencies_hz=(2.4e9, 2.9e9))
     outcome = run(array, max_readings=400).outcome
     errors = [
-        [array.true_error(each.state, taper(12), band) for band in (0, 1)] for each in outcome.calibrations
+        [array.true_error(each.state, taper(12), point) for point in (0, 1)] for each in outcome.calibrations
     ]
     assert array.readings_taken == 400
     assert max(errors[0][0], errors[1][1]) < 0.06
@@ -200,9 +202,9 @@ def test_the_budget_says_what_a_misplaced_probe_costs():
     array = SimulatedArray.linear(16, continuous=True, noise="none", probe_offset_wavelengths=(0.02, 0, 0))
     problem = array.problem(taper(16))
     stated = {"position_wavelengths": np.array([0.0, 4, 0]), "position_uncertainty_wavelengths": 0.02}
-    band = problem.bands[0]
-    band = band.model_copy(update={"path": band.path.model_copy(update=stated)})
-    trial = run(array, problem=type(problem)((band,)))
+    point = problem.points[0]
+    point = point.model_copy(update={"path": point.path.model_copy(update=stated)})
+    trial = run(array, problem=replace(problem, points=(point,)))
     budget = trial.calibration.budget
     assert budget.expected < 1e-4, "the readings cannot see it"
     assert budget.path_position == pytest.approx(trial.error, rel=0.1)

@@ -25,7 +25,7 @@ def true_error(bench, out, config=None, progress=None, **calibration):
     setup = parse_setup(config or bench.config, Inputs(out))
     calibration = {"max_readings": 96 if setup.power_only else 48, "learn_states": False} | calibration
     run = Lab(out, progress, reports=False).calibrate(setup, calibration=calibration)
-    return bench.true_error(run.calibrations[0].band.weights)
+    return bench.true_error(run.calibrations[0].beam.weights)
 
 
 @pytest.mark.parametrize("awkward", [False, True], ids=["plain", "awkward"])

@@ -41,8 +41,8 @@ def test_a_spec_gives_the_array_and_the_beam(emulated_bench, tmp_path):
         '[beam]\nmethod = "file"\nFile = "weights.csv"\n'
     )
     bench = emulated_bench(spec=spec, attenuators="none", simulator={"coupling": "dipole"})
-    (band,) = parse_setup(bench.config, Inputs(tmp_path / "elsewhere")).problem().bands
-    assert (band.frequency_hz, len(band.weights)) == (1.8e9, 6)
+    (band,) = parse_setup(bench.config, Inputs(tmp_path / "elsewhere")).problem().points
+    assert (band.frequency_hz, band.geometry.size) == (1.8e9, 6)
     assert band.path.values == pytest.approx(bench.array.true_path()[0])
     assert "attenuators" not in tomllib.loads(bench.config)
 

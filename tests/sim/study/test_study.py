@@ -67,7 +67,7 @@ def test_names_every_problem_before_it_starts(vary, causes):
 
 def test_a_moved_probe_is_known_to_the_calibration_and_keeps_the_receivers_noise():
     home, far = points_of("probe_y=3,12")
-    assert far.array(0).true_path() == pytest.approx(far.problem.bands[0].path.values[None])
+    assert far.array(0).true_path() == pytest.approx(far.problem.points[0].path.values[None])
     assert far.array(0).noise_rms == pytest.approx(home.array(0).noise_rms)
     assert run_trial((far, 0)).true_error > 2.5 * run_trial((home, 0)).true_error
 

@@ -13,7 +13,10 @@ from calibd_sim.thesis_study.identification import identify, settings_for_dither
 @pytest.mark.parametrize(("snr_db", "readings", "target_db"), [(30, 64, -16.0), (10, 2048, -13.4)])
 def test_nlms_meets_its_targets_on_the_thesis_array(snr_db, readings, target_db):
     problem = thesis_array().problem(taylor_weights())
-    assert plan_readings(problem, settings_for_dither(problem, readings, 0)).dither == readings
+    assert (
+        plan_readings(problem.controls, problem.power_only, settings_for_dither(problem, readings, 0)).dither
+        == readings
+    )
     found = identify(snr_db, readings)
     assert found.error_db <= target_db
     assert found.error_db == pytest.approx(found.bound_db, abs=0.4)

@@ -5,7 +5,7 @@ import numpy as np
 from calibd.array.controls import Control, States
 from calibd.array.units import phasor
 from calibd.calibration.dither import codes_for_turns, listed_codes
-from calibd.calibration.problem import Band
+from calibd.calibration.problem import FrequencyPoint
 from calibd.calibration.procedures.thesis.update import Rule, correction, thesis_dither
 from calibd.calibration.settings import ThesisSettings
 from calibd.records import Complexes, Floats, Ints
@@ -38,13 +38,19 @@ class CommandLoop:
     """Call `dithered` and `update` in turn. The loop is right when `channels * commands` is `desired`."""
 
     def __init__(
-        self, band: Band, rule: Rule, settings: ThesisSettings, common_gain: complex, rng: np.random.Generator
+        self,
+        point: FrequencyPoint,
+        weights: Complexes,
+        rule: Rule,
+        settings: ThesisSettings,
+        common_gain: complex,
+        rng: np.random.Generator,
     ) -> None:
         """`common_gain` is that of a typical channel, which the thesis takes to be 1."""
-        self._band, self._rule, self._settings, self._rng = band, rule, settings, rng
+        self._point, self._rule, self._settings, self._rng = point, rule, settings, rng
         self._common_gain = common_gain
-        self._levels = Levels(band.controls.attenuators)
-        target = band.target_waves(np.ones(band.controls.size, bool))
+        self._levels = Levels(point.controls.attenuators)
+        target = point.target_waves(weights)
         self.desired = target / np.max(np.abs(target) / self._levels.highest) * phasor(-HEADROOM_DB, 0)
         self.commands = self._in_range(self.desired)
 
@@ -55,7 +61,7 @@ class CommandLoop:
 
     def dithered(self) -> States:
         """The states of one iteration."""
-        controls, shape = self._band.controls, (self._settings.realisations, len(self.commands))
+        controls, shape = self._point.controls, (self._settings.realisations, len(self.commands))
         wanted = self.commands * thesis_dither(self._rng, shape, self._settings)
         attenuator_codes = self._levels.nearest_codes(np.abs(wanted))
         turns = np.angle(wanted / controls.attenuators.response(attenuator_codes)) / (2 * np.pi)
@@ -63,7 +69,7 @@ class CommandLoop:
 
     def update(self, states: States, readings: Complexes) -> None:
         # The dither that counts is the one that the parts' steps and range let through.
-        inputs = self._band.path.values * self._band.controls.response(states) / self.commands
+        inputs = self._point.path.values * self._point.controls.response(states) / self.commands
         residuals = readings / self._common_gain - inputs @ self.desired
         step = self._settings.step * correction(self._rule, inputs, residuals)
         self.commands = self._in_range(self.commands - step)

@@ -1,7 +1,7 @@
 """The methods `thesis` and `lms`: the loops of Bai 2014, eq. 4.14 and 4.13, for comparison with `nlms`.
 
-The loop cannot tell how far it has come, so a short survey measures the channels first. The loop is given
-only their common gain; the rest of the survey measures its progress and its result.
+The loop cannot tell how far it has come, so the channels are measured first. The loop is given only their
+common gain; the rest of that measurement judges its progress and its result.
 """
 
 from collections.abc import Iterator
@@ -15,21 +15,25 @@ from calibd.calibration.diagnosis.element_health import Health
 from calibd.calibration.dither import orthogonal_states
 from calibd.calibration.fitting.gain_fit import fit_gains, responses
 from calibd.calibration.fitting.residuals import direction_of
-from calibd.calibration.model import ArrayModel
-from calibd.calibration.problem import Band, Problem
-from calibd.calibration.procedures import verification
+from calibd.calibration.measurements import Stage
+from calibd.calibration.model import ArrayModel, LearnedArray
+from calibd.calibration.problem import DesiredBeam, Problem
 from calibd.calibration.procedures.procedure import Batch, Procedure
 from calibd.calibration.procedures.thesis.commands import HEADROOM_DB, CommandLoop, Levels
-from calibd.calibration.results import Diagnosis, Outcome, Progress, any_error
+from calibd.calibration.procedures.thesis.update import Rule
+from calibd.calibration.procedures.verification import verification_states, verified
+from calibd.calibration.results import Outcome, Progress
 from calibd.calibration.settings import CalibrationSettings
 from calibd.errors import InputError
 from calibd.records import Bools
+from calibd.status.findings import ConvergenceCurve, Diagnosis, any_error
 
 _CONVERGED_ERROR = 0.05
 _GROWTH_THAT_STOPS = 2.0
 _VERIFY_READINGS = 32
-_MOST_SURVEY_READINGS = 2048
-_MOST_PROGRESS_POINTS = 200
+_MOST_GAIN_READINGS = 2048
+# Stopping short of the tolerance leaves room for the verification to add to the error.
+_SHARE_OF_TOLERANCE_TO_STOP_AT = 0.8
 _NO_SIGNAL = Diagnosis(
     code="low_snr",
     severity="error",
@@ -39,26 +43,25 @@ _NO_SIGNAL = Diagnosis(
 
 
 def thesis_loop(problem: Problem, settings: CalibrationSettings, total_readings: int) -> Procedure:
-    """Raises InputError at once for a bench or a budget that the loop cannot work with."""
-    elements, realisations = problem.bands[0].controls.size, settings.thesis.realisations
-    shortest_survey, spare = 2 * elements + 8, total_readings - realisations - _VERIFY_READINGS
-    survey = max(shortest_survey, min(spare // 20, _MOST_SURVEY_READINGS))
-    iterations = (total_readings - survey - _VERIFY_READINGS) // realisations
+    """Return the procedure, or raise InputError at once for a bench or a budget that it cannot work with."""
+    elements, realisations = problem.controls.size, settings.thesis.realisations
+    fewest_for_gains, spare = 2 * elements + 8, total_readings - realisations - _VERIFY_READINGS
+    gain_readings = max(fewest_for_gains, min(spare // 20, _MOST_GAIN_READINGS))
+    iterations = (total_readings - gain_readings - _VERIFY_READINGS) // realisations
     obstacles = list(_obstacles(problem, settings))
     if iterations < 1:
-        fewest = shortest_survey + _VERIFY_READINGS + realisations
+        fewest = fewest_for_gains + _VERIFY_READINGS + realisations
         obstacles.append(f"needs max_readings of at least {fewest}, not {total_readings}")
     if obstacles:
         raise InputError(*(f'calibration.method: "{settings.method}" {each}' for each in obstacles))
-    return _run(problem, settings, survey, iterations)
+    return _run(problem, settings, gain_readings, iterations)
 
 
 def _obstacles(problem: Problem, settings: CalibrationSettings) -> Iterator[str]:
-    band = problem.bands[0]
-    attenuators = band.controls.attenuators
+    attenuators = problem.controls.attenuators
     if problem.power_only:
         yield 'needs a probe that reads phase; "nlms" works with power alone'
-    if len(problem.bands) > 1:
+    if len(problem.points) > 1:
         yield 'corrects one frequency; "nlms" takes several'
     if settings.learn_states:
         yield "cannot learn state tables; leave out learn_states"
@@ -68,7 +71,7 @@ def _obstacles(problem: Problem, settings: CalibrationSettings) -> Iterator[str]
         yield "needs an attenuator for each element"
         return
     levels = Levels(attenuators)
-    taper_db = float(np.ptp(to_db(band.target_waves(np.ones(band.controls.size, bool)))))
+    taper_db = float(np.ptp(to_db(problem.points[0].target_waves(problem.beams[0].weights))))
     range_db = float(to_db(levels.highest.min() / levels.lowest.max()))
     if taper_db + HEADROOM_DB > range_db:
         yield (
@@ -77,43 +80,41 @@ def _obstacles(problem: Problem, settings: CalibrationSettings) -> Iterator[str]
         )
 
 
-def _run(problem: Problem, settings: CalibrationSettings, survey: int, iterations: int) -> Procedure:
-    band, rng = problem.bands[0], np.random.default_rng(settings.seed)
-    planned = survey + iterations * settings.thesis.realisations + _VERIFY_READINGS
-    states = orthogonal_states(band.controls, survey, rng)
-    readings = yield Batch(states, "survey", planned)
-    blank = ArrayModel.nominal(band.controls, np.zeros(band.controls.size, complex))
-    surveyed = fit_gains(blank, responses(blank, states), readings[:, 0], power_only=False).model
-    health = Health.of(band, surveyed, settings.dead_below_db)
+def _run(problem: Problem, settings: CalibrationSettings, gain_readings: int, iterations: int) -> Procedure:
+    (point,), (beam,), rng = problem.points, problem.beams, np.random.default_rng(settings.seed)
+    planned = gain_readings + iterations * settings.thesis.realisations + _VERIFY_READINGS
+    first = yield Batch(orthogonal_states(point.controls, gain_readings, rng), Stage.BEFORE_LOOP, planned)
+    blank = ArrayModel.nominal(point.controls, np.zeros(point.controls.size, complex))
+    model = fit_gains(blank, responses(blank, first.states), first.readings[:, 0], power_only=False).model
+    health = Health.of(point, model, settings.dead_below_db)
     diagnoses = health.diagnoses(settings.around_failures and problem.redesign is not None)
     if health.unseen.any() or any_error(diagnoses):
         return Outcome(diagnoses=(*diagnoses, _NO_SIGNAL))
 
-    channels = _MeasuredChannels(band, surveyed, health.live)
-    loop = CommandLoop(
-        band, "lms" if settings.method == "lms" else "thesis", settings.thesis, channels.gain, rng
-    )
+    array = LearnedArray.of(point, model, power_only=False, live=health.live)
+    channels = _MeasuredChannels(array)
+    rule: Rule = "lms" if settings.method == "lms" else "thesis"
+    loop = CommandLoop(point, beam.weights, rule, settings.thesis, channels.gain, rng)
     errors = [channels.error(loop)]
-    enough = _error_to_stop_at(band, surveyed, health.live, settings)
+    enough = _error_to_stop_at(array, beam, settings)
     runaway = _GROWTH_THAT_STOPS * max(errors[0], _CONVERGED_ERROR)
     while len(errors) <= iterations and enough < errors[-1] < runaway:
-        states = loop.dithered()
-        readings = yield Batch(states, settings.method, planned, errors[-1])
-        loop.update(states, readings[:, 0])
+        measured = yield Batch(loop.dithered(), Stage(rule), planned, errors[-1])
+        loop.update(measured.states, measured.readings[:, 0])
         errors.append(channels.error(loop))
-    shown = np.unique(np.linspace(0, len(errors) - 1, _MOST_PROGRESS_POINTS).astype(int))
-    convergence = tuple(
-        Progress(readings=survey + each * settings.thesis.realisations, error=errors[each]) for each in shown
-    )
+    curve = ConvergenceCurve()
+    for iteration, error in enumerate(errors):
+        curve.add(gain_readings + iteration * settings.thesis.realisations, error)
+    convergence = Progress.along(curve)
     converged = errors[-1] <= (settings.tolerance or _CONVERGED_ERROR)
     if not converged and (divergence := _divergence(channels.turned_away, errors[0], errors[-1])):
         return Outcome(diagnoses=(divergence, *diagnoses), convergence=convergence)
 
-    calibration = set_beam(band, channels.model_of(loop), False, health.live, settings, problem.redesign)
-    states = verification.verification_states((calibration,), _VERIFY_READINGS, rng)
-    readings = yield Batch(states, verification.STAGE, planned, calibration.budget.expected)
-    outcome = verification.verified((calibration,), states, readings)
-    expected = outcome.calibrations[0].budget.expected
+    calibration = set_beam(channels.array_of(loop), beam, settings, problem.redesign)
+    states = verification_states((calibration,), _VERIFY_READINGS, rng)
+    fresh = yield Batch(states, Stage.VERIFY, planned, calibration.budget.expected)
+    outcome = verified(Outcome(calibrations=(calibration,)), fresh)
+    expected = outcome.applied.budget.expected
     if not converged:
         diagnoses.insert(0, _unfinished(errors, settings.tolerance or _CONVERGED_ERROR))
     elif settings.tolerance and expected > settings.tolerance:
@@ -125,11 +126,11 @@ def _run(problem: Problem, settings: CalibrationSettings, survey: int, iteration
 
 
 class _MeasuredChannels:
-    """The surveyed channels, against which the loop is judged."""
+    """The channels as first measured, against which the loop is judged."""
 
-    def __init__(self, band: Band, surveyed: ArrayModel, live: Bools) -> None:
-        self._band, self._surveyed, self._live = band, surveyed, live
-        channels = band.channels(surveyed.gains, live)
+    def __init__(self, array: LearnedArray) -> None:
+        self._array, self._live = array, array.live
+        channels, live = array.channel_gains, array.live
         middle = np.angle(direction_of(channels[live]).sum())
         self.gain = complex(np.median(np.abs(channels[live])) * np.exp(1j * middle))
         self._relative = channels / self.gain
@@ -140,22 +141,23 @@ class _MeasuredChannels:
         residuals = self._relative * loop.commands - loop.desired
         return float(np.linalg.norm(residuals[self._live]) / np.linalg.norm(loop.desired[self._live]))
 
-    def model_of(self, loop: CommandLoop) -> ArrayModel:
-        """The loop's gains, with their distance from the survey's as their uncertainty."""
-        surveyed = self._surveyed
-        gains = np.where(self._live, loop.implied_channels * self._band.path.values, 0)
-        gains *= common_gain(surveyed.gains, gains)
-        # The distance holds the survey's own error already, but must not shrink to nothing by luck.
-        variance = np.maximum(np.abs(gains - surveyed.gains) ** 2, surveyed.gain_variance)
-        return surveyed.model_copy(update={"gains": gains, "gain_variance": variance})
+    def array_of(self, loop: CommandLoop) -> LearnedArray:
+        """Return the loop's gains, with their distance from the measured ones as their uncertainty."""
+        measured = self._array.model
+        gains = np.where(self._live, loop.implied_channels * self._array.path.values, 0)
+        gains *= common_gain(measured.gains, gains)
+        # The distance holds the measurement's own error already, but must not shrink to nothing by luck.
+        variance = np.maximum(np.abs(gains - measured.gains) ** 2, measured.gain_variance)
+        model = measured.model_copy(update={"gains": gains, "gain_variance": variance})
+        return self._array.model_copy(update={"model": model})
 
 
-def _error_to_stop_at(band: Band, surveyed: ArrayModel, live: Bools, settings: CalibrationSettings) -> float:
-    """What the tolerance leaves once the parts' steps and the survey have had their share, with a margin."""
+def _error_to_stop_at(array: LearnedArray, beam: DesiredBeam, settings: CalibrationSettings) -> float:
+    """Return what the parts' steps and the first measurement leave of the tolerance."""
     if settings.tolerance is None:
         return 0.0
-    unavoidable = set_beam(band, surveyed, False, live, settings).budget.expected
-    return 0.8 * float(np.sqrt(max(settings.tolerance**2 - unavoidable**2, 0)))
+    unavoidable = set_beam(array, beam, settings).budget.expected
+    return _SHARE_OF_TOLERANCE_TO_STOP_AT * float(np.sqrt(max(settings.tolerance**2 - unavoidable**2, 0)))
 
 
 def _divergence(turned: Bools, first: float, last: float) -> Diagnosis | None:

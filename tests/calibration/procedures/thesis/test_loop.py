@@ -32,7 +32,7 @@ def test_converges_on_moderate_errors_and_knows_how_far(method, bits):
     outcome = run(array, method=method, thesis={"dither_bits": bits})
     true_error = array.true_error(outcome.state, WEIGHTS)
     assert outcome.succeeded
-    assert outcome.verifications[0].passed
+    assert outcome.verifications[0]["passed"]
     assert array.readings_taken <= 3000
     assert true_error < 0.02
     assert 0.5 < outcome.calibrations[0].budget.expected / true_error < 2
@@ -74,7 +74,7 @@ def test_divergence_names_the_channel_that_is_turned_away():
 
     outcome = run(array, read_with_third_inverted)
     assert errors_of(outcome) == ["diverged"]
-    assert outcome.diagnoses[0].elements == (3,)
+    assert outcome.diagnoses[0].elements == [3]
     assert not outcome.calibrations
 
 

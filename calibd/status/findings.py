@@ -1,0 +1,82 @@
+"""What a run finds, in the plain values that are stored, printed as JSON and sent to clients."""
+
+from collections.abc import Iterable
+from typing import Literal, get_args
+
+from pydantic import BaseModel, ConfigDict
+from typing_extensions import TypedDict
+
+Severity = Literal["error", "warning", "note"]
+_MOST_CURVE_POINTS = 256
+
+
+class Plain(BaseModel):
+    """A frozen value whose unknown fields are ignored, so that an older client can read a newer daemon."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True, use_attribute_docstrings=True)
+
+
+class Diagnosis(Plain):
+    """A finding about the bench or the result, in the user's words."""
+
+    code: str
+    severity: Severity
+    """A run with an `error` is never done."""
+    message: str
+    elements: list[int] = []
+    """Counted from 1."""
+
+
+def any_error(diagnoses: Iterable[Diagnosis]) -> bool:
+    return any(each.severity == "error" for each in diagnoses)
+
+
+def gravest_first(diagnoses: Iterable[Diagnosis]) -> tuple[Diagnosis, ...]:
+    return tuple(sorted(diagnoses, key=lambda each: get_args(Severity).index(each.severity)))
+
+
+# Programs index the following by key, so they are typed dictionaries and not models.
+
+
+class Verification(TypedDict):
+    """Fresh readings set against the model's prediction of them."""
+
+    readings: int
+    residual: float
+    """The rms residual, relative to the rms signal."""
+    expected_residual: float
+    """What noise and the model's stated uncertainty explain."""
+    level_db: float
+    """How much stronger the whole signal was than predicted."""
+    unexplained_error: float
+    """The weight error that the rest implies; 0 unless it is significant."""
+    passed: bool
+
+
+class Tracking(TypedDict):
+    """What tracking saw and did."""
+
+    corrections: int
+    """How often the beam's codes changed."""
+    drift: float
+    """Relative rms movement of the channels since the calibration."""
+    sidelobe_db: float | None
+    dithered_sidelobe_db: float | None
+    """The median while the dither is on."""
+
+
+class ConvergenceCurve:
+    """The expected error against the readings taken, thinned evenly so that it never grows long."""
+
+    def __init__(self) -> None:
+        self.points: list[tuple[int, float]] = []
+        self._spacing = 0
+
+    def add(self, readings: int, error: float) -> None:
+        """Add a point. The newest is always kept, in place of one that came too soon after its neighbour."""
+        if len(self.points) > 1 and self.points[-1][0] - self.points[-2][0] < self._spacing:
+            self.points.pop()
+        self.points.append((readings, error))
+        if len(self.points) > _MOST_CURVE_POINTS:
+            self.points = self.points[::2]
+            self._spacing = (readings - self.points[0][0]) // len(self.points)
