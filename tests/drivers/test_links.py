@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from calibd.errors import InstrumentError
-from calibd_drivers.links import visa_port
 from calibd_drivers.links.link import Link
 from calibd_drivers.links.settings import LinkSettings
 from tests.drivers.wire import HANG_UP, line_server, refusing_port
@@ -77,7 +76,7 @@ def test_a_refused_connection_is_an_instrument_error(form):
 @pytest.mark.parametrize("through_pyvisa_alone", [False, True])
 def test_visa_answers_and_times_out(port, monkeypatch, through_pyvisa_alone):
     if through_pyvisa_alone:  # as with a vendor's library
-        monkeypatch.setattr(visa_port, "_raw_socket", lambda resource: None)
+        monkeypatch.setattr(LinkSettings, "host_and_port", None)
     with opened(FORMS[0].format(port)) as link:
         assert (link.identify("ID?"), link.query("A?")) == ("box", "1.5")
         link.timeout_s = 0.02

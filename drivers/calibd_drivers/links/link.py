@@ -8,7 +8,7 @@ from functools import partial
 
 from calibd.bench.instruments import Context
 from calibd.errors import InputError, InstrumentError
-from calibd_drivers.links.port import Port
+from calibd_drivers.links.port import Port, SocketPort
 from calibd_drivers.links.settings import LinkSettings
 
 QUIET_S = 0.02
@@ -25,6 +25,8 @@ def shown(reply: str | bytes) -> str:
 
 
 def _open_port(settings: LinkSettings, terminator: str) -> Port:
+    if endpoint := settings.host_and_port:
+        return SocketPort(*endpoint, settings.timeout_s)
     # Imported here because PyVISA is slow to load, and checking a configuration does not need it.
     if (url := settings.serial_url) is not None:
         from calibd_drivers.links.serial_port import open_serial

@@ -1,7 +1,6 @@
 """Bytes in and out. A port raises OSError, whatever library is underneath."""
 
 import socket
-from collections.abc import Callable
 from typing import Protocol
 
 _CHUNK_BYTES = 4096
@@ -21,7 +20,7 @@ class Port(Protocol):
 
 
 class SocketPort:
-    """A TCP connection that pyvisa-py or pyserial has made, used without their reading loops.
+    """A plain TCP connection, made without pyvisa-py or pyserial.
 
     Both leave Nagle's algorithm on, which stalls a write followed by a query for 40 ms. pyvisa-py takes a
     closed connection for a slow one, and pyserial can only read a reply byte by byte.
@@ -29,11 +28,16 @@ class SocketPort:
 
     is_stream = True
 
-    def __init__(self, connection: socket.socket, timeout_s: float, release: Callable[[], None]) -> None:
-        self._socket, self._timeout_s, self.close = connection, timeout_s, release
-        self._is_waiting_s = timeout_s
-        connection.settimeout(timeout_s)
-        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    def __init__(self, host: str, port: int, timeout_s: float) -> None:
+        try:
+            self._socket = socket.create_connection((host, port), timeout_s)
+        except UnicodeError as error:
+            raise OSError(f"{host} is not a possible host name") from error
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._timeout_s = self._is_waiting_s = timeout_s
+
+    def close(self) -> None:
+        self._socket.close()
 
     def send(self, data: bytes) -> None:
         self._wait_at_most(self._timeout_s)

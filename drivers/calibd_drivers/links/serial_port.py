@@ -1,11 +1,10 @@
 """Serial ports and URLs, through pyserial."""
 
-import socket
 import time
 
 import serial
 
-from calibd_drivers.links.port import Port, SocketPort
+from calibd_drivers.links.port import Port
 from calibd_drivers.links.settings import LinkSettings
 
 _POLL_S = 0.02  # fixed, because changing pyserial's time-out reconfigures the port
@@ -48,12 +47,4 @@ def open_serial(url: str, settings: LinkSettings) -> Port:
         if "lock" in str(error).replace(url, ""):
             raise OSError("the port is in use by another program") from error
         raise error.__context__ if isinstance(error.__context__, OSError) else OSError(error) from None
-    connection = getattr(port, "_socket", None) if url.startswith("socket:") else None
-    if not isinstance(connection, socket.socket):
-        return SerialPort(port)
-
-    def release() -> None:
-        port.is_open = False  # its own `close` sleeps for 0.3 s
-        connection.close()
-
-    return SocketPort(connection, settings.timeout_s, release)
+    return SerialPort(port)

@@ -10,6 +10,7 @@ from calibd.settings import Settings
 
 PYVISA_PY = "@py"
 _VISA_SERIAL = re.compile(r"ASRL(.+?)(::INSTR)?", re.IGNORECASE)
+_VISA_SOCKET = re.compile(r"TCPIP\d*::\[?(.+?)\]?::(\d+)::SOCKET", re.IGNORECASE)
 _SERIAL_SCHEMES = ("socket", "rfc2217", "hwgrep", "spy", "alt", "cp2110", "loop")
 
 
@@ -50,6 +51,14 @@ class LinkSettings(Settings):
     """For serial ports: data bits, parity and stop bits."""
     boot_s: float = Field(0.0, ge=0, le=60)
     """The wait after opening, for a board that restarts when its port is opened."""
+
+    @property
+    def host_and_port(self) -> tuple[str, int] | None:
+        """Where a plain TCP connection leads; None for other links, and for a vendor's VISA."""
+        if self.visa_library == PYVISA_PY and (found := _VISA_SOCKET.fullmatch(self.address)):
+            return found[1], int(found[2])
+        url = urlsplit(self.address if "://" in self.address else "")
+        return (url.hostname, url.port) if url.scheme == "socket" and url.hostname and url.port else None
 
     @property
     def serial_url(self) -> str | None:

@@ -1,6 +1,5 @@
 """VISA resources, through PyVISA."""
 
-import socket
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,7 +8,7 @@ from typing import Any
 import pyvisa
 from pyvisa.constants import Parity, StatusCode, StopBits
 
-from calibd_drivers.links.port import Port, SocketPort
+from calibd_drivers.links.port import Port
 from calibd_drivers.links.settings import LinkSettings
 
 _PARITIES = {"N": Parity.none, "E": Parity.even, "O": Parity.odd, "M": Parity.mark, "S": Parity.space}
@@ -70,17 +69,7 @@ def open_visa(settings: LinkSettings, terminator: str) -> Port:
         manager = _managers[settings.visa_library]
         resource = manager.open_resource(settings.address, open_timeout=round(1000 * settings.timeout_s))
         try:
-            connection = _raw_socket(resource)
-            if connection is None:
-                return VisaPort(resource, settings, terminator)
-            return SocketPort(connection, settings.timeout_s, resource.close)
+            return VisaPort(resource, settings, terminator)
         except BaseException:
             resource.close()
             raise
-
-
-def _raw_socket(resource: Any) -> socket.socket | None:
-    """pyvisa-py's socket. Where it keeps it is not public, so its absence only costs speed."""
-    session = getattr(resource.visalib, "sessions", {}).get(resource.session)
-    connection = getattr(session, "interface", None)
-    return connection if isinstance(connection, socket.socket) else None
