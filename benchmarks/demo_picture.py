@@ -8,7 +8,7 @@ from PIL import Image
 from benchmarks.figures import Figure
 from calibd.calibration.procedures.calibrate import calibrate
 from calibd.calibration.procedures.procedure import drive
-from calibd.jobs.demo import demo_setup
+from calibd.config.examples import demo_setup
 from calibd.report.beam import BeamChange
 from calibd.report.charts import draw_beam, draw_convergence
 from calibd.report.plotting import new_figure, png_bytes

@@ -2,7 +2,8 @@ from .array.controls import Control, Controls, Part, State, States
 from .array.geometry import Geometry
 from .array.layouts import CircularLayout, CustomLayout, LinearLayout, PlanarLayout, build_geometry
 from .calibration.results import Calibration
-from .config.loading import Setup, load_setup, parse_setup
+from .config.loading import load_setup, parse_setup
+from .config.setup import Setup
 from .errors import CalibdError, InputError, InstrumentError
 from .jobs.calibrations import load_calibrations
 from .jobs.foreground import Run, RunError

@@ -1,7 +1,6 @@
 """From the tables of a configuration to a Bench. No instrument is touched."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +13,7 @@ from calibd.bench.instruments import Bank, Context, Probe
 from calibd.bench.plugins import Role, find_driver
 from calibd.bench.settings import AttenuatorSettings, BankSettings, ProbeSettings, ShifterSettings
 from calibd.bench.wiring import WiredBank
-from calibd.errors import InputError
+from calibd.errors import InputError, Problems
 
 LoadStates = Callable[[str], tuple[Part, ...]]
 """Reads the `states` of a table: one Part for each frequency."""
@@ -37,7 +36,7 @@ def build_bench(
     load_states: LoadStates,
 ) -> Bench:
     """Raises one InputError with every gap, overlap and unusable part."""
-    problems: list[str] = []
+    problems = Problems()
     size = context.geometry.size
     losses = _build_banks("attenuators", attenuators, context, load_states, problems)
     phases = _build_banks("phase_shifters", phase_shifters, context, load_states, problems)
@@ -46,30 +45,21 @@ def build_bench(
             Controls(attenuators=_control(losses, index, size), shifters=_control(phases, index, size))
             for index in range(len(context.frequencies_hz))
         )
-        with _collecting(problems, "probe"):
+        with problems.gathering("probe: "):
             driver: Probe = find_driver("probe", probe.driver)(probe, context)
-    if problems:
-        raise InputError(*problems)
+    problems.raise_if_any()
     return Bench([built.wired for built in losses + phases], driver, context.controls, probe.settle_s)
 
 
-@contextmanager
-def _collecting(problems: list[str], name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        problems.extend(f"{name}: {problem}" for problem in error.problems)
-
-
 def _build_banks(
-    role: Role, tables: Sequence[BankSettings], context: Context, load_states: LoadStates, problems: list[str]
+    role: Role, tables: Sequence[BankSettings], context: Context, load_states: LoadStates, problems: Problems
 ) -> list[_Built]:
     named = {f"{role} {n}" if len(tables) > 1 else role: table for n, table in enumerate(tables, 1)}
     if tables or role == "phase_shifters":
         problems.extend(coverage_problems(role, named, context.geometry.size))
     banks = []
     for name, settings in named.items():
-        with _collecting(problems, name):
+        with problems.gathering(f"{name}: "):
             driver: Bank = find_driver(role, settings.driver)(settings, context)
             parts = _parts(driver.part, settings, len(context.frequencies_hz), load_states)
             channels = settings.channels(context.geometry.size)

@@ -1,7 +1,6 @@
 """Finding drivers by entry point. Only the drivers that a configuration names are imported."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
 from functools import cache
 from importlib.metadata import EntryPoints, entry_points
 from typing import Any, Literal, Protocol, cast
@@ -10,6 +9,7 @@ from calibd.bench.instruments import Context
 from calibd.bench.settings import AttenuatorSettings, InstrumentSettings, ProbeSettings, ShifterSettings
 from calibd.errors import InputError
 from calibd.settings import Settings
+from calibd.wording import suggestion
 
 Role = Literal["attenuators", "phase_shifters", "probe"]
 
@@ -43,8 +43,8 @@ def find_driver(role: Role, name: str) -> Driver:
     points = _installed().select(group=group)
     if name not in points.names:
         names = driver_names(role)
-        hint = "".join(f' Did you mean "{match}"?' for match in get_close_matches(name.lower(), names, 1))
-        raise InputError(f'no driver for {role} is called "{name}".{hint} Installed: {", ".join(names)}')
+        hint = suggestion(name, names) or "."
+        raise InputError(f'no driver for {role} is called "{name}"{hint} Installed: {", ".join(names)}')
     try:
         driver = points[name].load()
     except Exception as error:  # someone else's package may fail in any way

@@ -9,7 +9,7 @@ from calibd.status.states import DEFAULT_OUT
 
 def demo(out: OutOption = DEFAULT_OUT, as_json: JsonOption = False) -> None:
     """Calibrate a simulated array, and write a report. Needs no instruments."""
-    from calibd.jobs.demo import demo_setup
+    from calibd.config.examples import demo_setup
     from calibd.report.beam import BeamChange
 
     setup = demo_setup()

@@ -80,7 +80,7 @@ def export(
 
 def _at(calibrations: tuple["Calibration", ...], frequency_ghz: float | None, name: str) -> "Calibration":
     from calibd.config.same_array import is_same_frequency
-    from calibd.formats.sweep import ghz
+    from calibd.wording import ghz
 
     for each in calibrations:
         if frequency_ghz is None or is_same_frequency(frequency_ghz * 1e9, each.array.frequency_hz):

@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from calibd.errors import CalibdError, InputError
+from calibd.errors import InputError, describe
 from calibd.signals import Interrupter, handling, stopped_by
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -47,16 +47,10 @@ def _run(arguments: list[str], interrupter: Interrupter) -> tuple[int, Sequence[
         return _INTERRUPTED, []
     except InputError as error:
         return _BAD_INPUT, error.problems
-    except CalibdError as error:
-        return _FAILED, [str(error)]
     except OSError as error:
         return _FAILED, [f"{error.filename}: {error.strerror}" if error.filename else str(error)]
-    except MemoryError:
-        return _FAILED, ["out of memory; try fewer elements, frequencies or readings"]
     except Exception as error:
-        if os.environ.get("CALIBD_DEBUG"):
-            raise
-        return _FAILED, [f"{error!r}. This is a bug in calibd; set CALIBD_DEBUG=1 to see where."]
+        return _FAILED, [describe(error)]
     return 0, []
 
 

@@ -36,8 +36,8 @@ def serve(
     trace: TraceOption = False,
 ) -> None:
     """Own a bench, and run jobs on it for remote clients. Starts and ends in the safe state."""
+    from calibd.config.examples import demo_setup
     from calibd.config.loading import load_setup
-    from calibd.jobs.demo import demo_setup
     from calibd.service.server.daemon import Daemon
     from calibd.signals import on_signals
 

@@ -3,9 +3,11 @@
 import tomllib
 from pathlib import Path
 
+from calibd.config.loading import parse_setup
+from calibd.config.setup import Setup
 from calibd.errors import InputError
 from calibd.formats.atomic import write_atomically
-from calibd.formats.text import quoted, suggestion
+from calibd.wording import quoted, suggestion
 
 _IN_THE_WHEEL = Path(__file__).parents[1] / "examples"
 FOLDER = _IN_THE_WHEEL if _IN_THE_WHEEL.is_dir() else Path(__file__).parents[2] / "config"
@@ -22,6 +24,11 @@ def example_text(name: str) -> str:
         hint = suggestion(name, names) or f"; there are {', '.join(names)}"
         raise InputError(f"no example is called {quoted(name)}{hint}")
     return _text(name)
+
+
+def demo_setup() -> Setup:
+    """Load the simulated bench of `calibd demo`, and of `calibd serve` with no configuration."""
+    return parse_setup(example_text("demo"), name="demo.toml")
 
 
 def write_example(name: str, path: Path) -> list[Path]:

@@ -11,10 +11,10 @@ from calibd.bench.bench import Bench
 from calibd.bench.plugins import Driver, Role, claimed_tables, driver_names, find_driver
 from calibd.bench.settings import BankSettings
 from calibd.config.probe_path import LoadContext
-from calibd.config.problems import Problems
 from calibd.config.setup import Instruments
 from calibd.config.validation import folded_keys, validated
-from calibd.formats.text import suggestion
+from calibd.errors import Problems
+from calibd.wording import suggestion
 
 _BANKS: tuple[Role, ...] = ("attenuators", "phase_shifters")
 ROLES: tuple[Role, ...] = (*_BANKS, "probe")

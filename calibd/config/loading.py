@@ -16,19 +16,16 @@ from calibd.calibration.settings import CalibrationSettings, TrackingSettings
 from calibd.config.instrument_tables import ROLES, InstrumentTables
 from calibd.config.path_settings import CouplingSettings, PathSettings, ReferencePath
 from calibd.config.probe_path import LoadContext, coupling_matrices, probe_paths
-from calibd.config.problems import Problems
 from calibd.config.setup import Config, Setup
 from calibd.config.spec import Spec, read_geometry, read_given_weights
 from calibd.config.toml_file import LARGEST_CONFIGURATION_BYTES, parse_toml
 from calibd.config.validation import folded_keys, unknown_key, validated
-from calibd.errors import InputError
+from calibd.errors import InputError, Problems
 from calibd.formats.inputs import Inputs, read_bytes
 from calibd.formats.states import read_states
 from calibd.formats.text import decode
 from calibd.records import Complexes
 from calibd.synthesis.methods import BeamSettings
-
-__all__ = ["Setup", "Spec", "load_setup", "load_spec", "parse_setup"]
 
 MOST_FREQUENCIES = 64
 _Gigahertz = Annotated[float, Field(ge=1e-6, le=10_000)]

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from calibd.config.problems import Problems
 from calibd.config.validation import folded_keys, validated
+from calibd.errors import Problems
 from calibd.settings import Settings
 from calibd.synthesis.methods import BeamSettings
 

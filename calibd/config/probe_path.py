@@ -21,9 +21,9 @@ from calibd.config.same_array import geometry_difference, is_same_frequency
 from calibd.errors import InputError
 from calibd.formats import calibration_file
 from calibd.formats.inputs import Inputs
-from calibd.formats.sweep import ghz
 from calibd.formats.touchstone import Network, read_network
 from calibd.records import Complexes
+from calibd.wording import ghz
 
 # How far the two dipole models are from a full-wave solution of 32 dipoles.
 FREE_SPACE_ERROR = 0.28

@@ -7,7 +7,8 @@ import numpy as np
 from calibd.array.controls import Control, Controls, Part
 from calibd.array.geometry import Geometry
 from calibd.calibration.results import Calibration
-from calibd.formats.sweep import SAME_FREQUENCY, ghz
+from calibd.formats.sweep import SAME_FREQUENCY
+from calibd.wording import ghz
 
 _SAME_PLACE_WAVELENGTHS = 1e-3
 

@@ -23,9 +23,8 @@ from calibd.config import same_array
 from calibd.config.overrides import overridden
 from calibd.config.path_settings import CouplingSettings, PathSettings, ReferencePath
 from calibd.config.probe_path import LoadContext, no_path, probe_paths
-from calibd.config.problems import Problems
 from calibd.config.spec import Spec, read_given_weights
-from calibd.errors import InputError
+from calibd.errors import InputError, Problems
 from calibd.formats.inputs import Inputs, read_bytes
 from calibd.formats.sheet import LARGEST_TABLE_BYTES
 from calibd.formats.tables import read_codes

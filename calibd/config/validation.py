@@ -13,8 +13,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
-from calibd.config.problems import Problems
-from calibd.formats.text import quoted, suggestion
+from calibd.errors import Problems
+from calibd.wording import quoted, suggestion
 
 _MOST_PROBLEMS_OF_A_TABLE = 20
 _EXPECTED = {

@@ -12,7 +12,8 @@ from calibd.errors import InputError
 from calibd.formats.atomic import write_atomically
 from calibd.formats.calibration_shapes import inconsistencies
 from calibd.formats.inputs import read_bytes
-from calibd.formats.text import check_version, decode, quoted
+from calibd.formats.text import check_version, decode
+from calibd.wording import field_problems, quoted
 
 FORMAT = "calibd-calibration"
 VERSION = 1
@@ -44,7 +45,7 @@ def loads(content: str | bytes, name: str = "the calibration") -> tuple[Calibrat
             calibrations.append(Calibration.model_validate(entry))
             found = inconsistencies(calibrations[-1], calibrations[0].array.geometry)
         except ValidationError as error:
-            found = [f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors()]
+            found = field_problems(error)
         problems += [f"{name}: damaged: calibrations[{index}].{stored_name(each)}" for each in found]
     if problems:
         raise InputError(*problems[:_MOST_PROBLEMS])

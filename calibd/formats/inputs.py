@@ -6,7 +6,8 @@ from pathlib import Path, PurePosixPath
 from typing import Self
 
 from calibd.errors import InputError
-from calibd.formats.text import decode, suggestion
+from calibd.formats.text import decode
+from calibd.wording import suggestion
 
 MEGABYTE = 2**20
 LARGEST_FILE_BYTES = 128 * MEGABYTE

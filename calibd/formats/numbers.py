@@ -5,7 +5,7 @@ import re
 import unicodedata
 
 from calibd.errors import InputError
-from calibd.formats.text import quoted
+from calibd.wording import quoted
 
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?")
 _GROUPED_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")

@@ -14,8 +14,9 @@ from calibd.errors import InputError
 from calibd.formats.columns import column_name, unit_of, with_units
 from calibd.formats.inputs import MEGABYTE, check_size
 from calibd.formats.numbers import check_one_decimal_mark, is_plain_number, parse_number
-from calibd.formats.text import check_version, decode, listed
+from calibd.formats.text import check_version, decode
 from calibd.records import Floats, Ints
+from calibd.wording import listed
 
 LARGEST_TABLE_BYTES = 16 * MEGABYTE
 MOST_ROWS = 200_000

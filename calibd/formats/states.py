@@ -9,16 +9,15 @@ import numpy as np
 
 from calibd.array.controls import Part
 from calibd.array.units import phasor
-from calibd.config.problems import Problems
-from calibd.errors import InputError
+from calibd.errors import InputError, Problems
 from calibd.formats.inputs import Inputs
 from calibd.formats.numbers import parse_number
 from calibd.formats.sheet import LARGEST_TABLE_BYTES, Sheet, read_sheet
-from calibd.formats.sweep import Sweep, ghz
+from calibd.formats.sweep import Sweep
 from calibd.formats.tables import VALUE_COLUMNS, WIDEST_DB, complex_values
-from calibd.formats.text import listed
 from calibd.formats.touchstone import is_touchstone, read_network
 from calibd.records import Complexes, Floats
+from calibd.wording import ghz, listed
 
 _HERTZ = {"frequency_hz": 1.0, "frequency_khz": 1e3, "frequency_mhz": 1e6, "frequency_ghz": 1e9}
 _TELLING_COLUMNS = (*VALUE_COLUMNS, *_HERTZ, "attenuation_db", "code")

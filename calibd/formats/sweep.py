@@ -6,6 +6,7 @@ import numpy as np
 
 from calibd.errors import InputError
 from calibd.records import Complexes, Floats
+from calibd.wording import ghz
 
 SAME_FREQUENCY = 1e-6
 """Relative. Files round their frequencies."""
@@ -43,7 +44,3 @@ class Sweep:
         share = (frequency_hz - grid[above - 1]) / (grid[above] - grid[above - 1])
         phase = np.angle(np.where(low == 0, high, low)) + share * turn
         return np.asarray(((1 - share) * np.abs(low) + share * np.abs(high)) * np.exp(1j * phase))
-
-
-def ghz(frequency_hz: float) -> str:
-    return f"{frequency_hz / 1e9:.9g} GHz"

@@ -9,8 +9,8 @@ from calibd.array.units import phasor
 from calibd.errors import InputError
 from calibd.formats.numbers import parse_number
 from calibd.formats.sheet import Sheet, read_sheet
-from calibd.formats.text import quoted, suggestion
 from calibd.records import Complexes, Floats, Ints
+from calibd.wording import quoted, suggestion
 
 VALUE_COLUMNS = ("re", "im", "magnitude", "gain_db", "gain", "phase_deg", "phase_rad", "phase")
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}

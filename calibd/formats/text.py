@@ -1,8 +1,6 @@
 """Text as people's editors and spreadsheets save it."""
 
 import codecs
-import difflib
-from collections.abc import Iterable
 
 from calibd.errors import InputError
 
@@ -14,8 +12,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _SPREADSHEET_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_LONGEST_QUOTE = 40
-_LONGEST_LIST = 8
 
 
 def decode(data: bytes, name: str) -> str:
@@ -52,25 +48,3 @@ def check_version(name: str, version: int, newest: int) -> None:
         raise InputError(
             f"{name}: has format version {version}, and this calibd reads up to {newest}; upgrade it"
         )
-
-
-def quoted(value: object) -> str:
-    """A user's value for a message, cut short if it is long."""
-    text = repr(value)
-    return text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}..."
-
-
-def listed(numbers: Iterable[object]) -> str:
-    """The first few, for a message."""
-    words = [str(each) for each in numbers]
-    more = len(words) - _LONGEST_LIST
-    return ", ".join(words[:_LONGEST_LIST]) + (f" and {more} more" if more > 0 else "")
-
-
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    """An ending for a message that names the closest choice, or nothing if none is close."""
-    spellings, word = {choice.lower(): choice for choice in choices}, word[:100].lower()
-    close = difflib.get_close_matches(word, spellings, n=1, cutoff=0.75)
-    stem = word.rsplit("_", 1)[0]  # the unit is often what is wrong or missing
-    close = close or [each for each in spellings if each.startswith((f"{word}_", f"{stem}_"))]
-    return f"; did you mean {spellings[close[0]]}?" if close else ""

@@ -12,9 +12,10 @@ import numpy as np
 
 from calibd.errors import InputError
 from calibd.formats.inputs import suffix_of
-from calibd.formats.sweep import Sweep, ghz
-from calibd.formats.text import decode, listed, quoted
+from calibd.formats.sweep import Sweep
+from calibd.formats.text import decode
 from calibd.records import Complexes
+from calibd.wording import ghz, listed, quoted
 
 MOST_PORTS = 4097
 _SUFFIX = re.compile(r"\.[sz](\d{1,9})p")

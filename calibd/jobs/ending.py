@@ -1,13 +1,11 @@
 """How a run ended."""
 
-import os
-import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 from calibd.calibration.results import Outcome
-from calibd.errors import CalibdError, InputError
+from calibd.errors import InputError, describe
 from calibd.jobs.control import CancelledError
 from calibd.report.view import Truth
 from calibd.status.states import RunState
@@ -39,11 +37,7 @@ class Ending:
             return cls(error.state, str(error), error=error)
         if isinstance(error, KeyboardInterrupt | SystemExit):
             return cls(RunState.ABORTED, "the program was told to end", error=error)
-        if isinstance(error, CalibdError):
-            return cls(RunState.FAILED, str(error), error=error)
-        if isinstance(error, MemoryError):
-            return cls(RunState.FAILED, "out of memory", error=error)
-        return cls(RunState.FAILED, describe_bug(error), error=error)
+        return cls(RunState.FAILED, describe(error), error=error)
 
     @property
     def resumable(self) -> bool:
@@ -51,9 +45,3 @@ class Ending:
         if isinstance(self.error, CancelledError):
             return not self.error.for_good
         return self.error is not None and not isinstance(self.error, InputError)
-
-
-def describe_bug(error: BaseException) -> str:
-    if os.environ.get("CALIBD_DEBUG"):
-        traceback.print_exception(error)
-    return f"{error!r}. This is a bug in calibd or in a driver; set CALIBD_DEBUG=1 to see where."

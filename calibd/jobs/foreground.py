@@ -8,9 +8,8 @@ from pathlib import Path
 
 from calibd.bench.bench import Bench
 from calibd.calibration.results import Calibration, Outcome
-from calibd.errors import CalibdError, InputError
+from calibd.errors import CalibdError, InputError, describe
 from calibd.jobs.control import RunControl
-from calibd.jobs.ending import describe_bug
 from calibd.jobs.execution import execute
 from calibd.jobs.job import Job, array_key, owning_bench
 from calibd.jobs.outputs import write_calibration, write_report
@@ -138,5 +137,5 @@ def _with_files(run: Run, store: Store, writers: _Writers) -> Run:
         try:
             paths[name] = write(store, run.id)
         except Exception as error:  # the result must still reach the user
-            unwritten.append(str(error) if isinstance(error, CalibdError) else describe_bug(error))
+            unwritten.append(describe(error))
     return Run(run.summary, run.outcome, run.truth, **paths, unwritten=tuple(unwritten))

@@ -1,8 +1,6 @@
 """CURVE keys: the daemon's key pair with its list of allowed clients, and each client's own file."""
 
-import os
 import re
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -10,10 +8,11 @@ import zmq
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from calibd.errors import InputError
+from calibd.formats.atomic import write_atomically
+from calibd.wording import field_problems
 
 _Key = Annotated[str, Field(pattern=r"^[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}$")]
 _VERSION = 1
-_OWNER_ONLY = 0o600
 
 
 class _KeyFile(BaseModel):
@@ -30,22 +29,13 @@ class _KeyFile(BaseModel):
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}; `calibd keygen` makes keys") from error
         except ValidationError as error:
-            first = error.errors()[0]  # its input is left out: it may be the secret
-            where = ".".join(map(str, first["loc"]))
-            raise InputError(f"{path}: not a {cls.__doc__} ({where}: {first['msg']})") from None
+            raise InputError(f"{path}: not a {cls.__doc__} ({field_problems(error)[0]})") from None
         if keys.version > _VERSION:
             raise InputError(f"{path}: has format version {keys.version}; upgrade calibd")
         return keys
 
     def save(self, path: Path) -> None:
-        """Replace the file in one step. Nobody else can read it at any moment."""
-        draft = path.with_name(f".{path.name}.part")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with suppress(FileNotFoundError):
-            draft.unlink()
-        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, _OWNER_ONLY), "w") as file:
-            file.write(self.model_dump_json(indent=2) + "\n")
-        draft.replace(path)
+        write_atomically(path, self.model_dump_json(indent=2) + "\n", private=True)
 
 
 class AllowedClient(BaseModel):

@@ -69,8 +69,8 @@ def emulate(
 
 
 def _parse_assignments(assignments: list[str]) -> dict[str, Any]:
-    from calibd.config.problems import Problems
-    from calibd.formats.text import suggestion
+    from calibd.errors import Problems
+    from calibd.wording import suggestion
     from calibd_sim.emulators.settings import EmulatorSettings
     from calibd_sim.settings import SimulatorSettings
 

@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json, to_json
 
-from calibd.errors import CalibdError, InputError
-from calibd.formats.text import suggestion
-from calibd.jobs.ending import describe_bug
+from calibd.errors import CalibdError, InputError, describe
 from calibd.service.protocol import (
     DEEPEST_NESTING,
     LARGEST_REQUEST_BYTES,
@@ -20,12 +18,12 @@ from calibd.service.protocol import (
     RefusedError,
 )
 from calibd.store.database import StoreError
+from calibd.wording import field_problems, suggestion
 
 Handlers = Mapping[str, Callable[[Any], BaseModel | bytes]]
 """By method. Each is given the validated parameters, and returns its result or the JSON of that."""
 
 _LONGEST_MESSAGE = 4000
-_MOST_PROBLEMS = 10
 _SLOW_METHODS = tuple(name for name, method in METHODS.items() if method.slow)
 
 
@@ -108,19 +106,10 @@ def _call(name: str, params: Any, handlers: Handlers, may_control: bool) -> Base
     try:
         valid = method.params.model_validate({} if absent else params)
     except ValidationError as error:
-        raise InputError(*_problems(error)) from None
+        raise InputError(
+            *(f"params.{each}".replace(".:", ":") for each in field_problems(error, depth=1))
+        ) from None
     return handlers[name](valid)
-
-
-def _problems(error: ValidationError) -> list[str]:
-    """One for each parameter. The rest of a location names the members of a union, which no client wrote."""
-    causes: dict[str, list[str]] = {}
-    for each in error.errors(include_input=False, include_url=False)[:_MOST_PROBLEMS]:
-        causes.setdefault(".".join(map(str, ("params", *each["loc"][:1]))), []).append(each["msg"])
-    return [
-        f"{place}: {', or '.join(found).replace('or Input should ', 'or ')}"
-        for place, found in causes.items()
-    ]
 
 
 def _refusal(error: Exception) -> RefusedError:
@@ -130,7 +119,7 @@ def _refusal(error: Exception) -> RefusedError:
         codes = {InputError: Code.INVALID_PARAMS, StoreError: Code.STORE_FAILED}
         code = next((code for kind, code in codes.items() if isinstance(error, kind)), Code.WRONG_STATE)
         return RefusedError(code, str(error))
-    return RefusedError(Code.INTERNAL_ERROR, describe_bug(error))
+    return RefusedError(Code.INTERNAL_ERROR, describe(error))
 
 
 def _id_of(request: Any) -> object:

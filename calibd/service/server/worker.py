@@ -8,10 +8,10 @@ from functools import partial
 from calibd.bench.bench import Bench
 from calibd.bench.safe_state import RETRY_SAFE_EVERY_S
 from calibd.config.setup import Setup
-from calibd.errors import CalibdError
+from calibd.errors import CalibdError, describe
 from calibd.formats.atomic import write_atomically
 from calibd.jobs.calibrations import stored_basis
-from calibd.jobs.ending import Ending, describe_bug
+from calibd.jobs.ending import Ending
 from calibd.jobs.execution import execute
 from calibd.jobs.job import Job, array_key
 from calibd.jobs.outputs import report_path, report_view, write_calibration, write_reference
@@ -130,9 +130,7 @@ class Worker:
                 page = render_apart(report_view(self._store, active.id))
                 write_atomically(report_path(self._store, active.id), page)
         except Exception as error:
-            _log.error(
-                "job %d: %s", active.id, error if isinstance(error, CalibdError) else describe_bug(error)
-            )
+            _log.error("job %d: %s", active.id, describe(error))
 
 
 def _log_changes(before: dict[str, str], unconfirmed: dict[str, str]) -> None:

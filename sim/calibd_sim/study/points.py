@@ -20,11 +20,10 @@ from calibd.calibration.procedures.calibrate import calibrate
 from calibd.calibration.settings import CalibrationSettings
 from calibd.config.loading import parse_setup
 from calibd.config.path_settings import GeometryPath, TouchstoneCoupling, TouchstonePath
-from calibd.config.problems import Problems
 from calibd.config.setup import Setup
 from calibd.config.toml_file import parse_toml
 from calibd.config.validation import validated
-from calibd.errors import InputError
+from calibd.errors import InputError, Problems
 from calibd.formats.inputs import Inputs
 from calibd_sim.array import SimulatedArray
 from calibd_sim.settings import SimulatorSettings

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from calibd.calibration.settings import CalibrationSettings
-from calibd.config.problems import Problems
-from calibd.errors import InputError
-from calibd.formats.text import suggestion
+from calibd.errors import InputError, Problems
+from calibd.wording import suggestion
 from calibd_sim.settings import SimulatorSettings
 
 PROBE_AXES = ("probe_x", "probe_y", "probe_z")
