@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from calibd.config.loading import load_setup
+from calibd.array.identity import Aspect
+from calibd.config.loading import load_instruments, load_setup
 from calibd.config.setup import Setup
 from calibd.errors import InputError
 from calibd.formats.inputs import suffix_of
 from calibd.jobs.calibrations import LATEST, NOMINAL_BASIS, Source, find_basis, names_a_run, run_id
 from calibd.jobs.foreground import Run, perform
-from calibd.jobs.job import Basis, Job, Options, array_key, owning_bench
+from calibd.jobs.job import Basis, Job, Options, owning_bench
 from calibd.jobs.runner import Announce
 from calibd.signals import on_signals
 from calibd.status.states import DEFAULT_OUT, Kind, RunState
@@ -74,7 +75,7 @@ class Lab:
             if job.basis is None and job.kind != "calibrate":
                 raise InputError(f"run {info.run} never began; start it afresh")
             setup = job.setup if config is None else _setup(config)
-            _check_same_wiring(setup, job.setup, info.run, same_parts=True)
+            job.setup.identity.require_same(setup.identity, f"run {info.run}", except_for=("positions",))
             bench = setup.bench(self.trace)
             return perform(store, job, bench, self.progress, run=info.run, report=self.reports)
 
@@ -90,7 +91,8 @@ class Lab:
             setup, options = (
                 (original.setup, original.options) if config is None else (_setup(config), Options())
             )
-            _check_same_wiring(setup, original.setup, info.run, same_parts=False)
+            may_differ: tuple[Aspect, ...] = ("positions", "codes", "parts")
+            original.setup.identity.require_same(setup.identity, f"run {info.run}", except_for=may_differ)
             if calibration:
                 options = options.model_copy(
                     update={"calibration": (options.calibration or {}) | calibration}
@@ -101,7 +103,7 @@ class Lab:
 
     def make_safe(self, config: Config) -> dict[str, str]:
         """RF off and full attenuation, as after a crash. Returns what is not confirmed, and why."""
-        bench = _setup(config).bench(self.trace)
+        bench = (config if isinstance(config, Setup) else load_instruments(config)).bench(self.trace)
         with owning_bench(bench), closing(bench), on_signals(lambda _: None):
             return bench.make_safe()
 
@@ -109,7 +111,7 @@ class Lab:
         job = Job.of(kind, _setup(config), options)
         bench = job.setup.bench(self.trace)
         if source is not None:
-            job = job.starting_from(self._basis(job, source, array_key(job.setup, bench)))
+            job = job.starting_from(self._basis(job, source, job.setup.identity.key))
         with Store(self.out) as store:
             return perform(store, job, bench, self.progress, report=self.reports)
 
@@ -123,18 +125,3 @@ class Lab:
 
 def _setup(config: Config) -> Setup:
     return config if isinstance(config, Setup) else load_setup(Path(config))
-
-
-def _check_same_wiring(new: Setup, recorded: Setup, run: int, *, same_parts: bool) -> None:
-    def facts(setup: Setup) -> dict[str, object]:
-        parts = [each.model_dump_json() for each in setup.controls] if same_parts else None
-        return {
-            "number of elements": setup.geometry.size,
-            "frequencies": setup.frequencies_hz,
-            "kind of probe": setup.power_only,
-            "parts or limits": parts,
-        }
-
-    now, then = facts(new), facts(recorded)
-    if differences := [name for name in now if now[name] != then[name]]:
-        raise InputError(f"this configuration differs from that of run {run} in its {', '.join(differences)}")

@@ -8,7 +8,7 @@ import pytest
 
 from calibd.calibration.settings import ThesisSettings
 from calibd.check.findings import Findings
-from calibd.config.instrument_tables import ROLES
+from calibd.config.instruments import ROLES
 from calibd.config.loading import TABLES, parse_setup
 from calibd.config.validation import alternatives
 from calibd.jobs.codebook import Codebook

@@ -8,6 +8,11 @@ from calibd.records import Complexes, Floats
 CONVENTION = "time exp(+jwt); array factor sum w exp(+jk r.u); steer_deg from broadside towards +x"
 NEPERS_PER_DB = float(np.log(10) / 20)
 _SMALLEST_AMPLITUDE = 1e-15
+_SAME_FREQUENCY = 1e-6  # relative: files round their frequencies
+
+
+def is_same_frequency(one_hz: float, other_hz: float) -> bool:
+    return bool(abs(one_hz - other_hz) <= _SAME_FREQUENCY * other_hz)
 
 
 def phasor(gain_db: ArrayLike, phase_deg: ArrayLike) -> Complexes:

@@ -1,14 +1,13 @@
 """From the tables of a configuration to a Bench. No instrument is touched."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from calibd.array.controls import Control, Controls, Part
+from calibd.array.controls import Part
 from calibd.array.numbering import name_elements, numbers_of
+from calibd.array.parts import BankParts, describe_controls
 from calibd.bench.bench import Bench
-from calibd.bench.elements import Channels
 from calibd.bench.instruments import Bank, Context, Probe
 from calibd.bench.plugins import Role, find_driver
 from calibd.bench.settings import AttenuatorSettings, BankSettings, ProbeSettings, ShifterSettings
@@ -19,15 +18,6 @@ LoadStates = Callable[[str], tuple[Part, ...]]
 """Reads the `states` of a table: one Part for each frequency."""
 
 
-@dataclass(frozen=True)
-class _Built:
-    wired: WiredBank
-    channels: Channels
-    parts: tuple[Part, ...]
-    kind: tuple[str, ...]
-    """Equal for instruments that hold the same type of part."""
-
-
 def build_bench(
     attenuators: Sequence[AttenuatorSettings],
     phase_shifters: Sequence[ShifterSettings],
@@ -35,37 +25,32 @@ def build_bench(
     context: Context,
     load_states: LoadStates,
 ) -> Bench:
-    """Raises one InputError with every gap, overlap and unusable part."""
+    """Build the drivers and join them. Raises one InputError with every gap, overlap and unusable part."""
     problems = Problems()
-    size = context.geometry.size
     losses = _build_banks("attenuators", attenuators, context, load_states, problems)
     phases = _build_banks("phase_shifters", phase_shifters, context, load_states, problems)
     if not problems:
-        context.controls = tuple(
-            Controls(attenuators=_control(losses, index, size), shifters=_control(phases, index, size))
-            for index in range(len(context.frequencies_hz))
-        )
+        context.controls = describe_controls(list(losses.values()), list(phases.values()))
         with problems.gathering("probe: "):
             driver: Probe = find_driver("probe", probe.driver)(probe, context)
     problems.raise_if_any()
-    return Bench([built.wired for built in losses + phases], driver, context.controls, probe.settle_s)
+    return Bench([*losses, *phases], driver, context.controls, probe.settle_s)
 
 
 def _build_banks(
     role: Role, tables: Sequence[BankSettings], context: Context, load_states: LoadStates, problems: Problems
-) -> list[_Built]:
+) -> dict[WiredBank, BankParts]:
     named = {f"{role} {n}" if len(tables) > 1 else role: table for n, table in enumerate(tables, 1)}
     if tables or role == "phase_shifters":
         problems.extend(coverage_problems(role, named, context.geometry.size))
-    banks = []
+    banks = {}
     for name, settings in named.items():
         with problems.gathering(f"{name}: "):
             driver: Bank = find_driver(role, settings.driver)(settings, context)
             parts = _parts(driver.part, settings, len(context.frequencies_hz), load_states)
             channels = settings.channels(context.geometry.size)
             wired = WiredBank(name, driver, channels, parts[0], settings.settle_s, role == "attenuators")
-            kind = (settings.driver, *(part.model_dump_json() for part in parts))
-            banks.append(_Built(wired, channels, parts, kind))
+            banks[wired] = BankParts(settings.driver, channels, parts)
     return banks
 
 
@@ -105,17 +90,3 @@ def _parts(
             f"min_db = {settings.min_db:g} is more than the {most_db:g} dB that the part reaches"
         )
     return parts
-
-
-def _control(banks: Sequence[_Built], index: int, size: int) -> Control:
-    if not banks:
-        return Control.uniform(Part.absent(), size)
-    types = {bank.kind: bank.parts[index] for bank in banks}
-    part_of, first_sharer = np.empty(size, int), np.empty(size, int)
-    for bank in banks:
-        part_of[np.concatenate(bank.channels)] = list(types).index(bank.kind)
-        for elements in bank.channels:
-            first_sharer[list(elements)] = min(elements)
-    # Numbered by element, so that moving a cable to another port leaves the description unchanged.
-    channel_of = np.unique(first_sharer, return_inverse=True)[1]
-    return Control(parts=tuple(types.values()), part_of=part_of, channel_of=channel_of)

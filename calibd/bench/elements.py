@@ -2,11 +2,10 @@
 
 import re
 
+from calibd.array.parts import Channels
+
 _MOST_ELEMENTS = 65536  # only so that a slip such as "1-3200000000" is refused at once
 _RANGE = re.compile(r"([0-9]{1,12})(?:\s*(?:-|\u2013|\.\.)\s*([0-9]{1,12}))?")
-
-Channels = tuple[tuple[int, ...], ...]
-"""For each channel of an instrument, in order, the elements that it drives."""
 
 
 def parse_channels(value: object) -> Channels:

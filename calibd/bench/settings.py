@@ -4,7 +4,8 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from calibd.bench.elements import Channels, parse_channels
+from calibd.array.parts import Channels
+from calibd.bench.elements import parse_channels
 from calibd.settings import Settings
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from calibd.array.controls import Part
 from calibd.array.numbering import name_elements
-from calibd.bench.elements import Channels
+from calibd.array.parts import Channels
 from calibd.bench.instruments import Bank
 from calibd.errors import InputError, InstrumentError
 from calibd.records import Ints

@@ -5,6 +5,7 @@ from typing import Any, Self
 from pydantic import SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from calibd.array.controls import State
+from calibd.array.identity import ArrayIdentity
 from calibd.array.numbering import numbers_of
 from calibd.array.units import CONVENTION, common_gain
 from calibd.calibration.model import LearnedArray
@@ -90,6 +91,13 @@ class Calibration(Record):
         beam = {name: band.pop(name) for name in DesiredBeam.model_fields if name in band}
         learned = {name: fields.pop(name) for name in _LEARNED if name in fields}
         return fields | {"array": band | learned, "beam": beam}
+
+
+def identity_of(*calibrations: Calibration) -> ArrayIdentity:
+    """Describe the array that these calibrations, one for each frequency, are of."""
+    arrays = [each.array for each in calibrations]
+    frequencies_hz, controls = tuple(a.frequency_hz for a in arrays), tuple(a.controls for a in arrays)
+    return ArrayIdentity(frequencies_hz, arrays[0].geometry, controls, arrays[0].power_only)
 
 
 def stored_name(field: str) -> str:

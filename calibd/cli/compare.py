@@ -8,7 +8,6 @@ import typer
 from calibd.cli import console
 from calibd.cli.console import JsonOption
 from calibd.cli.options import OutOption
-from calibd.errors import InputError
 from calibd.status.states import DEFAULT_OUT
 
 if TYPE_CHECKING:
@@ -27,8 +26,9 @@ def compare(
     as_json: JsonOption = False,
 ) -> None:
     """Show what moved between two calibrations of one array. Needs no bench."""
+    from calibd.array.units import is_same_frequency
     from calibd.calibration import comparison
-    from calibd.config.same_array import geometry_difference, is_same_frequency
+    from calibd.calibration.results import identity_of
     from calibd.jobs.calibrations import find_basis
 
     old, new = find_basis(before, out), find_basis(after, out)
@@ -38,10 +38,10 @@ def compare(
         for other in new.calibrations
         if is_same_frequency(one.array.frequency_hz, other.array.frequency_hz)
     ]
-    # With no frequency in common, the comparison itself says so.
+    # With no frequency in common, the check of the first two says so.
+    for one, other in pairs or [(old.calibrations[0], new.calibrations[0])]:
+        identity_of(other).require_same(identity_of(one), new.name, except_for=("parts", "probe"))
     comparisons = [comparison.compare(one.array, other.array, one.state) for one, other in pairs]
-    if difference := geometry_difference(pairs[0][1].array.geometry, pairs[0][0].array.geometry):
-        raise InputError(f"{new.name} is of another array than {old.name}: {difference}")
     if as_json:
         console.print_json({"before": old.name, "after": new.name, "comparisons": comparisons})
         return

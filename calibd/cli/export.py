@@ -79,7 +79,7 @@ def export(
 
 
 def _at(calibrations: tuple["Calibration", ...], frequency_ghz: float | None, name: str) -> "Calibration":
-    from calibd.config.same_array import is_same_frequency
+    from calibd.array.units import is_same_frequency
     from calibd.wording import ghz
 
     for each in calibrations:

@@ -7,13 +7,13 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from calibd.array.controls import Part
 from calibd.array.geometry import Geometry
+from calibd.array.identity import ArrayIdentity
 from calibd.array.layouts import ArraySettings
 from calibd.calibration.plan import plan_readings
 from calibd.calibration.problem import ProbePath
 from calibd.calibration.settings import CalibrationSettings, TrackingSettings
-from calibd.config.instrument_tables import ROLES, InstrumentTables
+from calibd.config.instruments import ROLES, Instruments, InstrumentTables
 from calibd.config.path_settings import CouplingSettings, PathSettings, ReferencePath
 from calibd.config.probe_path import LoadContext, coupling_matrices, probe_paths
 from calibd.config.setup import Config, Setup
@@ -40,11 +40,12 @@ TABLES: dict[str, Any] = {
     "tracking": TrackingSettings,
 }
 _NEEDED_BY_A_SPEC = ("array", "beam")
-_NEEDED_BY_A_BENCH = ("frequency_ghz", *_NEEDED_BY_A_SPEC, "probe_path", "phase_shifters", "probe")
+_NEEDED_BY_INSTRUMENTS = ("frequency_ghz", "array", "phase_shifters", "probe")
+_NEEDED_BY_A_BENCH = (*_NEEDED_BY_INSTRUMENTS, "beam", "probe_path")
 
 
 def load_spec(path: str | Path) -> Spec:
-    """`[array]` and `[beam]` alone. The rest of a bench's configuration is passed over."""
+    """Load `[array]` and `[beam]` alone. The rest of a bench's configuration is passed over."""
     loading = _Loading(_read(path), Inputs(Path(path).parent), str(path))
     loading.check_keys(_NEEDED_BY_A_SPEC, also_known=loading.document if "probe" in loading.document else ())
     spec = loading.spec(loading.frequencies_hz())
@@ -54,12 +55,12 @@ def load_spec(path: str | Path) -> Spec:
 
 
 def load_setup(path: str | Path) -> Setup:
-    """A bench's configuration, with every file that it names. No instrument is touched."""
+    """Load a bench's configuration, with every file that it names. No instrument is touched."""
     return parse_setup(_read(path), Inputs(Path(path).parent), str(path))
 
 
 def parse_setup(text: str, inputs: Inputs | None = None, name: str = "configuration") -> Setup:
-    """As `load_setup`. Without `inputs` the text can name no file; `name` is for the messages."""
+    """Load a configuration from text. Without `inputs` the text can name no file; `name` is for the messages."""
     inputs = inputs or Inputs()
     loading = _Loading(text, inputs, name)
     frequencies_hz = loading.frequencies_hz()
@@ -68,23 +69,37 @@ def parse_setup(text: str, inputs: Inputs | None = None, name: str = "configurat
     calibration, tracking = loading.table("calibration", {}), loading.table("tracking", {})
     tables = InstrumentTables(loading.document, loading.problems)
     loading.check_keys(_NEEDED_BY_A_BENCH, also_known=tables.claimed_names(TABLES))
-    states = loading.states(tables, frequencies_hz)
-    bench = couplings = paths = None
+    instruments, bench = loading.instruments(tables, frequencies_hz), None
+    couplings = paths = None
     if loading.geometry is not None and frequencies_hz:
-        context = LoadContext(loading.geometry, frequencies_hz, inputs)
-        couplings, paths = loading.fields(path, coupling, context)
-        bench = tables.bench(context, states)
-    elif loading.geometry is not None:
-        tables.check_wiring(loading.geometry.size)
+        couplings, paths = loading.fields(
+            path, coupling, LoadContext(loading.geometry, frequencies_hz, inputs)
+        )
+    if instruments:
+        with loading.problems.gathering():
+            bench = instruments.bench()  # building the drivers finds the remaining problems
     if loading.problems and bench and calibration:  # alone it is no reason to refuse: a job may override it
         with loading.problems.gathering():
             plan_readings(bench.controls[0], bench.power_only, calibration)
     loading.raise_if_wrong()
-    if spec is None or bench is None or tables.instruments is None:
+    if spec is None or bench is None or instruments is None:
         raise AssertionError("a step failed without noting a problem")
-    config = Config(loading.array, spec.beam, path, coupling, calibration, tracking, tables.instruments)
-    controls, power_only = bench.controls, bench.power_only
-    return Setup(config, text, inputs, frequencies_hz, spec, controls, power_only, states, couplings, paths)
+    config = Config(loading.array, spec.beam, path, coupling, calibration, tracking)
+    identity = ArrayIdentity(frequencies_hz, spec.geometry, bench.controls, bench.power_only, bench.addresses)
+    return Setup(config, text, inputs, identity, instruments, spec, couplings, paths)
+
+
+def load_instruments(path: str | Path) -> Instruments:
+    """Load the instruments alone, whatever is wrong with the beam or the probe path."""
+    loading = _Loading(_read(path), Inputs(Path(path).parent), str(path))
+    frequencies_hz = loading.frequencies_hz()
+    loading.read_geometry(frequencies_hz)
+    tables = InstrumentTables(loading.document, loading.problems)
+    loading.check_keys(_NEEDED_BY_INSTRUMENTS, also_known=loading.document)
+    instruments = loading.instruments(tables, frequencies_hz)
+    loading.raise_if_wrong()
+    assert instruments is not None
+    return instruments
 
 
 def _read(path: str | Path) -> str:
@@ -125,30 +140,36 @@ class _Loading:
             self.problems.append("frequency_ghz: lists a frequency twice")
         return frequencies_hz
 
-    def spec(self, frequencies_hz: tuple[float, ...]) -> Spec | None:
+    def read_geometry(self, frequencies_hz: tuple[float, ...]) -> None:
         if self.array is not None:
             with self.problems.gathering("array: "):
                 self.geometry = read_geometry(self.array, self._inputs, next(iter(frequencies_hz), None))
+
+    def spec(self, frequencies_hz: tuple[float, ...]) -> Spec | None:
+        self.read_geometry(frequencies_hz)
         if (beam := self.table("beam")) is not None:
             with self.problems.gathering("beam: "):
                 weights = read_given_weights(beam, self._inputs, self.geometry)
                 return Spec(self.geometry, beam, weights) if self.geometry else None
         return None
 
-    def states(
-        self, tables: InstrumentTables, frequencies_hz: tuple[float, ...]
-    ) -> dict[str, tuple[Part, ...]]:
+    def instruments(self, tables: InstrumentTables, frequencies_hz: tuple[float, ...]) -> Instruments | None:
         states = {}
         for name, place in tables.states_named().items():
             with self.problems.gathering(f"{place}.states: "):
                 states[name] = read_states(self._inputs, name, frequencies_hz)
         tables.check_states(states)
-        return states
+        if self.geometry is None:
+            return None
+        if not frequencies_hz:
+            tables.check_wiring(self.geometry.size)
+            return None
+        return tables.instruments(LoadContext(self.geometry, frequencies_hz, self._inputs), states)
 
     def fields(
         self, path: PathSettings | None, coupling: CouplingSettings | None, context: LoadContext
     ) -> tuple[tuple[Complexes, ...] | None, tuple[ProbePath, ...] | None]:
-        """The coupling matrices and the probe paths."""
+        """Work out the coupling matrices and the probe paths."""
         couplings = paths = None
         if coupling is not None:
             with self.problems.gathering("coupling: "):

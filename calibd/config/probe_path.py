@@ -1,14 +1,16 @@
 """From `[probe_path]` and `[coupling]` to numbers, at each frequency."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from calibd.array.coupling import dipole_coupling, network_coupling
 from calibd.array.geometry import Geometry
 from calibd.array.near_field import free_space_path
+from calibd.array.units import is_same_frequency
 from calibd.calibration.problem import ProbePath
+from calibd.calibration.results import identity_of
 from calibd.config.path_settings import (
     CouplingSettings,
     GeometryPath,
@@ -17,7 +19,6 @@ from calibd.config.path_settings import (
     TouchstoneCoupling,
     TouchstonePath,
 )
-from calibd.config.same_array import geometry_difference, is_same_frequency
 from calibd.errors import InputError
 from calibd.formats import calibration_file
 from calibd.formats.inputs import Inputs
@@ -166,13 +167,11 @@ def _from_reference(settings: ReferencePath, context: LoadContext) -> list[Probe
         raise InputError(f"{name}: is a calibration on a {model} path; `calibd reference` makes a reference")
     paths = []
     for frequency_hz in context.frequencies_hz:
-        array = next(
-            (c.array for c in captured if is_same_frequency(c.array.frequency_hz, frequency_hz)), None
-        )
-        if array is None:
-            theirs = ", ".join(ghz(each.array.frequency_hz) for each in captured)
-            raise InputError(f"{name}: was captured at another frequency: {theirs}, not {ghz(frequency_hz)}")
-        if difference := geometry_difference(array.geometry, context.geometry_at(frequency_hz)):
-            raise InputError(f"{name}: was captured on another array: {difference}")
-        paths.append(array.path.model_copy(update={"source": f"{name}: {array.path.source}"}))
+        at_frequency = (each for each in captured if is_same_frequency(each.array.frequency_hz, frequency_hz))
+        calibration = next(at_frequency, captured[0])
+        stored = identity_of(calibration)
+        ours = replace(stored, frequencies_hz=(frequency_hz,), geometry=context.geometry_at(frequency_hz))
+        stored.require_same(ours, name)
+        path = calibration.array.path
+        paths.append(path.model_copy(update={"source": f"{name}: {path.source}"}))
     return paths

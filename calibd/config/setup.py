@@ -8,18 +8,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from calibd.array.controls import Controls, Part, State
+from calibd.array.controls import Controls, State
 from calibd.array.geometry import Geometry
+from calibd.array.identity import ArrayIdentity
 from calibd.array.layouts import ArraySettings
 from calibd.array.numbering import name_elements, numbers_of
-from calibd.bench.assembly import LoadStates, build_bench
 from calibd.bench.bench import Bench
-from calibd.bench.instruments import Context
-from calibd.bench.settings import AttenuatorSettings, ProbeSettings, ShifterSettings
 from calibd.calibration.problem import DesiredBeam, FrequencyPoint, ProbePath, Problem
-from calibd.calibration.results import Calibration
+from calibd.calibration.results import Calibration, identity_of
 from calibd.calibration.settings import CalibrationSettings, TrackingSettings
-from calibd.config import same_array
+from calibd.config.instruments import Instruments
 from calibd.config.overrides import overridden
 from calibd.config.path_settings import CouplingSettings, PathSettings, ReferencePath
 from calibd.config.probe_path import LoadContext, no_path, probe_paths
@@ -30,32 +28,13 @@ from calibd.formats.sheet import LARGEST_TABLE_BYTES
 from calibd.formats.tables import read_codes
 from calibd.patterns.aim import Template
 from calibd.records import Bools, Complexes
-from calibd.settings import Settings
 from calibd.synthesis.design import Design, Progress
 from calibd.synthesis.methods import BeamSettings, synthesize
 
 
 @dataclass(frozen=True)
-class Instruments:
-    """The tables that describe the instruments."""
-
-    attenuators: tuple[AttenuatorSettings, ...]
-    phase_shifters: tuple[ShifterSettings, ...]
-    probe: ProbeSettings
-    tables: dict[str, Settings]
-    """The top-level tables that their drivers claim, such as `simulator`."""
-
-    def bench(
-        self, context: LoadContext, load_states: LoadStates, trace: Callable[[str], None] | None = None
-    ) -> Bench:
-        frequencies_hz = tuple(context.frequencies_hz)
-        for_drivers = Context(frequencies_hz, context.geometry, context.inputs.read, dict(self.tables), trace)
-        return build_bench(self.attenuators, self.phase_shifters, self.probe, for_drivers, load_states)
-
-
-@dataclass(frozen=True)
 class Config:
-    """Every table of a configuration."""
+    """The tables of a configuration, other than the instruments'."""
 
     array: ArraySettings
     beam: BeamSettings
@@ -63,23 +42,21 @@ class Config:
     coupling: CouplingSettings | None
     calibration: CalibrationSettings
     tracking: TrackingSettings
-    instruments: Instruments
 
 
 @dataclass(frozen=True)
 class Setup:
-    """Made by `load_setup` or `parse_setup`. Nothing here touches an instrument."""
+    """A checked configuration, made by `load_setup` or `parse_setup`. Nothing here touches an instrument."""
 
     config: Config
     text: str
     """As it was written: overrides are not in it."""
     inputs: Inputs
-    frequencies_hz: tuple[float, ...]
+    identity: ArrayIdentity
+    """The array's frequencies, positions and parts."""
+    instruments: Instruments
     spec: Spec
     """At the first frequency."""
-    controls: tuple[Controls, ...]
-    power_only: bool
-    _states: Mapping[str, tuple[Part, ...]]
     _couplings: tuple[Complexes, ...] | None
     _paths: tuple[ProbePath, ...] | None
     """None for a reference that cannot be used yet."""
@@ -89,21 +66,34 @@ class Setup:
         return self.spec.geometry
 
     @property
+    def frequencies_hz(self) -> tuple[float, ...]:
+        return self.identity.frequencies_hz
+
+    @property
+    def controls(self) -> tuple[Controls, ...]:
+        """The nominal parts at each frequency."""
+        return self.identity.controls
+
+    @property
+    def power_only(self) -> bool:
+        return self.identity.power_only
+
+    @property
     def reference_path(self) -> Path | None:
         """Where the configuration expects its reference, if it uses one."""
         path = self.config.probe_path
         return self.inputs.path(path.file) if isinstance(path, ReferencePath) else None
 
     def design(self, progress: Progress | None = None) -> Design:
-        """At the first frequency."""
+        """Synthesize the beam at the first frequency."""
         return self.spec.design(progress)
 
     def bench(self, trace: Callable[[str], None] | None = None) -> Bench:
-        """A new one, not yet opened. `trace` is given each line on the wire."""
-        return self.config.instruments.bench(self._context, self._states.__getitem__, trace)
+        """Build a bench, not yet opened. `trace` is given each line on the wire."""
+        return self.instruments.bench(trace)
 
     def probe_paths(self) -> tuple[ProbePath, ...]:
-        """For each frequency. Only here is a missing or foreign reference refused."""
+        """Return the path at each frequency. Only here is a missing or foreign reference refused."""
         return self._paths or probe_paths(self.config.probe_path, self._couplings, self._context)
 
     def problem(
@@ -170,11 +160,10 @@ class Setup:
 
     def check_same_array(self, calibrations: Sequence[Calibration], name: str) -> None:
         """Refuse calibrations made at other frequencies, for other positions or with other parts."""
-        if found := same_array.difference(calibrations, self.frequencies_hz, self.geometry, self.controls):
-            raise InputError(f"{name}: {found}")
+        identity_of(*calibrations).require_same(self.identity, name, except_for=("probe",))
 
     def read_codes(self, path: str | Path) -> State:
-        """A table of each element's codes, checked against this bench's parts."""
+        """Read a table of each element's codes, checked against this bench's parts."""
         return read_codes(
             read_bytes(Path(path), limit_bytes=LARGEST_TABLE_BYTES), str(path), self.controls[0]
         )
@@ -191,7 +180,7 @@ def _redesign(spec: Spec, geometry: Geometry, live: Bools) -> Complexes:
 
 
 def _check_subarrays(design: Design, controls: Controls) -> None:
-    """Elements that share an attenuator cannot be given the amplitudes of different subarrays."""
+    """Refuse a design that puts elements which share an attenuator into different subarrays."""
     if design.subarrays is None:
         return
     channel_of = controls.attenuators.channel_of

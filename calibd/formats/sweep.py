@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calibd.array.units import is_same_frequency
 from calibd.errors import InputError
 from calibd.records import Complexes, Floats
 from calibd.wording import ghz
 
-SAME_FREQUENCY = 1e-6
-"""Relative. Files round their frequencies."""
 _WIDEST_TURN_DEG = 120.0
 _NOISE_AMPLITUDE = 1e-4
 
@@ -26,7 +25,7 @@ class Sweep:
         """Magnitude and phase are interpolated apart, which is exact for a delay. Never extrapolates."""
         grid = self.frequencies_hz
         nearest = np.argmin(np.abs(grid - frequency_hz))
-        if abs(grid[nearest] - frequency_hz) <= SAME_FREQUENCY * frequency_hz:
+        if is_same_frequency(grid[nearest], frequency_hz):
             return np.asarray(self.values[nearest])
         above = int(np.searchsorted(grid, frequency_hz))
         if above in (0, len(grid)):

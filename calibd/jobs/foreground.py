@@ -11,7 +11,7 @@ from calibd.calibration.results import Calibration, Outcome
 from calibd.errors import CalibdError, InputError, describe
 from calibd.jobs.control import RunControl
 from calibd.jobs.execution import execute
-from calibd.jobs.job import Job, array_key, owning_bench
+from calibd.jobs.job import Job, owning_bench
 from calibd.jobs.outputs import write_calibration, write_report
 from calibd.jobs.runner import Announce, Update
 from calibd.report.view import Truth
@@ -73,7 +73,7 @@ def perform(
         with ExitStack() as held:
             if job.kind not in NEEDS_NO_BENCH:
                 held.enter_context(owning_bench(bench))
-            run = store.add(job, array_key(job.setup, bench)) if run is None else run
+            run = store.add(job, job.setup.identity.key) if run is None else run
             held.enter_context(store.owning(run))
             store.move(run, RunState.RUNNING)
             ending = execute(store, run, job, bench, signals.control, announce)

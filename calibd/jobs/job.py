@@ -1,7 +1,5 @@
 """What a run is asked to do: all that is needed to start it, or to start it again from the record."""
 
-import hashlib
-import json
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -65,13 +63,6 @@ class Job:
     def seed(self) -> int:
         config = self.setup.config
         return config.tracking.seed if self.kind == "track" else config.calibration.seed
-
-
-def array_key(setup: Setup, bench: Bench) -> str:
-    """Equal for the same elements at the same frequencies behind the same instruments."""
-    positions = (setup.geometry.positions_wavelengths.round(6) + 0.0).tolist()
-    identity = [positions, list(setup.frequencies_hz), sorted(bench.addresses)]
-    return hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16]
 
 
 def owning_bench(bench: Bench) -> AbstractContextManager[None]:

@@ -6,7 +6,7 @@ from calibd.calibration.procedures.tracking import check_tracking
 from calibd.config.setup import Setup
 from calibd.errors import InputError
 from calibd.jobs.calibrations import NOMINAL_BASIS, latest_calibration
-from calibd.jobs.job import Job, Options, array_key
+from calibd.jobs.job import Job, Options
 from calibd.service.protocol import JobStatus, Submit
 from calibd.service.server.scheduler import Scheduler
 from calibd.status.states import MAKES_A_CALIBRATION, NEEDS_A_BASIS, RunState
@@ -18,7 +18,7 @@ class Submissions:
         self._setup = setup
         self._store = store
         self._scheduler = scheduler
-        self._array_key = array_key(setup, bench)
+        self._array_key = setup.identity.key
 
     def submit(self, request: Submit) -> JobStatus:
         options = Options(

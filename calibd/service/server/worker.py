@@ -13,7 +13,7 @@ from calibd.formats.atomic import write_atomically
 from calibd.jobs.calibrations import stored_basis
 from calibd.jobs.ending import Ending
 from calibd.jobs.execution import execute
-from calibd.jobs.job import Job, array_key
+from calibd.jobs.job import Job
 from calibd.jobs.outputs import report_path, report_view, write_calibration, write_reference
 from calibd.jobs.runner import Update
 from calibd.service.server.active import ActiveJob
@@ -31,7 +31,7 @@ class Worker:
         self._bench = bench
         self._store = store
         self._scheduler = scheduler
-        self._array_key = array_key(setup, bench)
+        self._array_key = setup.identity.key
         # A report takes seconds, and an emergency stop must not wait behind one.
         self._writer = ThreadPoolExecutor(1, "calibd-outputs")
 

@@ -1,26 +1,51 @@
 """The instruments' tables of a configuration, each checked against the settings of its driver."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from calibd.array.controls import Part
-from calibd.bench.assembly import coverage_problems
+from calibd.bench.assembly import build_bench, coverage_problems
 from calibd.bench.bench import Bench
+from calibd.bench.instruments import Context
 from calibd.bench.plugins import Driver, Role, claimed_tables, driver_names, find_driver
-from calibd.bench.settings import BankSettings
+from calibd.bench.settings import AttenuatorSettings, BankSettings, ProbeSettings, ShifterSettings
 from calibd.config.probe_path import LoadContext
-from calibd.config.setup import Instruments
 from calibd.config.validation import folded_keys, validated
 from calibd.errors import Problems
+from calibd.settings import Settings
 from calibd.wording import suggestion
 
 _BANKS: tuple[Role, ...] = ("attenuators", "phase_shifters")
 ROLES: tuple[Role, ...] = (*_BANKS, "probe")
 
 
+@dataclass(frozen=True)
+class Instruments:
+    """All that is needed to build a bench, and so to make it safe. It knows of no beam and no probe path."""
+
+    attenuators: tuple[AttenuatorSettings, ...]
+    phase_shifters: tuple[ShifterSettings, ...]
+    probe: ProbeSettings
+    tables: dict[str, Settings]
+    """The top-level tables that their drivers claim, such as `simulator`."""
+    states: Mapping[str, tuple[Part, ...]]
+    """The contents of each `states` file or folder, by its name."""
+    loaded: LoadContext
+
+    def bench(self, trace: Callable[[str], None] | None = None) -> Bench:
+        frequencies_hz, geometry = tuple(self.loaded.frequencies_hz), self.loaded.geometry
+        context = Context(frequencies_hz, geometry, self.loaded.inputs.read, dict(self.tables), trace)
+        return build_bench(
+            self.attenuators, self.phase_shifters, self.probe, context, self.states.__getitem__
+        )
+
+
 class InstrumentTables:
+    """Reads the tables, noting every problem, and goes on with those that are sound."""
+
     def __init__(self, document: Mapping[str, Any], problems: Problems) -> None:
         self._document, self._problems = document, problems
         self._drivers: list[Driver] = []
@@ -32,15 +57,6 @@ class InstrumentTables:
             name: validated(model, document[name], name, problems) if name in document else {}
             for name, model in claimed_tables(self._drivers).items()
         }
-
-    @property
-    def instruments(self) -> Instruments | None:
-        """None unless every table is there and sound."""
-        attenuators, shifters, probes = (tuple(self._settings[role].values()) for role in ROLES)
-        tables = {name: table for name, table in self._claimed.items() if name in self._document}
-        if not (shifters and probes) or None in (*attenuators, *shifters, *probes, *tables.values()):
-            return None
-        return Instruments(attenuators, shifters, probes[0], tables)
 
     def claimed_names(self, core_names: Iterable[str]) -> list[str]:
         """The top-level tables that the drivers read. An unknown driver may read any that is no typo."""
@@ -55,7 +71,7 @@ class InstrumentTables:
         return {bank.states: place for place, bank in reversed(banks) if bank and bank.states is not None}
 
     def check_states(self, states: Mapping[str, tuple[Part, ...]]) -> None:
-        """A table that lacks its control's own column would otherwise pass as a part that does nothing."""
+        """Refuse a table that lacks its control's own column: it would pass as a part that does nothing."""
         for role, wanted in zip(_BANKS, ("gain", "phase"), strict=True):
             for place, bank in self._settings[role].items():
                 if bank and bank.states in states:
@@ -66,13 +82,14 @@ class InstrumentTables:
                             f"{place}.states: {bank.states}: every state has the same {wanted}"
                         )
 
-    def bench(self, context: LoadContext, states: Mapping[str, tuple[Part, ...]]) -> Bench | None:
-        """Building it finds the remaining problems. If it cannot be built, the wiring is still checked."""
-        if self.instruments is None or set(self.states_named()) - set(states):
-            self.check_wiring(context.geometry.size)
-            return None
-        with self._problems.gathering():
-            return self.instruments.bench(context, states.__getitem__)
+    def instruments(self, context: LoadContext, states: Mapping[str, tuple[Part, ...]]) -> Instruments | None:
+        """Return the instruments, or None unless every table is sound. The wiring is then still checked."""
+        attenuators, shifters, probes = (tuple(self._settings[role].values()) for role in ROLES)
+        tables = {name: table for name, table in self._claimed.items() if name in self._document}
+        is_whole = shifters and probes and set(self.states_named()) <= set(states)
+        if is_whole and None not in (*attenuators, *shifters, *probes, *tables.values()):
+            return Instruments(attenuators, shifters, probes[0], tables, states, context)
+        self.check_wiring(context.geometry.size)
         return None
 
     def check_wiring(self, array_size: int) -> None:
