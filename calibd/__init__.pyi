@@ -5,7 +5,7 @@ from .calibration.results import Calibration
 from .config.loading import load_setup, parse_setup
 from .config.setup import Setup
 from .errors import CalibdError, InputError, InstrumentError
-from .jobs.calibrations import load_calibrations
+from .jobs.basis import load_calibrations
 from .jobs.foreground import Run, RunError
 from .jobs.runner import Update
 from .lab import Lab

@@ -11,7 +11,7 @@ from calibd.config.loading import load_instruments, load_setup
 from calibd.config.setup import Setup
 from calibd.errors import InputError
 from calibd.formats.inputs import suffix_of
-from calibd.jobs.calibrations import LATEST, NOMINAL_BASIS, Source, find_basis, names_a_run, run_id
+from calibd.jobs.basis import LATEST, NOMINAL_BASIS, Source, find_basis, names_a_run, run_id
 from calibd.jobs.foreground import Run, perform
 from calibd.jobs.job import Basis, Job, Options, owning_bench
 from calibd.jobs.runner import Announce

@@ -29,7 +29,7 @@ def compare(
     from calibd.array.units import is_same_frequency
     from calibd.calibration import comparison
     from calibd.calibration.results import identity_of
-    from calibd.jobs.calibrations import find_basis
+    from calibd.jobs.basis import find_basis
 
     old, new = find_basis(before, out), find_basis(after, out)
     pairs = [

@@ -44,7 +44,7 @@ def export(
     """Write a steering codebook, or with no --steer-deg the calibrated codes. Needs no bench."""
     from calibd.config.loading import load_setup
     from calibd.formats.code_exports import check_suffix, write_codebook, write_codes
-    from calibd.jobs.calibrations import find_basis
+    from calibd.jobs.basis import find_basis
     from calibd.jobs.codebook import steering_codebook
 
     check_suffix(to)

@@ -41,7 +41,7 @@ def report(
     as_json: JsonOption = False,
 ) -> None:
     """Write a run's report as one self-contained HTML page, and print its path."""
-    from calibd.jobs.calibrations import run_id
+    from calibd.jobs.basis import run_id
     from calibd.jobs.outputs import write_report
     from calibd.store.store import Store
 

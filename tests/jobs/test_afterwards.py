@@ -7,7 +7,7 @@ import pytest
 
 from calibd.config.loading import load_setup, parse_setup
 from calibd.errors import InputError
-from calibd.jobs.calibrations import load_calibrations
+from calibd.jobs.basis import load_calibrations
 from calibd.jobs.foreground import RunError
 from calibd.jobs.outputs import write_reference
 from tests.support.hardware import READINGS, Hardware

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from calibd.formats import calibration_file
-from calibd.jobs.calibrations import stored_basis
+from calibd.jobs.basis import stored_basis
 from calibd.jobs.outputs import report_view
 from calibd.service import protocol
 from calibd.service.protocol import (

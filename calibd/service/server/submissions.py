@@ -5,7 +5,7 @@ from calibd.calibration.plan import plan_readings
 from calibd.calibration.procedures.tracking import check_tracking
 from calibd.config.setup import Setup
 from calibd.errors import InputError
-from calibd.jobs.calibrations import NOMINAL_BASIS, latest_calibration
+from calibd.jobs.basis import NOMINAL_BASIS, latest_calibration
 from calibd.jobs.job import Job, Options
 from calibd.service.protocol import JobStatus, Submit
 from calibd.service.server.scheduler import Scheduler

@@ -10,7 +10,7 @@ from calibd.bench.safe_state import RETRY_SAFE_EVERY_S
 from calibd.config.setup import Setup
 from calibd.errors import CalibdError, describe
 from calibd.formats.atomic import write_atomically
-from calibd.jobs.calibrations import stored_basis
+from calibd.jobs.basis import stored_basis
 from calibd.jobs.ending import Ending
 from calibd.jobs.execution import execute
 from calibd.jobs.job import Job
