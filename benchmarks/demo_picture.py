@@ -9,10 +9,10 @@ from benchmarks.figures import Figure
 from calibd.calibration.procedures.calibrate import calibrate
 from calibd.calibration.procedures.procedure import drive
 from calibd.config.examples import demo_setup
+from calibd.jobs.truth import ask_truth
 from calibd.report.beam import BeamChange
 from calibd.report.charts import draw_beam, draw_convergence
 from calibd.report.plotting import new_figure, png_bytes
-from calibd.report.truth import ask_truth
 
 
 def measure(out: Path) -> list[Figure]:

@@ -1,68 +1,16 @@
 """Calibrations through the real drivers, with 1 % of all exchanges late, garbled, cut or worse."""
 
 import math
-import tempfile
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, fields
 from pathlib import Path
 
 from benchmarks.figures import Figure
-from calibd.config.loading import parse_setup
 from calibd.formats.exports import csv_text
-from calibd.jobs.foreground import RunError
-from calibd.lab import Lab
-from calibd_sim import EmulatedBench
 from calibd_sim.parallel import run_all
+from tests.support.faulty_runs import Trial, faulty_run
 
 RUNS = 100
-WRONG_RATIO = 2
-"""A result is wrong if its true error is more than this times the error that it states."""
 _RUNS_AT_ONCE = 8  # they spend most of their time waiting
-_ATTENUATORS = ("rc4dat", "weinschel", "hmc1119", "rcdat", "pe43711", "adar1000", "rc4dat")
-_PROBES = ("pna", "znb", "copper_mountain", "librevna", "nanovna", "u2000", "nrp", "spectrum_analyser")
-
-
-@dataclass(frozen=True)
-class Trial:
-    seed: int
-    attenuators: str
-    probe: str
-    exchanges: int
-    faults: int
-    true_error: float
-    expected_error: float
-    failure: str | None
-
-    @property
-    def wrong(self) -> bool:
-        return self.true_error > WRONG_RATIO * self.expected_error
-
-
-def faulty_run(seed: int, elements: int = 5, learn_states: bool | None = None) -> Trial:
-    """The seed also picks the instruments. Parts whose states are not to be learned are ideal."""
-    attenuators, probe = _ATTENUATORS[seed % len(_ATTENUATORS)], _PROBES[seed % len(_PROBES)]
-    bench = EmulatedBench(
-        attenuators=attenuators,
-        shifters="adar1000" if attenuators == "adar1000" else "pe44820",
-        probe=probe,
-        elements=elements,
-        frequency_ghz=2,
-        faults=0.01,
-        timeout_s=0.2,
-        simulator={"seed": seed, "parts": "ideal" if learn_states is False else "realistic"},
-    )
-    true_error, expected_error, failure = math.nan, math.nan, None
-    with bench, tempfile.TemporaryDirectory() as out:
-        try:
-            settings = {"seed": seed, "learn_states": learn_states}
-            run = Lab(out, reports=False).calibrate(parse_setup(bench.config), calibration=settings)
-        except RunError as error:
-            failure = str(error)
-        else:
-            true_error = bench.true_error(run.calibrations[0].beam.weights)
-            expected_error = run.calibrations[0].budget.expected
-    exchanges = sum(each.exchanges for each in bench.instruments.values())
-    faults = sum(each.injected.total() for each in bench.instruments.values())
-    return Trial(seed, attenuators, probe, exchanges, faults, true_error, expected_error, failure)
 
 
 def measure(out: Path) -> list[Figure]:

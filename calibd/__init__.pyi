@@ -6,14 +6,14 @@ from .config.loading import load_setup, parse_setup
 from .config.setup import Setup
 from .errors import CalibdError, InputError, InstrumentError
 from .jobs.basis import load_calibrations
-from .jobs.foreground import Run, RunError
-from .jobs.runner import Update
+from .jobs.foreground import RunError
 from .lab import Lab
 from .patterns.figures import Figures, measure
 from .patterns.mask import Null, Region
 from .service.client import Client, NoReplyError
 from .service.protocol import RefusedError
-from .status.summary import Summary
+from .status.summary import Summary, Update
+from .store.records import Run
 from .synthesis.convex.lp import LpBeam
 from .synthesis.convex.minimax import MinimaxBeam
 from .synthesis.convex.robust import RobustBeam

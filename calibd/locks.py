@@ -1,15 +1,12 @@
 """Ownership between processes. The operating system frees these locks when their owner dies."""
 
-import hashlib
 import os
-import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from calibd.bench.addresses import canonical_names
 from calibd.errors import CalibdError
 
 # Long enough to outlast another process that only looks, or one that has just been killed.
@@ -42,25 +39,3 @@ def owning(path: Path, what: str, timeout_s: float = _TIMEOUT_S) -> Iterator[Non
         with suppress(OSError):
             owner_note.unlink()
         lock.release()
-
-
-@contextmanager
-def waiting_for(path: Path) -> Iterator[None]:
-    """Hold a lock that others hold only for a moment."""
-    with owning(path, str(path.parent), timeout_s=30):
-        yield
-
-
-@contextmanager
-def owning_instruments(addresses: Iterable[str]) -> Iterator[None]:
-    """Own these instruments against every calibd on this computer, whatever store it writes to."""
-    folder = Path(os.environ.get("PROGRAMDATA") or tempfile.gettempdir()) / "calibd-locks"
-    with suppress(FileExistsError):
-        folder.mkdir()
-        folder.chmod(0o777)
-    spellings = {name: address for address in addresses for name in canonical_names(address)}
-    with ExitStack() as locks:
-        for name, address in sorted(spellings.items()):
-            digest = hashlib.sha256(name.encode()).hexdigest()[:32]
-            locks.enter_context(owning(folder / f"{digest}.lock", f"the bench ({address})"))
-        yield

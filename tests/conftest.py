@@ -1,3 +1,4 @@
+import lzma
 from pathlib import Path
 
 import pytest
@@ -38,3 +39,18 @@ def hardware(monkeypatch):
 @pytest.fixture
 def lab(tmp_path):
     return Lab(tmp_path / "runs", reports=False)
+
+
+@pytest.fixture
+def stored():
+    """The files that the release left."""
+    return Path(__file__).parent / "release" / "stored"
+
+
+@pytest.fixture
+def old_store(stored, tmp_path):
+    """The folder of a store as the release left it."""
+    folder = tmp_path / "runs"
+    folder.mkdir()
+    (folder / "runs.sqlite").write_bytes(lzma.decompress((stored / "runs.sqlite.xz").read_bytes()))
+    return folder

@@ -34,7 +34,7 @@ class ArrayIdentity:
 
     @property
     def key(self) -> str:
-        """A digest of the positions, frequencies and addresses, by which the store finds this array's runs."""
+        """A digest of the positions, frequencies and addresses, by which the store finds its runs."""
         positions = (self.geometry.positions_wavelengths.round(6) + 0.0).tolist()
         identity = [positions, list(self.frequencies_hz), sorted(self.addresses)]
         return hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16]

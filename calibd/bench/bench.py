@@ -26,7 +26,7 @@ _Codes = dict[WiredBank, Ints]
 
 
 class Bench:
-    """For use from one thread at a time. Faults are recovered from; what escapes is final."""
+    """Sets states and takes readings, from one thread at a time. It recovers from the faults that it can."""
 
     def __init__(
         self, banks: Sequence[WiredBank], probe: Probe, controls: tuple[Controls, ...], rf_settle_s: float = 0
@@ -39,6 +39,8 @@ class Bench:
         """Whether RF was on at `open`; None if the source cannot say."""
         self.should_stop: Callable[[], bool] = lambda: False
         """Asked between readings, and between attempts at recovery, which then raises RecoveryStopped."""
+        self.is_open = False
+        """Whether `open` has been tried since the last `close`."""
         self.faults = 0
         self.retaken = 0
         """Readings that were triggered but could not be used."""
@@ -75,12 +77,14 @@ class Bench:
                 self.rf_found = self._rf.source.read_rf()
 
         self.close()
+        self.is_open = True
         if failures := self._on_each(self._connections, lambda each: each.use(greet, each), self.should_stop):
             raise InstrumentError("\n".join(f"{name}: {why}" for name, why in failures.items()))
         return self.identities
 
     def close(self) -> None:
         """Release the links and leave the instruments as they are."""
+        self.is_open = False
         self._overlap.close()
         for connection in self._connections:
             connection.close()
@@ -89,7 +93,7 @@ class Bench:
         self._rf.distrust()
 
     def set_rf(self, on: bool) -> None:
-        """If no state has been applied yet, RF comes on into full attenuation."""
+        """Switch the source. If no state has been applied yet, RF comes on into full attenuation."""
         self._rf.wanted = on
         self._rf.distrust()
         if on:
@@ -111,11 +115,11 @@ class Bench:
         return self.faults > faults
 
     def read(self, state: State) -> Complexes:
-        """One reading, of shape (frequencies,)."""
+        """Take one reading, of shape (frequencies,)."""
         return np.asarray(self.read_some(States.repeat(state))[0])
 
     def read_some(self, states: States, start: int = 0) -> Complexes:
-        """Readings of one or more states from row `start` on, of shape (readings, frequencies).
+        """Read one or more states from row `start` on, of shape (readings, frequencies).
 
         The instruments are read back before the readings are handed over, so that a silent reboot voids
         none that is already in use. Taking a few at a time keeps the cost of that small.
@@ -150,7 +154,7 @@ class Bench:
                 retries.tolerate(fault)
 
     def make_safe(self) -> dict[str, str]:
-        """RF off, then full attenuation, both read back. Returns what is not confirmed, and why."""
+        """Switch RF off, set full attenuation, and read both back. Returns what is not confirmed, and why."""
         self._codes = self._safe_codes()
         safe_state = SafeState(self._rf, self._connections)
         self._safe_failures = self._on_each(safe_state.connections, safe_state.enter)
@@ -162,7 +166,7 @@ class Bench:
         return bool(self._safe_failures)
 
     def retry_safe(self) -> dict[str, str]:
-        """As `make_safe`, but a single attempt, on only the instruments that have failed at it so far."""
+        """Make one more attempt at the safe state, on only the instruments that have failed at it so far."""
         safe_state = SafeState(self._rf, self._connections)
         safe_state.leave_out([each for each in self._connections if each.name not in self._safe_failures])
         failed = self._on_each(safe_state.connections, safe_state.enter, should_stop=lambda: True)

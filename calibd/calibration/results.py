@@ -136,6 +136,12 @@ class Outcome(Record):
         return bool(self.calibrations) and not any_error(self.diagnoses)
 
     @property
+    def why_failed(self) -> str:
+        """The errors among the diagnoses, a line each; empty after a success."""
+        errors = "\n".join(each.message for each in self.diagnoses if each.severity == "error")
+        return errors or ("" if self.calibrations else "the readings gave no calibration")
+
+    @property
     def applied(self) -> Calibration:
         """The first frequency's calibration, whose codes are left applied after success."""
         return self.calibrations[0]

@@ -9,6 +9,7 @@ import numpy as np
 from calibd.array.controls import States
 from calibd.array.numbering import name_elements, numbers_of
 from calibd.bench.bench import Bench
+from calibd.bench.owner import BenchOwner
 from calibd.calibration.dither import table_states
 from calibd.calibration.plan import Plan, plan_readings, readings_needed
 from calibd.check.channels import ChannelResponses, try_channels
@@ -16,9 +17,9 @@ from calibd.check.steps import LONGEST_WAIT_S, Clock, StepResponse, measure_step
 from calibd.config.setup import Setup
 from calibd.errors import CalibdError, InputError
 from calibd.jobs.control import RunControl
-from calibd.jobs.job import owning_bench
 from calibd.records import Bools, Complexes, Floats
 from calibd.signals import on_signals
+from calibd.status.states import unsafe_lines
 
 Tell = Callable[[int, str], None]
 """Given the readings so far, and what is being done."""
@@ -30,7 +31,7 @@ _LOWEST_SNR = 1e-4
 
 @dataclass
 class Findings:
-    """A figure is None if the check did not get that far. Elements count from 1."""
+    """What a check found. A figure is None if the check did not get that far. Elements count from 1."""
 
     instruments: dict[str, str] = field(default_factory=dict)
     readings: int = 0
@@ -51,24 +52,26 @@ class Findings:
 
 
 def check_files(setup: Setup) -> Findings:
-    """All that can be known with no instrument. Bad input raises."""
+    """Check all that needs no instrument. Bad input raises."""
     return _prepare(setup)[0]
 
 
 def check_bench(
     setup: Setup, bench: Bench, tell: Tell = lambda readings, doing: None, clock: Clock | None = None
 ) -> Findings:
-    """Bad input raises before any instrument is touched. After that, every end leaves the safe state."""
+    """Try the bench out, and leave it safe. Bad input raises before any instrument is touched."""
     findings, plan, path = _prepare(setup)
     control = RunControl()
-    with owning_bench(bench), on_signals(lambda name: control.cancel(f"The check was stopped by {name}.")):
-        bench.should_stop = lambda: control.cancelled is not None
+    with (
+        BenchOwner(bench) as owner,
+        on_signals(lambda name: control.cancel(f"The check was stopped by {name}.")),
+        owner.using(control.is_cancelled),
+    ):
         try:
             _Check(setup, bench, findings, control, tell, clock or Clock()).run(plan, path)
         except CalibdError as error:
             findings.problems += str(error).splitlines()
-        finally:
-            _leave_safe(bench, findings)
+        _leave_safe(owner, findings)
     return findings
 
 
@@ -84,18 +87,15 @@ def _prepare(setup: Setup) -> tuple[Findings, Plan, Complexes]:
         return findings, plan, problem.points[0].path.values
 
 
-def _leave_safe(bench: Bench, findings: Findings) -> None:
-    faults = bench.faults
+def _leave_safe(owner: BenchOwner, findings: Findings) -> None:
+    bench, faults = owner.bench, owner.bench.faults
     if faults and not findings.problems:
         findings.warnings.append(f"{faults} exchanges failed and were repeated; --trace shows the wire.")
-    try:
-        findings.instruments = findings.instruments or bench.identities
-        unconfirmed = bench.make_safe()
-    finally:
-        bench.close()
+    findings.instruments = findings.instruments or bench.identities
+    unconfirmed = owner.make_safe()
     # With no failed exchange, the cause is a source that has no switch, which a bench may well have.
     tell = findings.problems if bench.faults > faults else findings.warnings
-    tell += [f"NOT confirmed safe: {name}: {why}" for name, why in unconfirmed.items()]
+    tell += unsafe_lines(unconfirmed)
 
 
 @dataclass

@@ -3,7 +3,7 @@
 from calibd.cli import console
 from calibd.cli.console import JsonOption
 from calibd.cli.options import OutOption
-from calibd.cli.results import carry_out, conclude, tell_findings
+from calibd.cli.results import lab_with_progress, show_result, tell_findings
 from calibd.status.states import DEFAULT_OUT
 
 
@@ -16,9 +16,10 @@ def demo(out: OutOption = DEFAULT_OUT, as_json: JsonOption = False) -> None:
     console.say(
         f"Calibrating {setup.geometry.size} simulated elements with coupling, noise and quantised parts."
     )
-    run = carry_out(lambda lab: lab.calibrate(setup), "Calibrating", out, each_round=True)
-    if as_json or run.summary.state != "done" or run.truth is None:
-        conclude(run, out, as_json)
+    with lab_with_progress("Calibrating", out, as_json, each_round=True) as lab:
+        run = lab.calibrate(setup)
+    if as_json or run.truth is None:
+        show_result(run, out, as_json)
         return
     beams = BeamChange.of(run.calibrations[0], run.truth)
     levels = [f"{each.sidelobe_db:.1f} dB" for each in (beams.before, beams.after, beams.desired)]

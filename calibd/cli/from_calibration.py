@@ -16,7 +16,7 @@ from calibd.cli.options import (
     TraceOption,
     table,
 )
-from calibd.cli.results import carry_out, conclude
+from calibd.cli.results import lab_with_progress, show_result
 from calibd.status.states import DEFAULT_OUT
 
 
@@ -30,8 +30,9 @@ def apply(
 ) -> None:
     """Set the configuration's beam from a calibration, with no new readings."""
     beam = table(steer_deg=steer_deg)
-    run = carry_out(lambda lab: lab.apply(config, basis, beam=beam), "Applying", out, trace=trace)
-    conclude(run, out, as_json)
+    with lab_with_progress("Applying", out, as_json, trace) as lab:
+        run = lab.apply(config, basis, beam=beam)
+    show_result(run, out, as_json)
 
 
 def verify(
@@ -43,8 +44,9 @@ def verify(
     trace: TraceOption = False,
 ) -> None:
     """Check in a few dozen readings that a calibration still holds."""
-    run = carry_out(lambda lab: lab.verify(config, basis, readings=readings), "Verifying", out, trace=trace)
-    conclude(run, out, as_json)
+    with lab_with_progress("Verifying", out, as_json, trace) as lab:
+        run = lab.verify(config, basis, readings=readings)
+    show_result(run, out, as_json)
 
 
 def track(
@@ -60,9 +62,9 @@ def track(
     Ctrl-C stops and leaves the best undithered codes applied. A second Ctrl-C aborts to the safe state.
     """
     tracking = table(max_readings=max_readings)
-    title = "Tracking (Ctrl-C stops)"
-    run = carry_out(lambda lab: lab.track(config, basis, tracking=tracking), title, out, trace=trace)
-    conclude(run, out, as_json)
+    with lab_with_progress("Tracking (Ctrl-C stops)", out, as_json, trace) as lab:
+        run = lab.track(config, basis, tracking=tracking)
+    show_result(run, out, as_json)
 
 
 def reference(
@@ -89,12 +91,11 @@ def reference(
 
     setup = load_setup(config)
     budget = table(max_readings=max_readings)
-    run = carry_out(lambda lab: lab.reference(setup, good, calibration=budget), "Capturing", out, trace=trace)
-    file = None
-    if run.summary.state == "done":
-        file = write_reference(setup, run.calibrations, to) or run.calibration_file
-        if file and setup.reference_path is None:
-            console.say(f"To use it:\n[probe_path]\nmodel = \"reference\"\nfile = '{file.absolute()}'")
-        elif file == run.calibration_file:
-            console.warn(f"{setup.reference_path} exists and was kept; to use the new one, copy it there")
-    conclude(run, out, as_json, reference_file=file)
+    with lab_with_progress("Capturing", out, as_json, trace, reference_file=None) as lab:
+        run = lab.reference(setup, good, calibration=budget)
+    file = write_reference(setup, run, to) or run.calibration_file
+    if file and setup.reference_path is None:
+        console.say(f"To use it:\n[probe_path]\nmodel = \"reference\"\nfile = '{file.absolute()}'")
+    elif file == run.calibration_file:
+        console.warn(f"{setup.reference_path} exists and was kept; to use the new one, copy it there")
+    show_result(run, out, as_json, reference_file=file)

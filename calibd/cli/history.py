@@ -24,8 +24,8 @@ def runs(out: OutOption = DEFAULT_OUT, as_json: JsonOption = False) -> None:
 
     found = []
     if Store.exists(out):
-        with Store(out) as store:
-            found = store.select()[::-1]
+        with Store(out, create=False) as store:
+            found = store.history()[::-1]
     if as_json:
         console.print_json({"runs": found})
     elif found:
@@ -41,17 +41,19 @@ def report(
     as_json: JsonOption = False,
 ) -> None:
     """Write a run's report as one self-contained HTML page, and print its path."""
+    from calibd.formats.atomic import write_atomically
     from calibd.jobs.basis import run_id
-    from calibd.jobs.outputs import write_report
+    from calibd.jobs.outputs import REPORT_NAME, draw_here, run_folder
     from calibd.store.store import Store
 
     with Store(out, create=False) as store:
-        number = run_id(store, run)
-        path = write_report(store, number, to)
-        if as_json:
-            console.print_json(store.summary(number).model_dump(mode="json") | {"report": path})
-        else:
-            console.show(str(path))
+        found = store.run(run_id(store, run))
+        path = to or run_folder(store, found.id) / REPORT_NAME
+    write_atomically(path, draw_here(found))
+    if as_json:
+        console.print_json(found.summary.model_dump(mode="json") | {"report": path})
+    else:
+        console.show(str(path))
 
 
 def show_runs(found: Sequence["RunInfo"]) -> None:

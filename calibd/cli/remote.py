@@ -3,7 +3,7 @@
 import json
 import tomllib
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, get_args
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -20,7 +20,8 @@ from calibd.cli.console import JsonOption
 from calibd.cli.results import summary_rows, tell_findings
 from calibd.errors import InputError
 from calibd.service.address import DEFAULT_ADDRESS
-from calibd.status.states import JobKind, unsafe_lines
+from calibd.status.kinds import SERVED_KINDS
+from calibd.status.states import unsafe_lines
 
 if TYPE_CHECKING:
     from calibd.service.client import Client
@@ -61,7 +62,7 @@ def status(
 
 
 def submit(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help=", ".join(get_args(JobKind)))] = "calibrate",
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=", ".join(SERVED_KINDS))] = "calibrate",
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Such as beam.steer_deg=20. May be repeated."),
@@ -121,7 +122,7 @@ def fetch(
         files = {"result": ("result.json", json.dumps(summary.model_dump(mode="json"), indent=1))}
         if summary.state == "done" and summary.frequencies:
             files["calibration_file"] = "calibration.json", client.calibration(job)
-        if summary.kind != "synthesize":
+        if summary.kind.traits.has_report:
             files["report"] = "report.html", client.report(job)
     paths = {what: (to or Path(f"job-{job}")) / name for what, (name, _) in files.items()}
     for what, (_, text) in files.items():

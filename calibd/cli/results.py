@@ -1,7 +1,8 @@
 """Showing a run's progress and its result."""
 
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,47 +12,49 @@ from calibd.cli import console
 from calibd.status.states import DEFAULT_OUT, unsafe_lines
 
 if TYPE_CHECKING:
-    from calibd.jobs.foreground import Run
-    from calibd.jobs.runner import Update
     from calibd.lab import Lab
-    from calibd.status.summary import Summary
+    from calibd.status.summary import Summary, Update
+    from calibd.store.records import Run
 
 Row = tuple[str, str]
 _NOTE_WIDTH = 80
 
 
-def carry_out(
-    job: Callable[["Lab"], "Run"], title: str, out: Path, *, trace: bool = False, each_round: bool = False
-) -> "Run":
-    """Run a job with a progress bar, or also a line for `each_round`. Returns the run however it ended."""
+@contextmanager
+def lab_with_progress(
+    title: str, out: Path, as_json: bool, trace: bool = False, each_round: bool = False, **files: None
+) -> Iterator["Lab"]:
+    """Give a Lab that shows a progress bar, or also a line for `each_round`.
+
+    A run that is not done is shown, with the names of the `files` that it did not write, and exits with 1.
+    """
     from calibd.jobs.foreground import RunError
     from calibd.lab import Lab
 
     last: Update | None = None
-    with console.progress(title) as advance:
 
-        def show_progress(update: "Update") -> None:
-            nonlocal last
-            if update.warning:
-                console.warn(update.warning)
-            error = "" if update.error is None else f"expected error {update.error:.1%}"
-            if each_round and last and error and update.error != last.error:
-                console.say(f"{last.readings:6} readings: {error}")
-            advance(
-                update.readings,
-                update.planned_readings,
-                f"{update.stage}: {update.note or error}".strip(": "),
-            )
-            last = update
+    def show_progress(update: "Update") -> None:
+        nonlocal last
+        if update.warning:
+            console.warn(update.warning)
+        error = "" if update.error is None else f"expected error {update.error:.1%}"
+        if each_round and last and error and update.error != last.error:
+            console.say(f"{last.readings:6} readings: {error}")
+        advance(
+            update.readings, update.planned_readings, f"{update.stage}: {update.note or error}".strip(": ")
+        )
+        last = update
 
-        try:
-            return job(Lab(out, show_progress, console.say if trace else None))
-        except RunError as failure:
-            return failure.run
+    try:
+        with console.progress(title) as advance:
+            yield Lab(out, show_progress, console.say if trace else None)
+    except RunError as failure:
+        show_result(failure.run, out, as_json, **files)
+        raise typer.Exit(1) from None
 
 
-def conclude(run: "Run", out: Path, as_json: bool, **files: Path | None) -> None:
-    """Print the result, and exit with status 1 unless the run is done."""
+def show_result(run: "Run", out: Path, as_json: bool, **files: Path | None) -> None:
+    """Print a run's result, its findings and the files that it left."""
     summary = run.summary
     files = {"calibration_file": run.calibration_file, **files, "report": run.report}
     if as_json:
@@ -64,17 +67,15 @@ def conclude(run: "Run", out: Path, as_json: bool, **files: Path | None) -> None
     tell_findings(summary)
     for problem in run.unwritten:
         console.warn(problem)
-    if summary.resumable and summary.readings and summary.kind != "reanalyse":
+    if summary.resumable and summary.readings and summary.kind.traits.uses_bench:
         elsewhere = "" if out == DEFAULT_OUT else f' --out "{out}"'
         console.say(f"To go on from the record: calibd run --resume {run.id}{elsewhere}")
-    if summary.state != "done":
-        raise typer.Exit(1)
 
 
 def tell_findings(summary: "Summary", *, told_nothing_yet: bool = False) -> None:
-    """Diagnoses, the reason for a bad end, and what is not safe, on standard error.
+    """Print the diagnoses, the reason for a bad end, and what is not safe, on standard error.
 
-    `carry_out` tells the warnings about the beam and the basis at the start.
+    A local run has told the warnings about its beam and its basis at the start.
     """
     tell = {
         "note": lambda text: console.say(f"note: {text}"),
@@ -120,8 +121,7 @@ def _accuracy_rows(summary: "Summary") -> Iterator[Row]:
     for each in summary.frequencies:
         at = f" at {(each.frequency_hz or 0) / 1e9:g} GHz" if len(summary.frequencies) > 1 else ""
         yield f"Expected error{at}", f"{each.expected_error:.1%} rms, taking the probe path as exact"
-    budget = summary.error_budget or {}
-    if budget.get("expected_sidelobe_db") is not None:
+    if (budget := summary.error_budget) and budget["expected_sidelobe_db"] is not None:
         expected_db, design_db = budget["expected_sidelobe_db"], budget["design_sidelobe_db"]
         yield "Sidelobe level", f"{expected_db:.1f} dB expected, {design_db:.1f} dB designed"
     yield "Dead elements", ", ".join(map(str, summary.dead_elements)) or "none"

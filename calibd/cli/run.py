@@ -1,19 +1,15 @@
 """`calibd run` and `calibd reanalyse`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from calibd.cli.console import JsonOption
 from calibd.cli.options import OutOption, ReadingsOption, RunArgument, SteerOption, TraceOption, table
-from calibd.cli.results import carry_out, conclude
+from calibd.cli.results import lab_with_progress, show_result
 from calibd.errors import InputError
 from calibd.status.states import DEFAULT_OUT
-
-if TYPE_CHECKING:
-    from calibd.jobs.foreground import Run
-    from calibd.lab import Lab
 
 
 def run(
@@ -34,19 +30,18 @@ def run(
     Any other end leaves RF off and full attenuation.
     """
     beam, calibration = table(steer_deg=steer_deg), table(max_readings=max_readings)
-
-    def job(lab: "Lab") -> "Run":
+    if resume is not None and (beam or calibration):
+        raise InputError("a resumed run keeps its settings; leave out --max-readings and --steer-deg")
+    with lab_with_progress("Calibrating", out, as_json, trace) as lab:
         if resume is not None:
-            if beam or calibration:
-                raise InputError("a resumed run keeps its settings; leave out --max-readings and --steer-deg")
-            return lab.resume(resume, config)
-        if config is None:
+            result = lab.resume(resume, config)
+        elif config is not None:
+            result = lab.calibrate(config, beam=beam, calibration=calibration)
+        else:
             raise InputError(
                 "name a configuration, or a run to --resume; `calibd init` writes a configuration"
             )
-        return lab.calibrate(config, beam=beam, calibration=calibration)
-
-    conclude(carry_out(job, "Calibrating", out, trace=trace), out, as_json)
+    show_result(result, out, as_json)
 
 
 def reanalyse(
@@ -58,4 +53,6 @@ def reanalyse(
     as_json: JsonOption = False,
 ) -> None:
     """Fit a stored run's readings again, with no bench. The result is a new run."""
-    conclude(carry_out(lambda lab: lab.reanalyse(run, config), "Fitting", out), out, as_json)
+    with lab_with_progress("Fitting", out, as_json) as lab:
+        result = lab.reanalyse(run, config)
+    show_result(result, out, as_json)

@@ -60,7 +60,7 @@ def load_setup(path: str | Path) -> Setup:
 
 
 def parse_setup(text: str, inputs: Inputs | None = None, name: str = "configuration") -> Setup:
-    """Load a configuration from text. Without `inputs` the text can name no file; `name` is for the messages."""
+    """Load a configuration from text, which can name no file without `inputs`. `name` is for messages."""
     inputs = inputs or Inputs()
     loading = _Loading(text, inputs, name)
     frequencies_hz = loading.frequencies_hz()
@@ -72,9 +72,8 @@ def parse_setup(text: str, inputs: Inputs | None = None, name: str = "configurat
     instruments, bench = loading.instruments(tables, frequencies_hz), None
     couplings = paths = None
     if loading.geometry is not None and frequencies_hz:
-        couplings, paths = loading.fields(
-            path, coupling, LoadContext(loading.geometry, frequencies_hz, inputs)
-        )
+        context = LoadContext(loading.geometry, frequencies_hz, inputs)
+        couplings, paths = loading.fields(path, coupling, context)
     if instruments:
         with loading.problems.gathering():
             bench = instruments.bench()  # building the drivers finds the remaining problems

@@ -162,7 +162,7 @@ def _from_reference(settings: ReferencePath, context: LoadContext) -> list[Probe
         content = context.inputs.read(name)
     except InputError as error:
         raise InputError(f"{error}; `calibd reference` captures it while the array is good") from error
-    captured = calibration_file.loads(content, name)
+    captured = calibration_file.loads(content, name).calibrations
     if (model := captured[0].array.path.model) != "reference":
         raise InputError(f"{name}: is a calibration on a {model} path; `calibd reference` makes a reference")
     paths = []

@@ -5,8 +5,8 @@ from pathlib import Path
 from calibd.calibration.results import Calibration
 from calibd.errors import InputError
 from calibd.formats import calibration_file
-from calibd.jobs.job import Basis
-from calibd.status.states import DEFAULT_OUT, MAKES_A_CALIBRATION
+from calibd.status.states import DEFAULT_OUT
+from calibd.store.records import Basis
 from calibd.store.store import Store
 
 LATEST = "latest"
@@ -17,14 +17,14 @@ Source = int | str | Path
 
 
 def load_calibrations(source: Source = LATEST, out: str | Path = DEFAULT_OUT) -> tuple[Calibration, ...]:
-    """The calibration of a finished run, or of a file: one entry for each frequency."""
+    """Load the calibration of a finished run, or of a file: one entry for each frequency."""
     return find_basis(source, out).calibrations
 
 
 def find_basis(source: Source, out: str | Path, array_key: str | None = None) -> Basis:
-    """With `array_key`, `latest` is the latest calibration of that array."""
+    """Load the calibration that `source` names. With `array_key`, `latest` is that array's latest."""
     if not names_a_run(source):
-        return Basis(name=str(source), calibrations=calibration_file.load(str(source)))
+        return Basis(name=str(source), **calibration_file.load(str(source))._asdict())
     if source == LATEST and not Store.exists(out):
         raise _no_calibration()
     with Store(out, create=False) as store:
@@ -32,25 +32,17 @@ def find_basis(source: Source, out: str | Path, array_key: str | None = None) ->
 
 
 def stored_basis(store: Store, run: int | None, array_key: str | None) -> Basis:
-    run = latest_calibration(store, array_key) if run is None else run
-    info = store.info(run)
-    outcome = store.outcome(run)
-    if outcome is None or not outcome.succeeded:
-        raise InputError(f"run {run} ({info.kind}, {info.state}) left no calibration that can be trusted")
-    name, caution = f"run {run}", ""
-    verdicts = store.select("kind = 'verify' AND basis_name = ? AND expected_error NOT NULL", name, limit=1)
-    if verdicts and verdicts[0].state == "failed":
-        caution = f"The calibration of {name} has since failed its verification, in run {verdicts[0].run}."
-    return Basis(name=name, calibrations=outcome.calibrations, caution=caution)
+    found = store.run(latest_calibration(store, array_key) if run is None else run)
+    if found.outcome is None or not found.outcome.succeeded:
+        what = f"run {found.id} ({found.summary.kind}, {found.summary.state})"
+        raise InputError(f"{what} left no calibration that can be trusted")
+    return Basis(name=f"run {found.id}", calibrations=found.calibrations, run=found.id, lineage=found.lineage)
 
 
 def latest_calibration(store: Store, array_key: str | None) -> int:
-    """The run that ended last, which after a resume need not have the highest id."""
-    query = f"""SELECT id FROM runs WHERE state = 'done' AND kind IN {MAKES_A_CALIBRATION}
-        AND array_key = coalesce(?, array_key) ORDER BY ended DESC, id DESC LIMIT 1"""
-    run: int | None = store.database.value(query, (array_key,))
+    run = store.latest_calibration(array_key)
     if run is None:
-        raise _no_calibration(store.database.value(query, (None,)))
+        raise _no_calibration(store.latest_calibration(None))
     return run
 
 
@@ -59,9 +51,9 @@ def names_a_run(source: Source) -> bool:
 
 
 def run_id(store: Store, name: Source) -> int:
-    """The run with this id; `latest` is the newest of any kind."""
+    """Find the run with this id; `latest` is the newest of any kind."""
     if name == LATEST:
-        if newest := store.select(limit=1):
+        if newest := store.history(limit=1):
             return newest[0].run
         raise InputError(f"{store.folder}: holds no runs yet")
     if not _is_id(str(name)):

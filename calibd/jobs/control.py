@@ -24,20 +24,23 @@ class CancelledError(CalibdError):
 
 @dataclass
 class RunControl:
-    """Plain attributes and no locks, so that a signal handler may set them."""
+    """Requests to one run. They are plain attributes with no locks, so that a signal handler may set them."""
 
     pause: bool = False
     stop: bool = False
     """End a tracking run as done."""
-    cancelled: tuple[str, RunState, bool] | None = None
+    cancelled: CancelledError | None = None
 
     def cancel(self, reason: str, state: RunState = RunState.ABORTED, *, for_good: bool = False) -> None:
-        """A run that is cancelled `for_good` cannot be resumed."""
-        self.cancelled = self.cancelled or (reason, state, for_good)
+        """Ask the run to end in the safe state. One that is cancelled `for_good` cannot be resumed."""
+        self.cancelled = self.cancelled or CancelledError(reason, state, for_good)
+
+    def is_cancelled(self) -> bool:
+        return self.cancelled is not None
 
     def raise_if_cancelled(self) -> None:
         if self.cancelled:
-            raise CancelledError(*self.cancelled)
+            raise self.cancelled
 
     def compute(self, work: Callable[[], _Result]) -> _Result:
         """Do `work` on another thread, so that a long fit cannot delay an abort. It is then abandoned."""

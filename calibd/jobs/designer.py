@@ -6,8 +6,8 @@ from calibd.calibration.problem import Problem
 from calibd.calibration.results import Outcome
 from calibd.config.setup import Setup
 from calibd.jobs.control import RunControl
-from calibd.jobs.runner import Announce, Update
 from calibd.status.findings import Diagnosis
+from calibd.status.summary import Announce, Update
 from calibd.synthesis.design import Design
 
 

@@ -1,69 +1,65 @@
-"""One attempt at a recorded run, from taking ownership to recording its end.
+"""One attempt at a recorded run, to the recording of its end. The Lab and the daemon both use this."""
 
-The command line, the Python API and the daemon all come through here.
-"""
+from collections.abc import Mapping
 
-from dataclasses import replace
-
-from calibd.bench.bench import Bench
-from calibd.errors import InputError, InstrumentError
+from calibd.bench.owner import BenchOwner
+from calibd.calibration.measurements import Measurements
+from calibd.calibration.procedures.identification import reanalyse
+from calibd.errors import InputError, InstrumentError, describe
 from calibd.jobs.control import CancelledError, RunControl
 from calibd.jobs.designer import Designer
-from calibd.jobs.ending import Ending
 from calibd.jobs.job import Job
-from calibd.jobs.procedures import procedure_for, work_without_bench
-from calibd.jobs.runner import Announce, Runner, Update
-from calibd.report.truth import ask_truth
-from calibd.status.states import NEEDS_NO_BENCH
+from calibd.jobs.procedures import procedure_for
+from calibd.jobs.runner import Runner
+from calibd.jobs.truth import ask_truth
+from calibd.status.kinds import Kind
+from calibd.status.states import RunState
+from calibd.status.summary import Announce, Update
 from calibd.store.store import Store
 
 
 def execute(
-    store: Store, run: int, job: Job, bench: Bench, control: RunControl, announce: Announce
-) -> Ending:
-    """The caller owns the run and has moved it to `running`. Whatever goes wrong becomes the Ending."""
+    store: Store, run: int, job: Job, owner: BenchOwner | None, control: RunControl, announce: Announce
+) -> None:
+    """Carry out a run that the caller owns and has set running.
+
+    What cuts it short is recorded, and then raised. `owner` is None for a job that needs no bench.
+    """
     designer = Designer(job.setup, control, announce, Update(run, readings=store.info(run).readings))
-    if job.kind not in NEEDS_NO_BENCH:
-        return _on_the_bench(store, run, job, designer, bench, control, announce)
     try:
-        ending = control.compute(work_without_bench(store, run, job, designer))
-        store.add_inputs(run, job)
-        store.finish(run, ending)
+        if owner:
+            with owner.using(control.is_cancelled) as bench:
+                procedure = control.compute(lambda: procedure_for(job, designer))
+                store.add_inputs(run, job.record)
+                outcome = Runner(store, run, bench, control, announce, designer.warn).run(procedure)
+                unconfirmed = {} if outcome.succeeded else owner.make_safe()
+                truth = ask_truth(bench.truth, outcome)
+                store.finish(run, designer.with_warnings(outcome), truth=truth, unconfirmed=unconfirmed)
+        elif job.kind is Kind.SYNTHESIZE:
+            store.finish(run, design=control.compute(lambda: designer.design().summary()))
+        else:
+            # The store is read here and not in the fit, which an abort leaves behind on another thread.
+            setup = job.setup
+            record = Measurements.join(*store.readings(run, setup.geometry.size, setup.power_only).blocks())
+            outcome = control.compute(lambda: reanalyse(designer.problem(), setup.config.calibration, record))
+            store.add_inputs(run, job.record)
+            store.finish(run, designer.with_warnings(outcome))
     except BaseException as error:
-        ending = Ending.of_error(error)
-        store.give_up(run, ending)
-    return ending
+        unconfirmed = owner.unconfirmed if owner and not isinstance(error, InputError) else {}
+        record_failure(store, run, error, control, unconfirmed)
+        raise
 
 
-def _on_the_bench(
-    store: Store,
-    run: int,
-    job: Job,
-    designer: Designer,
-    bench: Bench,
-    control: RunControl,
-    announce: Announce,
-) -> Ending:
-    runner = None
-    bench.should_stop = lambda: control.cancelled is not None
-    try:
-        procedure = control.compute(lambda: procedure_for(job, designer))
-        store.add_inputs(run, job)
-        runner = Runner(store, run, bench, control, announce, designer.warn)
-        outcome = designer.with_warnings(runner.run(procedure))
-        unconfirmed = {} if outcome.succeeded else bench.make_safe()
-        truth = ask_truth(bench.truth, outcome)
-        ending = replace(Ending.of_outcome(outcome), truth=truth, unconfirmed=unconfirmed, touched_bench=True)
-        store.finish(run, ending)
-    except BaseException as error:
-        ending = Ending.of_error(error)
-        if control.cancelled and isinstance(error, InstrumentError):  # the abort cut a recovery short
-            reason, state, for_good = control.cancelled
-            ending = Ending.of_error(CancelledError(f"{reason}; {error}", state, for_good))
-        if not isinstance(error, InputError) or (runner and runner.has_opened_bench):
-            ending = replace(ending, unconfirmed=bench.make_safe(), touched_bench=True)
-        store.give_up(run, ending)
-    finally:
-        bench.should_stop = lambda: False
-        bench.close()
-    return ending
+def record_failure(
+    store: Store, run: int, error: BaseException, control: RunControl, unconfirmed: Mapping[str, str]
+) -> None:
+    """Record how an exception ended a run. Resuming would only repeat bad input, so that is final."""
+    state, resumable = RunState.FAILED, not isinstance(error, InputError)
+    if (cancelled := control.cancelled) and isinstance(error, CancelledError | InstrumentError):
+        state, resumable = cancelled.state, not cancelled.for_good
+        reason = str(error) if error is cancelled else f"{cancelled}; {error}"  # it cut a recovery short
+    elif isinstance(error, KeyboardInterrupt | SystemExit):
+        state, reason = RunState.ABORTED, "the program was told to end"
+    else:
+        reason = describe(error)
+    store.give_up(run, state, reason, resumable=resumable, unconfirmed=unconfirmed)

@@ -1,37 +1,13 @@
 """What a run is asked to do: all that is needed to start it, or to start it again from the record."""
 
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
-from calibd.array.controls import State
-from calibd.bench.bench import Bench
-from calibd.calibration.results import Calibration
+from calibd.config.loading import parse_setup
 from calibd.config.setup import Setup
-from calibd.locks import owning_instruments
-from calibd.records import Record
-from calibd.status.states import Kind
-
-
-class Options(Record):
-    """What a job lays over its configuration."""
-
-    beam: dict[str, Any] | None = None
-    calibration: dict[str, Any] | None = None
-    tracking: dict[str, Any] | None = None
-    verify_readings: int | None = None
-    basis_run: int | None = None
-    """For a queued job, whose basis may not exist yet."""
-
-
-class Basis(Record):
-    """What a job starts from. For a reference, having neither field means the nominal codes."""
-
-    name: str
-    calibrations: tuple[Calibration, ...] = ()
-    codes: State | None = None
-    caution: str = ""
-    """A reason to doubt it."""
+from calibd.formats.inputs import Inputs
+from calibd.status.kinds import Kind
+from calibd.store.records import Basis, JobRecord, Options
 
 
 @dataclass(frozen=True)
@@ -44,7 +20,7 @@ class Job:
 
     @classmethod
     def of(cls, kind: Kind, setup: Setup, options: Options, *, allow_files: bool = True) -> Self:
-        """Validates the options against the configuration."""
+        """Lay the options over the configuration, and validate them."""
         setup = setup.with_overrides(
             beam=options.beam,
             calibration=options.calibration,
@@ -54,17 +30,21 @@ class Job:
         return cls(kind, setup, options)
 
     def starting_from(self, basis: Basis) -> Self:
-        """Refuses a calibration of another array."""
+        """Give the job its basis, refusing a calibration of another array."""
         if basis.calibrations:
             self.setup.check_same_array(basis.calibrations, basis.name)
         return replace(self, basis=basis)
 
+    @classmethod
+    def recorded(cls, record: JobRecord) -> Self:
+        """Rebuild a job from the store. It needs none of the original files."""
+        setup = parse_setup(record.configuration, Inputs.recorded(record.files))
+        return replace(cls.of(record.kind, setup, record.options), basis=record.basis)
+
     @property
-    def seed(self) -> int:
-        config = self.setup.config
-        return config.tracking.seed if self.kind == "track" else config.calibration.seed
-
-
-def owning_bench(bench: Bench) -> AbstractContextManager[None]:
-    """A simulated bench exists only inside its own process, so no other can be using it."""
-    return nullcontext() if bench.truth else owning_instruments(bench.addresses)
+    def record(self) -> JobRecord:
+        """What the store keeps of it, with the files that have been read so far."""
+        setup, config = self.setup, self.setup.config
+        seed = (config.tracking if self.kind is Kind.TRACK else config.calibration).seed
+        files = dict(setup.inputs.files)
+        return JobRecord(self.kind, setup.text, files, self.options, seed, setup.identity.key, self.basis)

@@ -1,72 +1,62 @@
 """The files that a run leaves beside the store. Both can be made again from the record."""
 
-import json
-from collections.abc import Sequence
-from datetime import datetime
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from calibd.calibration.results import Calibration
 from calibd.config.setup import Setup
+from calibd.errors import describe
 from calibd.formats import calibration_file
 from calibd.formats.atomic import write_atomically
-from calibd.report.view import RunView
-from calibd.status.states import MAKES_A_CALIBRATION, unsafe_lines
+from calibd.status.states import RunState
+from calibd.store.records import Run
 from calibd.store.store import Store
 
+REPORT_NAME = "report.html"
 
-def report_path(store: Store, run: int) -> Path:
-    return store.folder / f"run-{run}" / "report.html"
-
-
-def write_calibration(store: Store, run: int) -> Path | None:
-    """Only a run that is done leaves a calibration file."""
-    outcome = store.outcome(run)
-    if outcome is None or not outcome.succeeded or store.info(run).kind not in MAKES_A_CALIBRATION:
-        return None
-    path = report_path(store, run).with_name("calibration.json")
-    calibration_file.save(outcome.calibrations, path)
-    return path
+Draw = Callable[[Run], str]
+"""Turns a run into its HTML page."""
 
 
-def write_reference(
-    setup: Setup, calibrations: Sequence[Calibration], path: Path | None = None
-) -> Path | None:
-    """By default to where the configuration expects it; a reference that is already there is kept."""
+def draw_here(run: Run) -> str:
+    from calibd.report.page import render_report  # Matplotlib is slow to load, and the bench comes first
+
+    return render_report(run)
+
+
+def write_outputs(store: Store, run: Run, draw: Draw | None) -> Run:
+    """Write the calibration file of a run that has one, and with `draw` its report. Nothing is raised.
+
+    Returns the run with their paths, or with why either is missing.
+    """
+    unwritten: list[str] = []
+
+    def written(name: str, content: Callable[[], str]) -> Path | None:
+        try:
+            write_atomically(path := run_folder(store, run.id) / name, content())
+        except Exception as error:  # the result must still reach the user
+            unwritten.append(describe(error))
+            return None
+        return path
+
+    file = report = None
+    if run.summary.state is RunState.DONE and run.summary.kind.traits.makes_calibration:
+        file = written("calibration.json", partial(calibration_file.dumps, run.calibrations, run.lineage))
+    if draw:
+        report = written(REPORT_NAME, partial(draw, run))
+    return replace(run, calibration_file=file, report=report, unwritten=tuple(unwritten))
+
+
+def run_folder(store: Store, run: int) -> Path:
+    """Return where a run's files go: beside the store, or in the current folder if that is read-only."""
+    return (Path.cwd() if store.is_read_only else store.folder) / f"run-{run}"
+
+
+def write_reference(setup: Setup, run: Run, path: Path | None = None) -> Path | None:
+    """Save a captured reference, by default where the configuration expects it unless one is there."""
     if path is None and setup.reference_path and not setup.reference_path.exists():
         path = setup.reference_path
     if path:
-        calibration_file.save(calibrations, path)
+        calibration_file.save(run.calibrations, path, run.lineage)
     return path
-
-
-def write_report(store: Store, run: int, path: Path | None = None) -> Path:
-    from calibd.report.page import render_report  # Matplotlib is slow to load, and the bench comes first
-
-    path = path or report_path(store, run)
-    write_atomically(path, render_report(report_view(store, run)))
-    return path
-
-
-def report_view(store: Store, run: int) -> RunView:
-    info, outcome = store.info(run), store.outcome(run)
-    stages = "SELECT stage, sum(count) FROM readings WHERE run = ? GROUP BY stage ORDER BY min(first)"
-    attempts = store.database.rows("SELECT * FROM attempts WHERE run = ? ORDER BY rowid", (run,))
-    started = attempts[0]["started"] if attempts else info.created
-    took = datetime.fromisoformat(info.ended) - datetime.fromisoformat(started) if info.ended else None
-    reasons = [] if outcome else [info.reason]
-    return RunView(
-        run=str(run),
-        kind=info.kind,
-        state=info.state,
-        readings=info.readings,
-        outcome=outcome,
-        reason="\n".join([*reasons, *unsafe_lines(info.unconfirmed)]),
-        started=f"{datetime.fromisoformat(started):%Y-%m-%d %H:%M:%S} UTC",
-        seconds=None if took is None else took.total_seconds(),
-        version=store.column(run, "version"),
-        stages=dict(store.database.rows(stages, (run,))),
-        instruments=json.loads(attempts[-1]["instruments"]) if attempts else {},
-        configuration=store.column(run, "configuration"),
-        overrides=json.loads(store.column(run, "options")),
-        truth=store.truth(run),
-    )

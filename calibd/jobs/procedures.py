@@ -1,57 +1,40 @@
-"""What each kind of job does. This can take long, and touches no instrument."""
-
-from collections.abc import Callable
+"""The procedure of each kind of job that uses the bench. Making it touches no instrument."""
 
 from calibd.calibration.codes.beams import set_beam
 from calibd.calibration.diagnosis.beam_reach import beam_diagnoses
-from calibd.calibration.measurements import Measurements
 from calibd.calibration.problem import Problem
 from calibd.calibration.procedures.calibrate import calibrate
-from calibd.calibration.procedures.identification import reanalyse
 from calibd.calibration.procedures.procedure import Procedure
 from calibd.calibration.procedures.reference import GoodState, capture_reference
 from calibd.calibration.procedures.tracking import track
 from calibd.calibration.procedures.verification import verify
 from calibd.calibration.results import Calibration, Outcome
 from calibd.jobs.designer import Designer
-from calibd.jobs.ending import Ending
-from calibd.jobs.job import Basis, Job
-from calibd.status.states import RunState
-from calibd.store.store import Store
+from calibd.jobs.job import Job
+from calibd.status.kinds import Kind
+from calibd.store.records import Basis
 
 
 def procedure_for(job: Job, designer: Designer) -> Procedure:
-    config = job.setup.config
-    if job.kind == "calibrate":
+    """Design the beam if the job needs one, and return the procedure that is to be run on the bench."""
+    config, basis = job.setup.config, job.basis
+    if basis is None:
         return calibrate(designer.problem(), config.calibration)
-    basis = job.basis
-    assert basis is not None
-    if basis.caution and job.kind in ("apply", "reference"):
-        designer.warn(basis.caution, code="basis")
-    if job.kind == "reference":
+    if basis.lineage and job.kind in (Kind.APPLY, Kind.REFERENCE):  # the others check it for themselves
+        for finding in basis.lineage.findings:
+            designer.warn(finding.message, code="basis")
+    if job.kind is Kind.REFERENCE:
         problem = designer.problem(with_path=False)
         good = tuple(_good_state(basis, problem, index) for index in range(len(problem.points)))
         return capture_reference(problem, config.calibration, good)
     calibrations = basis.calibrations
-    if job.kind == "apply" or job.options.beam:
+    if job.kind is Kind.APPLY or job.options.beam:
         calibrations = _with_configured_beam(job, calibrations, designer)
-    if job.kind == "track":
+    if job.kind is Kind.TRACK:
         return track(calibrations, config.tracking, config.calibration)
-    if job.kind == "verify":
-        return verify(calibrations, job.options.verify_readings, job.seed)
-    return _without_readings(
-        Outcome(calibrations=calibrations, diagnoses=tuple(beam_diagnoses(calibrations[0])))
-    )
-
-
-def work_without_bench(store: Store, run: int, job: Job, designer: Designer) -> Callable[[], Ending]:
-    """The store is read here, and not in the work, which may be left behind on another thread."""
-    if job.kind == "synthesize":
-        return lambda: Ending(RunState.DONE, design=designer.design().summary())
-    record = Measurements.join(*store.readings(run, job.setup.geometry.size, job.setup.power_only).blocks())
-    return lambda: Ending.of_outcome(
-        designer.with_warnings(reanalyse(designer.problem(), job.setup.config.calibration, record))
-    )
+    if job.kind is Kind.VERIFY:
+        return verify(calibrations, job.options.verify_readings, config.calibration.seed)
+    return _without_readings(Outcome(calibrations=calibrations, diagnoses=beam_diagnoses(calibrations[0])))
 
 
 def _good_state(basis: Basis, problem: Problem, index: int) -> GoodState:

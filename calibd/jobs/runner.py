@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -18,6 +18,7 @@ from calibd.errors import CalibdError
 from calibd.jobs.control import LOOK_EVERY_S, RunControl
 from calibd.jobs.replay import Replay
 from calibd.status.states import RunState
+from calibd.status.summary import Announce, Update
 from calibd.store.store import Store
 
 # Each is read twice. With the block that a crash can lose, a resume costs at most 48 readings.
@@ -25,31 +26,8 @@ _RECHECKED_STATES = 16
 _WATCH_BEAM_EVERY_S = 1.0
 
 
-@dataclass(frozen=True)
-class Update:
-    """How far a run has come."""
-
-    run: int
-    state: RunState = RunState.RUNNING
-    stage: str = "preparing"
-    readings: int = 0
-    """All of them are in the store by now."""
-    planned_readings: int | None = None
-    error: float | None = None
-    """The relative rms weight error expected from the readings so far."""
-    note: str = ""
-    """The progress of a synthesis."""
-    warning: str = ""
-    """Told once. One that comes before the first reading is in the result too, as a diagnosis."""
-    unconfirmed: dict[str, str] = field(default_factory=dict)
-    """During a pause, the instruments that could not be confirmed safe, and why."""
-
-
-Announce = Callable[[Update], None]
-
-
 class Runner:
-    """For one attempt at one run. Its caller makes the bench safe if anything is raised, and closes it."""
+    """Makes one attempt at one run, on a bench that its owner has lent."""
 
     def __init__(
         self,
@@ -72,7 +50,6 @@ class Runner:
         self._interim: Outcome | None = None
         self._rf_to_restore: bool | None = None
         self._source_started = False
-        self.has_opened_bench = False
 
     def run(self, procedure: Procedure) -> Outcome:
         """Take the procedure to its end. After a success, the codes are applied and RF is as it was found."""
@@ -124,12 +101,12 @@ class Runner:
         return block
 
     def _open(self) -> None:
-        if self.has_opened_bench:
+        if self._bench.is_open:
             return
-        self.has_opened_bench = True
-        identities = self._bench.open()
-        self._rf_to_restore = self._store.add_attempt(self._run, identities, self._bench.rf_found)
-        if self._rf_to_restore and (culprit := self._store.left_rf_on_before(self._run)):
+        attempts = self._store.attempts
+        attempts.add(self._run, self._bench.open(), self._bench.rf_found)
+        self._rf_to_restore = attempts.rf_first_found(self._run)
+        if self._rf_to_restore and (culprit := attempts.left_rf_on_before(self._run)):
             self._warn(
                 f"RF was found on, and is left on if this run succeeds. Run {culprit} found it off and was "
                 "interrupted, so it may be on only for that reason; `calibd safe` switches it off",
@@ -163,7 +140,7 @@ class Runner:
         return self._control.stop and self._interim is not None
 
     def _pause_if_asked(self) -> None:
-        """Tracking holds its undithered beam. Anything else waits in the safe state."""
+        """Wait out a pause. Tracking holds its undithered beam; anything else waits in the safe state."""
         if not self._control.pause or self._is_stopped():
             return
         if self._interim is not None:

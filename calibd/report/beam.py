@@ -9,7 +9,7 @@ from calibd.calibration.procedures.reference import GoodState
 from calibd.calibration.results import Calibration
 from calibd.patterns.aim import Aim
 from calibd.records import Complexes
-from calibd.report.view import Truth
+from calibd.store.records import Truth
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import base64
 import json
+from datetime import datetime
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -12,8 +13,8 @@ from calibd.report import charts, wording
 from calibd.report.beam import BeamChange
 from calibd.report.code_table import code_rows
 from calibd.report.plotting import png_bytes
-from calibd.report.view import RunView
 from calibd.status.findings import gravest_first
+from calibd.store.records import Run
 
 _MOST_CODE_ROWS = 20_000
 
@@ -28,16 +29,20 @@ _TEMPLATES.filters.update(percent=wording.percent, db=wording.decibels, ghz=word
 _TEMPLATES.filters.update(duration=wording.duration, grouped="{:,}".format)
 
 
-def render_report(run: RunView) -> str:
-    """The page as text, to be saved as UTF-8. Safe to call from several threads."""
+def render_report(run: Run) -> str:
+    """Draw the page as text, to be saved as UTF-8. Safe to call from several threads."""
     outcome = run.outcome or Outcome()
     calibrations = outcome.calibrations
     change = BeamChange.of(calibrations[0], run.truth) if calibrations else None
     listed = (
         calibrations[: max(1, _MOST_CODE_ROWS // len(calibrations[0].array.live))] if calibrations else ()
     )
+    overrides = run.options.model_dump(mode="json", exclude_defaults=True)
+    started, ended = (datetime.fromisoformat(at) if at else None for at in (run.started, run.summary.ended))
     context: dict[str, Any] = {
         "run": run,
+        "started": f"{started:%Y-%m-%d %H:%M:%S} UTC" if started else "",
+        "seconds": (ended - started).total_seconds() if started and ended else None,
         "outcome": outcome,
         "verdict": wording.verdict(run),
         "diagnoses": gravest_first(outcome.diagnoses),
@@ -45,7 +50,7 @@ def render_report(run: RunView) -> str:
         "change": change,
         "images": {name: _data_url(figure) for name, figure in _figures(outcome, change).items()},
         "codes": [(each.array.frequency_hz, code_rows(each)) for each in listed],
-        "overrides": json.dumps(dict(run.overrides), indent=2, default=str) if run.overrides else "",
+        "overrides": json.dumps(overrides, indent=2) if overrides else "",
     }
     return _TEMPLATES.get_template("page.html").render(context)
 

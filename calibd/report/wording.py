@@ -4,17 +4,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from calibd.calibration.results import Outcome
-from calibd.report.view import RunView
 from calibd.status.findings import any_error
+from calibd.status.states import RunState, unsafe_lines
+from calibd.store.records import Run
 
-_SUCCESS = {
-    "calibrate": "Calibrated",
-    "track": "Beam held",
-    "reference": "Reference captured",
-    "verify": "The calibration still holds",
-    "apply": "Beam applied",
-    "reanalyse": "Analysed again",
-}
 _UNKNOWN = "not known"
 
 
@@ -25,20 +18,19 @@ class Verdict:
     detail: str
 
 
-def verdict(run: RunView) -> Verdict:
-    """Good only if the run is done and nothing says otherwise."""
-    outcome = run.outcome or Outcome()
-    said_below = {each.message for each in outcome.diagnoses}
-    reasons = [line for line in run.reason.splitlines() if line and line not in said_below]
-    if run.state != "done" or any_error(outcome.diagnoses):
+def verdict(run: Run) -> Verdict:
+    """Sum a run up. The tone is good only if the run is done and nothing says otherwise."""
+    outcome, summary = run.outcome or Outcome(), run.summary
+    reasons = ([] if run.outcome else summary.reason.splitlines()) + unsafe_lines(summary.unconfirmed)
+    if summary.state is not RunState.DONE or any_error(outcome.diagnoses):
         caution = (
             "The figures below are where it stood at the end; do not rely on its codes."
             if outcome.calibrations
             else "It gave no calibration."
         )
-        state = "failed" if run.state == "done" else run.state
+        state = RunState.FAILED if summary.state is RunState.DONE else summary.state
         return Verdict("error", f"Not done: {state}", "\n".join([*reasons, caution]))
-    headline = _SUCCESS.get(run.kind, "Done")
+    headline = summary.kind.traits.headline
     if outcome.verifications:
         detail = (
             f"{outcome.verifications[0]['readings']} held-out readings agree with the model of the array."

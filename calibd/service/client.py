@@ -27,7 +27,6 @@ from calibd.service.protocol import (
     Snapshot,
     Status,
 )
-from calibd.status.states import JobKind
 from calibd.status.summary import Summary
 
 _Reply = TypeVar("_Reply", bound=BaseModel)
@@ -42,8 +41,9 @@ class NoReplyError(CalibdError):
 
 
 class Client:
-    """For one thread at a time. A daemon has `timeout_s` to answer, and 12 times that to send a result.
+    """A connection to a daemon, for one thread at a time.
 
+    The daemon has `timeout_s` to answer, and 12 times that to send a result.
     A request is sent again if its reply is late, so a call rides out a restart of the daemon. That is safe,
     because each request does the same whether it arrives once or twice.
     """
@@ -85,23 +85,23 @@ class Client:
         return self._call("job", JobStatus, job=job)
 
     def history(self, limit: int = 50, before: int | None = None) -> list[JobStatus]:
-        """Newest first."""
+        """List the stored jobs, newest first."""
         return self._call("history", Jobs, limit=limit, before=before).jobs
 
     def result(self, job: int) -> Summary:
         return self._call("result", Summary, job=job)
 
     def report(self, job: int) -> str:
-        """One HTML page."""
+        """Fetch a job's report, as one HTML page."""
         return self._call("report", Document, job=job).text
 
     def calibration(self, job: int) -> str:
-        """The contents of a calibration file."""
+        """Fetch the contents of a job's calibration file."""
         return self._call("calibration", Document, job=job).text
 
     def submit(
         self,
-        kind: JobKind,
+        kind: str,
         *,
         beam: dict[str, Any] | None = None,
         calibration: dict[str, Any] | None = None,
@@ -109,7 +109,7 @@ class Client:
         basis: int | Literal["latest", "nominal"] = "latest",
         key: str | None = None,
     ) -> int:
-        """Returns the job's id. Give a `key` of your own if you will call again after a NoReplyError."""
+        """Queue a job, and return its id. Give your own `key` if you may call again after a NoReplyError."""
         tables = {"beam": beam, "calibration": calibration, "tracking": tracking}
         return self._call(
             "submit", JobStatus, kind=kind, basis=basis, key=key or secrets.token_hex(), **tables

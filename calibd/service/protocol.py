@@ -8,7 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from calibd.errors import CalibdError
 from calibd.status.findings import Plain
-from calibd.status.states import JobKind
+from calibd.status.kinds import SERVED_KINDS
+from calibd.status.states import BenchState
 from calibd.status.summary import RunInfo, Summary
 
 VERSION = 1
@@ -21,7 +22,6 @@ MOST_SLOW_REQUESTS = 32
 REPLIES_KEPT_FOR_A_CLIENT = 1000
 EVENTS_KEPT_FOR_A_SUBSCRIBER = 1000
 
-BenchState = Literal["making_safe", "safe", "unconfirmed", "in_use", "beam_applied"]
 _Id = Annotated[int, Field(ge=1, le=2**63 - 1)]
 _Name = Annotated[str, Field(min_length=1, max_length=200)]
 
@@ -68,7 +68,7 @@ class ControlJob(Controlling, AboutJob):
 
 
 class Submit(Controlling):
-    kind: JobKind
+    kind: Literal[SERVED_KINDS]  # type: ignore[valid-type]
     beam: dict[str, Any] | None = None
     """Keys laid over the configuration's `[beam]`. None may name a file."""
     calibration: dict[str, Any] | None = None

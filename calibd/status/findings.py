@@ -65,6 +65,30 @@ class Tracking(TypedDict):
     """The median while the dither is on."""
 
 
+class PathSummary(TypedDict):
+    """The probe path that a result rests on."""
+
+    model: str
+    source: str
+    note: str
+    """What it may cost."""
+
+
+class BudgetSummary(TypedDict):
+    """Relative rms weight errors, and the sidelobe levels that follow. See the methods page."""
+
+    quantisation: float
+    estimation: float
+    expected: float
+    element_uncertainty: list[float]
+    element_error: list[float]
+    path_position: float | None
+    path_model: float
+    design_sidelobe_db: float | None
+    expected_sidelobe_db: float | None
+    sidelobe_with_path_db: float | None
+
+
 class ConvergenceCurve:
     """The expected error against the readings taken, thinned evenly so that it never grows long."""
 

@@ -1,4 +1,4 @@
-"""The kinds of run, and the states that a run passes through. A daemon's job is a run."""
+"""The states that a run and its bench pass through."""
 
 from collections.abc import Mapping
 from enum import StrEnum
@@ -7,14 +7,7 @@ from typing import Literal
 
 DEFAULT_OUT = Path("calibd-runs")
 
-JobKind = Literal["calibrate", "track", "reference", "verify", "apply", "synthesize"]
-"""What a daemon can be asked for."""
-Kind = Literal[JobKind, "reanalyse"]
-
-NEEDS_NO_BENCH: tuple[Kind, ...] = ("synthesize", "reanalyse")
-NEEDS_A_BASIS: tuple[Kind, ...] = ("track", "reference", "verify", "apply")
-"""These start from an earlier calibration."""
-MAKES_A_CALIBRATION: tuple[Kind, ...] = ("calibrate", "track", "reference", "apply", "reanalyse")
+BenchState = Literal["making_safe", "safe", "unconfirmed", "in_use", "beam_applied"]
 
 
 class RunState(StrEnum):
@@ -28,7 +21,7 @@ class RunState(StrEnum):
 
     @property
     def has_ended(self) -> bool:
-        """Nothing more happens to such a run unless someone resumes it."""
+        """Whether nothing more happens to such a run, unless someone resumes it."""
         return self not in (RunState.QUEUED, RunState.RUNNING, RunState.PAUSED)
 
 
@@ -47,5 +40,5 @@ MOVES: dict[RunState, set[RunState]] = {
 
 
 def unsafe_lines(unconfirmed: Mapping[str, str]) -> list[str]:
-    """One line for each instrument that could not be confirmed safe."""
+    """Write one line for each instrument that could not be confirmed safe."""
     return [f"NOT confirmed safe: {name}: {why}" for name, why in unconfirmed.items()]

@@ -1,9 +1,14 @@
 """A run in plain values: what `--json` prints and the daemon sends. Clients import this, so no NumPy."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
-from calibd.status.findings import Diagnosis, Plain, Tracking, Verification
-from calibd.status.states import Kind, RunState
+from pydantic import JsonValue
+
+from calibd.status.findings import BudgetSummary, Diagnosis, PathSummary, Plain, Tracking, Verification
+from calibd.status.kinds import Kind
+from calibd.status.states import RunState
 
 if TYPE_CHECKING:
     from calibd.calibration.results import Calibration, Outcome
@@ -43,9 +48,8 @@ class FrequencySummary(Plain):
     """Each element's attenuator setting."""
     attenuator_codes: list[int] | None = None
     phase_codes: list[int] | None = None
-    probe_path: dict[str, str] | None = None
-    """The `model` that the result rests on, its `source`, and a `note` on what it may cost."""
-    error_budget: dict[str, Any] | None = None
+    probe_path: PathSummary | None = None
+    error_budget: BudgetSummary | None = None
     verification: Verification | None = None
     """Fresh readings against the model's prediction of them."""
 
@@ -72,7 +76,7 @@ class Summary(FrequencySummary, RunInfo):
     frequencies: list[FrequencySummary] = []
     tracking: Tracking | None = None
     """Corrections made, drift seen, and the sidelobe level with and without the dither."""
-    design: dict[str, Any] | None = None
+    design: dict[str, JsonValue] | None = None
     """The result of a `synthesize` job, as `calibd synth --json` prints it."""
     convention: str | None = None
 
@@ -91,3 +95,26 @@ class Summary(FrequencySummary, RunInfo):
             frequencies=frequencies,
             tracking=outcome.tracking,
         )
+
+
+@dataclass(frozen=True)
+class Update:
+    """How far a run has come."""
+
+    run: int
+    state: RunState = RunState.RUNNING
+    stage: str = "preparing"
+    readings: int = 0
+    """All of them are in the store by now."""
+    planned_readings: int | None = None
+    error: float | None = None
+    """The relative rms weight error expected from the readings so far."""
+    note: str = ""
+    """The progress of a synthesis."""
+    warning: str = ""
+    """Told once. One that comes before the first reading is in the result too, as a diagnosis."""
+    unconfirmed: dict[str, str] = field(default_factory=dict)
+    """During a pause, the instruments that could not be confirmed safe, and why."""
+
+
+Announce = Callable[[Update], None]

@@ -1,69 +1,24 @@
-"""The SQLite file behind the store: its tables, its version, and one connection for each thread."""
+"""The SQLite file behind the store: its errors, and one connection for each thread."""
 
 import sqlite3
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from datetime import UTC, datetime
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from calibd.errors import CalibdError, InputError
-from calibd.locks import waiting_for
 
-VERSION = 1
-_APPLICATION_ID = 0x43414C42  # "CALB"
+CALIBD_VERSION = metadata.version("calibd")
 _BUSY_TIMEOUT_S = 30.0
 
-_TABLES = """
-CREATE TABLE files (digest TEXT PRIMARY KEY, content BLOB NOT NULL);
-CREATE TABLE runs (
-    id INTEGER PRIMARY KEY AUTOINCREMENT,
-    kind TEXT NOT NULL,
-    state TEXT NOT NULL,
-    reason TEXT NOT NULL DEFAULT '',
-    resumable INTEGER NOT NULL DEFAULT 0,
-    unconfirmed TEXT NOT NULL DEFAULT '{}',
-    expected_error REAL,
-    created TEXT NOT NULL,
-    ended TEXT,
-    version TEXT NOT NULL,
-    configuration TEXT NOT NULL,
-    options TEXT NOT NULL,
-    seed INTEGER NOT NULL,
-    array_key TEXT NOT NULL,
-    basis_name TEXT,
-    basis TEXT REFERENCES files,
-    served INTEGER NOT NULL,
-    submission_key TEXT UNIQUE
-);
-CREATE INDEX runs_by_state ON runs (state);
-CREATE TABLE inputs (
-    run INTEGER NOT NULL REFERENCES runs,
-    name TEXT NOT NULL,
-    digest TEXT NOT NULL REFERENCES files,
-    PRIMARY KEY (run, name)
-);
-CREATE TABLE attempts (
-    run INTEGER NOT NULL REFERENCES runs,
-    started TEXT NOT NULL,
-    version TEXT NOT NULL,
-    instruments TEXT NOT NULL,
-    rf_found INTEGER
-);
-CREATE TABLE readings (
-    run INTEGER NOT NULL REFERENCES runs,
-    first INTEGER NOT NULL,
-    count INTEGER NOT NULL,
-    stage TEXT NOT NULL,
-    unix_time_s REAL NOT NULL,
-    attenuator_codes BLOB NOT NULL,
-    phase_codes BLOB NOT NULL,
-    probe BLOB NOT NULL,
-    PRIMARY KEY (run, first)
-);
-CREATE TABLE results (run INTEGER PRIMARY KEY REFERENCES runs, truth TEXT, design TEXT, outcome TEXT);
-CREATE TABLE daemon (name TEXT PRIMARY KEY, value TEXT);
-"""
+
+def timestamp(unix_time_s: float | None = None) -> str:
+    """Write a moment, by default this one, as the store does."""
+    moment = datetime.now(UTC) if unix_time_s is None else datetime.fromtimestamp(unix_time_s, UTC)
+    return moment.isoformat(timespec="milliseconds")
 
 
 class StoreError(CalibdError):
@@ -71,16 +26,12 @@ class StoreError(CalibdError):
 
 
 class Database:
+    """Runs SQL, and turns its failures into errors that a user can read."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._local = threading.local()
         self._connections: list[sqlite3.Connection] = []
-        try:
-            with self._errors(), waiting_for(path.with_suffix(".lock")):
-                self._check_or_create()
-        except BaseException:
-            self.close()
-            raise
 
     def rows(self, sql: str, values: Sequence[object] = ()) -> list[Any]:
         """Run one statement. Outside `transaction`, it is committed when this returns."""
@@ -88,9 +39,21 @@ class Database:
             return self._connection().execute(sql, values).fetchall()
 
     def value(self, sql: str, values: Sequence[object] = ()) -> Any:
-        """The first column of the first row, or None."""
+        """Return the first column of the first row, or None."""
         rows = self.rows(sql, values)
         return rows[0][0] if rows else None
+
+    def insert(self, table: str, **columns: object) -> int:
+        """Add a row, and return its id."""
+        sql = f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})"
+        self.rows(sql, list(columns.values()))
+        row: int = self.value("SELECT last_insert_rowid()")
+        return row
+
+    def copy_to(self, path: Path) -> None:
+        """Write a whole and consistent copy."""
+        with self._errors(), closing(sqlite3.connect(path)) as copy:
+            self._connection().backup(copy)
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -114,19 +77,6 @@ class Database:
             # A commit then survives the death of the process without waiting for the disk.
             connection.execute("PRAGMA synchronous = NORMAL")
         return connection
-
-    def _check_or_create(self) -> None:
-        connection = self._connection()
-        if not self.value("SELECT count(*) FROM sqlite_master"):
-            marks = f"PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {VERSION};"
-            connection.executescript(f"PRAGMA journal_mode = WAL; BEGIN; {_TABLES} {marks} COMMIT;")
-        if self.value("PRAGMA application_id") != _APPLICATION_ID:
-            raise InputError(f"{self.path}: a database of some other program; choose another --out")
-        if (version := self.value("PRAGMA user_version")) > VERSION:
-            raise InputError(
-                f"{self.path}: has format version {version}, and this calibd reads up to {VERSION}; "
-                "upgrade calibd"
-            )
 
     @contextmanager
     def _errors(self) -> Iterator[None]:

@@ -10,7 +10,7 @@ from calibd.calibration.measurements import Measurements, Stage
 from calibd.records import Ints
 from calibd.store.database import Database
 
-_PROBE_TYPE = "<c16"
+_PROBE_TYPE, _TIME_TYPE = "<c16", "<f8"
 _CODE_COLUMNS = ("attenuator_codes", "phase_codes")
 _BLOCKS_A_FETCH = 256
 
@@ -29,11 +29,18 @@ class ReadingLog:
 
     def add(self, block: Measurements) -> None:
         """Commit readings that share their stage and their position."""
-        codes = _pack(block.states.attenuator_codes), _pack(block.states.phase_codes)
-        probe = block.readings.astype(_PROBE_TYPE).tobytes()
-        self._database.rows(
-            "INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-            (self._run, self.count, len(block), str(block.stages[0]), block.times_s[-1], *codes, probe),
+        self._database.insert(
+            "readings",
+            run=self._run,
+            first=self.count,
+            count=len(block),
+            stage=str(block.stages[0]),
+            position=int(block.positions[0]),
+            unix_time_s=block.times_s[-1],
+            times=block.times_s.astype(_TIME_TYPE).tobytes(),
+            attenuator_codes=_pack(block.states.attenuator_codes),
+            phase_codes=_pack(block.states.phase_codes),
+            probe=block.readings.astype(_PROBE_TYPE).tobytes(),
         )
         self.count += len(block)
 
@@ -63,13 +70,13 @@ class ReadingLog:
         count = row["count"]
         states = States(*(_unpack(row[name], count, self._elements) for name in _CODE_COLUMNS))
         probe = np.frombuffer(row["probe"], _PROBE_TYPE).reshape(count, -1)
-        return Measurements.of(
-            states, probe.real if self._power_only else probe, row["stage"], row["unix_time_s"]
-        )
+        readings = probe.real if self._power_only else probe
+        times_s = np.frombuffer(row["times"], _TIME_TYPE) if row["times"] else row["unix_time_s"]
+        return Measurements.of(states, readings, row["stage"], times_s, row["position"])
 
 
 def _pack(codes: Ints) -> bytes:
-    """One byte for the width of a code, then the rows; only one row if all are the same."""
+    """Encode codes as one byte for their width, then the rows; only one row if all are the same."""
     if (codes[-1] == codes[0]).all() and (codes == codes[0]).all():
         codes = codes[:1]
     width = np.min_scalar_type(int(codes.max())).itemsize

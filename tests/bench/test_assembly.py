@@ -86,7 +86,7 @@ def test_two_tables_cannot_drive_the_same_channel_of_one_instrument():
 
 
 def test_a_misspelt_driver_gets_a_suggestion():
-    with pytest.raises(InputError, match='Did you mean "nanovna"'):
+    with pytest.raises(InputError, match="did you mean nanovna"):
         find_driver("probe", "NanoVNA2")
 
 

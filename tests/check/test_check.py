@@ -5,10 +5,10 @@ import socket
 import numpy as np
 import pytest
 
+from calibd.bench.owner import owning_instruments
 from calibd.check.findings import check_bench
 from calibd.check.steps import Clock
 from calibd.cli.main import main
-from calibd.locks import owning_instruments
 from tests.config.benches import bench_text, setup_of
 
 BOTH_PROBES = pytest.mark.parametrize("power_only", [False, True])

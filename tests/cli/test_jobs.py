@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from calibd.cli.main import main
-from calibd.cli.results import conclude
+from calibd.cli.results import show_result
 from calibd.locks import BusyError
 from tests.support.hardware import quick_bench
 
@@ -18,7 +18,9 @@ from tests.support.hardware import quick_bench
 def calibd(tmp_path, monkeypatch, capsys):
     """Runs a command in an empty folder that has a small bench.toml. Reports are left undrawn."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("calibd.report.page.render_report", lambda view: f"{view.state}: {view.reason}")
+    monkeypatch.setattr(
+        "calibd.report.page.render_report", lambda run: f"{run.summary.state}: {run.summary.reason}"
+    )
     Path("bench.toml").write_text(quick_bench(dead_elements=[3]))
 
     def run(command, status=0):
@@ -109,16 +111,16 @@ def test_further_signals_skip_the_report_and_lose_no_warning(calibd, hardware, m
         said_before_the_report.append(capsys.readouterr().err)
         signal.raise_signal(number)
 
-    def conclude_after_a_signal(*arguments):
+    def show_after_a_signal(*arguments):
         signal.raise_signal(number)
-        conclude(*arguments)
+        show_result(*arguments)
 
     def jam_the_switch():
         monkeypatch.setattr(hardware.probe, "set_rf", lambda on: None)
         signal.raise_signal(number)
 
     monkeypatch.setattr("calibd.report.page.render_report", draw)
-    monkeypatch.setattr("calibd.cli.run.conclude", conclude_after_a_signal)
+    monkeypatch.setattr("calibd.cli.run.show_result", show_after_a_signal)
     hardware.at_reading(20, jam_the_switch)
     printed = calibd("run bench.toml --json", 1)
     result = json.loads(printed.out)
@@ -161,5 +163,5 @@ def test_safe_points_to_the_daemon_if_the_bench_is_in_use(calibd, monkeypatch):
     def in_use(_):
         raise BusyError("the bench is in use")
 
-    monkeypatch.setattr("calibd.lab.owning_bench", in_use)
+    monkeypatch.setattr("calibd.lab.BenchOwner", in_use)
     assert "calibd safe --connect" in calibd("safe bench.toml", 1).err

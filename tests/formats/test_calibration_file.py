@@ -16,7 +16,7 @@ from tests.config.benches import calibrated, refusal
 def test_a_calibration_comes_back_exactly(tmp_path):
     calibrations = calibrated()[1]
     calibration_file.save(calibrations, tmp_path / "new" / "a.json")
-    loaded = calibration_file.load(tmp_path / "new" / "a.json")
+    loaded = calibration_file.load(tmp_path / "new" / "a.json").calibrations
     assert calibration_file.dumps(loaded) == calibration_file.dumps(calibrations)
     assert_array_equal(loaded[1].waves(), calibrations[1].waves())
 
@@ -24,7 +24,7 @@ def test_a_calibration_comes_back_exactly(tmp_path):
 def test_a_file_of_version_1_opens_whole():
     """The sample is frozen: users have such files. If this fails, raise the version and keep reading them."""
     sample = Path(__file__).with_name("calibration-v1.json")
-    (calibration,) = calibration_file.load(sample)
+    (calibration,) = calibration_file.load(sample).calibrations
     (stored,) = json.loads(sample.read_text(encoding="utf-8"))["calibrations"]
     assert calibration.model_dump(mode="json", exclude_unset=True) == stored
     assert calibration.dead_elements == [3]
@@ -50,7 +50,7 @@ def test_a_failed_save_keeps_the_old_file_and_leaves_nothing_behind(tmp_path, mo
         ('{"format": "calibd-calibration", "vers', "cut short"),
         ("[" * 100_000, "not a calibration file"),
         ('{"run": 1}', "not a calibration file"),
-        ('{"format": "calibd-calibration", "version": 2}', "version 2, and this calibd reads up to 1"),
+        ('{"format": "calibd-calibration", "version": 3}', "version 3, and this calibd reads up to 2"),
         ('{"format": "calibd-calibration", "version": 1, "calibrations": []}', "holds no calibration"),
     ],
     ids=range(5),

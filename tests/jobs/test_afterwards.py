@@ -78,8 +78,8 @@ def test_a_reference_restores_the_array_with_no_field_model(hardware, lab, first
     config.write_text(hardware.text.replace(geometry, '"reference", file = "good.json"'))
     setup = load_setup(config)
     reference = lab.reference(setup)
-    assert write_reference(setup, reference.calibrations) == tmp_path / "good.json"
-    assert write_reference(setup, first.calibrations) is None
+    assert write_reference(setup, reference) == tmp_path / "good.json"
+    assert write_reference(setup, first) is None
     hardware.array.drift(2, 90)
     restored = lab.calibrate(config)
     assert restored.summary.probe_path["model"] == "reference"
@@ -104,5 +104,5 @@ def test_reanalysis_takes_another_beam_and_leaves_the_bench_alone(hardware, lab,
     calibration = again.calibrations[0]
     assert calibration.beam.weights.imag.any()
     assert hardware.array.true_error(calibration.state, calibration.beam.weights) < 0.1
-    with pytest.raises(InputError, match="number of elements"):
+    with pytest.raises(InputError, match="8 elements, not 9"):
         lab.reanalyse(1, parse_setup(hardware.text.replace("elements = 8", "elements = 9")))

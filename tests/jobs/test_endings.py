@@ -9,7 +9,6 @@ import pytest
 from calibd.config.setup import Setup
 from calibd.errors import InputError, InstrumentError
 from calibd.jobs.foreground import RunError
-from calibd.locks import BusyError, owning_instruments
 from calibd.store.database import Database
 from calibd.store.store import Store
 from tests.support.hardware import READINGS, Hardware
@@ -171,12 +170,3 @@ def test_rf_comes_on_only_once_the_first_state_is_set(hardware, lab, monkeypatch
     at_switching_on, at_first_reading = seen[:2]
     assert at_first_reading.phase_codes.any()
     assert at_switching_on.model_dump_json() == at_first_reading.model_dump_json()
-
-
-@pytest.mark.parametrize("job", ["calibrate", "make_safe"])
-def test_a_bench_that_another_program_owns_is_left_alone(hardware, lab, tmp_path, monkeypatch, job):
-    monkeypatch.setenv("PROGRAMDATA", str(tmp_path))
-    hardware.bench.truth = None  # only real benches are locked
-    with owning_instruments(hardware.bench.addresses), pytest.raises(BusyError, match="in use"):
-        getattr(lab, job)(hardware.setup)
-    assert (hardware.triggers, hardware.probe.read_rf()) == (0, True)

@@ -61,7 +61,7 @@ def test_recorded_readings_serve_a_calibd_that_would_choose_other_states(hardwar
 def test_another_configuration_must_describe_the_same_parts(hardware, lab):
     cut_short(hardware, lab, 20)
     other = parse_setup(hardware.text.replace('[{ driver = "sim" }]', '[{ driver = "sim", min_db = 3 }]', 1))
-    with pytest.raises(InputError, match="parts or limits"):
+    with pytest.raises(InputError, match="min_db is now 3"):
         lab.resume(1, other)
 
 

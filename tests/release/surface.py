@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+from enum import Enum
 from importlib.metadata import entry_points
 
 import typer.main
@@ -67,6 +68,8 @@ def fields(annotation, place):
                 yield from fields(field.annotation, f"{place}.{field.alias or name}")
         elif getattr(kind, "__origin__", None) in (tuple, list):
             yield from fields(kind.__args__[0], place)
+        elif isinstance(kind, type) and issubclass(kind, Enum):
+            yield from (f"{place} = {choice.value!r}" for choice in kind)
         elif "Literal" in str(getattr(kind, "__origin__", "")):
             yield from (f"{place} = {choice!r}" for choice in kind.__args__)
 

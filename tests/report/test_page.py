@@ -10,14 +10,15 @@ from calibd.calibration.procedures.calibrate import calibrate
 from calibd.calibration.procedures.procedure import drive
 from calibd.calibration.results import Outcome, Progress
 from calibd.calibration.settings import CalibrationSettings
+from calibd.jobs.truth import ask_truth
 from calibd.report import charts
 from calibd.report.beam import BeamChange
 from calibd.report.code_table import code_rows
 from calibd.report.page import render_report
-from calibd.report.truth import ask_truth
-from calibd.report.view import RunView
 from calibd.report.wording import percent, verdict
 from calibd.status.findings import Diagnosis, Tracking
+from calibd.status.summary import RunInfo, Summary
+from calibd.store.records import Run
 from calibd_sim import SimulatedArray, SimulatorSettings
 from calibd_sim.thesis_study.array import taylor_weights
 
@@ -41,10 +42,23 @@ class Page(HTMLParser):
         self.text += data
 
 
+def run_of(state, outcome, reason="", unconfirmed=(), **fields):
+    info = RunInfo(
+        run=7,
+        kind="calibrate",
+        state=state,
+        readings=12,
+        created="",
+        reason=reason,
+        unconfirmed=dict(unconfirmed),
+    )
+    return Run(Summary.of_run(info, outcome), outcome, **fields)
+
+
 def view_of(array, problem=None, readings=256):
     settings = CalibrationSettings(max_readings=readings)
     outcome = drive(calibrate(problem or array.problem(WEIGHTS), settings), array.read)
-    return RunView("7", "calibrate", "done", array.readings_taken, outcome, truth=ask_truth(array, outcome))
+    return run_of("done", outcome, truth=ask_truth(array, outcome))
 
 
 @pytest.fixture(scope="module")
@@ -116,8 +130,8 @@ def test_the_intervals_hold_95_percent():
 
 def test_a_run_with_no_calibration_is_reported_with_its_text_as_text():
     diagnoses = (Diagnosis(code=MARKUP, severity="error", message=f"said {MARKUP}"),)
-    texts = {"reason": MARKUP, "configuration": MARKUP, "instruments": {MARKUP: MARKUP}}
-    page = Page(RunView("7", "calibrate", "failed", 12, Outcome(diagnoses=diagnoses), **texts))
+    texts = {"unconfirmed": {"probe": MARKUP}, "configuration": MARKUP, "instruments": {MARKUP: MARKUP}}
+    page = Page(run_of("failed", Outcome(diagnoses=diagnoses), **texts))
     assert page.ids == ["diagnoses", "bench"]
     assert "script" not in page.tags
     assert page.text.count(MARKUP) == 6
@@ -125,18 +139,18 @@ def test_a_run_with_no_calibration_is_reported_with_its_text_as_text():
 
 
 def test_the_verdict_is_good_only_if_nothing_says_otherwise(view):
-    def tone(state="done", severity="note", reason=""):
+    def tone(state="done", severity="note", unconfirmed=()):
         diagnoses = (Diagnosis(code="a", severity=severity, message="b"),)
         outcome = view.outcome.model_copy(update={"diagnoses": diagnoses})
-        return verdict(replace(view, state=state, outcome=outcome, reason=reason)).tone
+        return verdict(run_of(state, outcome, unconfirmed=unconfirmed)).tone
 
     assert tone() == "good"
-    assert tone(severity="warning") == tone(reason="probe: RF is not confirmed off") == "warning"
+    assert tone(severity="warning") == tone(unconfirmed={"probe": "no reply"}) == "warning"
     assert tone(severity="error") == tone(state="aborted") == "error"
 
 
 def test_threads_render_the_same_page():
     outcome = Outcome(convergence=tuple(Progress(readings=10 * n, error=0.5**n) for n in range(1, 20)))
-    view = RunView("7", "calibrate", "aborted", 200, outcome)
+    view = run_of("aborted", outcome)
     with ThreadPoolExecutor(3) as pool:
         assert set(pool.map(render_report, [view] * 3)) == {render_report(view)}

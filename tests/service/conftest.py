@@ -13,7 +13,7 @@ def serving(hardware, tmp_path, monkeypatch):
     """Starts a daemon on a thread, with reports left undrawn."""
     for module in ("handlers", "worker"):
         monkeypatch.setattr(
-            f"calibd.service.server.{module}.render_apart", lambda view: f"report of run {view.run}"
+            f"calibd.service.server.{module}.render_apart", lambda run: f"report of run {run.id}"
         )
     monkeypatch.setattr("calibd.service.server.daemon._POLL_MS", 5)
     monkeypatch.setattr("calibd.service.server.daemon._SECONDS_BETWEEN_STATUS_EVENTS", 0.05)

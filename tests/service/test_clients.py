@@ -16,11 +16,10 @@ from calibd.cli.live_view import chart
 from calibd.cli.main import main
 from calibd.formats import calibration_file
 from calibd.jobs.control import RunControl
-from calibd.jobs.runner import Update
 from calibd.service.client import Client, NoReplyError
 from calibd.service.protocol import Snapshot
 from calibd.service.server.active import ActiveJob
-from calibd.status.summary import RunInfo
+from calibd.status.summary import RunInfo, Update
 from tests.support.daemons import BareClient, wait_until
 from tests.support.hardware import READINGS
 
@@ -94,7 +93,7 @@ def test_a_remote_session_on_the_command_line(daemon, call, hardware, tmp_path, 
     assert "steer_deg" in calibd("submit --set beam.steer_dg=20", 2)
     assert "calibrate: done" in calibd("submit --set beam.steer_deg=20 --watch")
     calibd("fetch")
-    (fetched,) = calibration_file.load("job-1/calibration.json")
+    (fetched,) = calibration_file.load("job-1/calibration.json").calibrations
     assert hardware.holds(fetched.state)
     assert json.loads(Path("job-1/result.json").read_text())["state"] == "done"
     assert calibd("submit track") == "2\n"

@@ -44,7 +44,7 @@ def test_every_kind_of_job_runs_in_the_order_given(call, hardware):
         "run 1",
     ]
     assert call("result", job=2)["design"]["sidelobe_db"] == pytest.approx(-12.8, abs=0.05)
-    (applied,) = calibration_file.loads(call("calibration", job=6)["text"])
+    (applied,) = calibration_file.loads(call("calibration", job=6)["text"]).calibrations
     assert hardware.holds(applied.state)
     assert call("status")["bench"] == "beam_applied"
     assert call("report", job=1)["text"] == "report of run 1"

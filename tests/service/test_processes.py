@@ -6,13 +6,12 @@ from dataclasses import replace
 
 import pytest
 
-from benchmarks.kills import kill_and_resume
-from calibd.jobs.outputs import report_view
 from calibd.lab import Lab
 from calibd.service.server.report_process import render_apart
 from calibd.store.store import Store
 from tests.support.daemons import DaemonProcess
 from tests.support.hardware import quick_bench
+from tests.support.kills import kill_and_resume
 
 
 def test_kills_lose_nothing(tmp_path):
@@ -44,7 +43,7 @@ def test_sigterm_ends_the_daemon_cleanly(tmp_path):
 def test_a_report_is_drawn_in_another_process(hardware, tmp_path):
     run = Lab(tmp_path, reports=False).calibrate(hardware.setup)
     with Store(tmp_path) as store:
-        view = report_view(store, run.id)
+        view = store.run(run.id)
     page = render_apart(replace(view, configuration="# 90\N{DEGREE SIGN}"))
     assert "90\N{DEGREE SIGN}" in page
     assert page.count("<img") > 1

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from calibd.array.controls import States
 from calibd.calibration.measurements import Measurements
 from calibd.errors import CalibdError, InputError
-from calibd.jobs.job import Job, Options
-from calibd.jobs.outputs import report_view
-from calibd.locks import BusyError, owning_instruments
+from calibd.jobs.job import Job
+from calibd.status.kinds import Kind
 from calibd.status.states import RunState
 from calibd.store.readings import ReadingLog
+from calibd.store.records import Options
 from calibd.store.store import Store
 
 
@@ -34,18 +34,20 @@ def test_readings_come_back_exactly(scratch_store, bits, rows, frequencies, powe
     readings = rng.normal(size=(rows, frequencies)) * (1 if power_only else 1 + 2j)
     log = ReadingLog(scratch_store.database, 1, 5, power_only)
     for stage in ("tables", "recheck", "verify"):
-        log.add(Measurements.of(states, readings, stage, 0.0))
+        log.add(Measurements.of(states, readings, stage, np.arange(rows) / 3, position=bits))
     reopened = ReadingLog(scratch_store.database, 1, 5, power_only)
     blocks = list(reopened.blocks())
     assert (reopened.count, [each.stages[0] for each in blocks]) == (3 * rows, ["tables", "verify"])
     np.testing.assert_array_equal(blocks[1].states.attenuator_codes, states.attenuator_codes)
     np.testing.assert_array_equal(blocks[1].states.phase_codes, states.phase_codes)
     np.testing.assert_array_equal(blocks[1].readings, readings, strict=True)
+    np.testing.assert_array_equal(blocks[1].times_s, np.arange(rows) / 3)
+    assert set(blocks[1].positions) == {bits}
 
 
 def test_a_run_is_interrupted_only_once_its_owner_is_gone(hardware, tmp_path):
     with Store(tmp_path) as store:
-        run = store.add(Job.of("calibrate", hardware.setup, Options()), "array")
+        run = store.add(Job.of(Kind.CALIBRATE, hardware.setup, Options()).record)
         with store.owning(run):
             store.move(run, RunState.RUNNING)
             with Store(tmp_path) as other:
@@ -56,17 +58,8 @@ def test_a_run_is_interrupted_only_once_its_owner_is_gone(hardware, tmp_path):
             later.move(run, RunState.PAUSED)
 
 
-def test_benches_that_share_one_instrument_exclude_each_other(tmp_path, monkeypatch):
-    monkeypatch.setenv("PROGRAMDATA", str(tmp_path))
-    with owning_instruments(["COM3", "com4", "ASRL4::INSTR"]):
-        with pytest.raises(BusyError, match=r"COM4.*process \d+"), owning_instruments(["COM1", "COM4"]):
-            pass
-        with owning_instruments(["COM1"]):
-            pass
-
-
 @pytest.mark.parametrize(
-    ("pragma", "complaint"), [("user_version = 2", "upgrade calibd"), ("application_id = 0", "other program")]
+    ("pragma", "complaint"), [("user_version = 3", "upgrade it"), ("application_id = 0", "other program")]
 )
 def test_a_store_that_is_not_understood_is_refused(tmp_path, pragma, complaint):
     with Store(tmp_path) as store:
@@ -88,13 +81,15 @@ def test_a_store_of_version_1_opens_whole(lab):
     with closing(sqlite3.connect(lab.out / "runs.sqlite")) as connection:
         connection.executescript(Path(__file__).with_name("store-version-1.sql").read_text())
     with Store(lab.out) as store:
-        runs = [(each.kind, each.state, each.readings) for each in store.select()]
+        runs = [(each.kind, each.state, each.readings) for each in store.history()]
         assert runs == [("calibrate", "aborted", 19), ("apply", "done", 0), ("calibrate", "done", 64)]
-        assert store.job(2).basis.calibrations[0].state.phase_codes.tolist() == store.summary(1).phase_codes
-        assert store.job(2).setup.config.beam.steer_deg == 10
-        assert store.truth(1).after.shape == (1, 3)
-        assert "calibd simulator" in report_view(store, 1).instruments["probe"]
-        recorded = store.outcome(1).calibrations[0].array.model.gains
+        assert (
+            store.job(2).basis.calibrations[0].state.phase_codes.tolist() == store.run(1).summary.phase_codes
+        )
+        assert Job.recorded(store.job(2)).setup.config.beam.steer_deg == 10
+        assert store.run(1).truth.after.shape == (1, 3)
+        assert "calibd simulator" in store.run(1).instruments["probe"]
+        recorded = store.run(1).calibrations[0].array.model.gains
     np.testing.assert_allclose(lab.reanalyse(1).calibrations[0].array.model.gains, recorded, rtol=0.05)
 
 
@@ -103,5 +98,5 @@ def test_a_job_is_recorded_whole_or_not_at_all(hardware, tmp_path):
     with Store(tmp_path) as store:
         store.database.rows("DROP TABLE inputs")
         with pytest.raises(CalibdError, match="inputs"):
-            store.add(Job.of("calibrate", hardware.setup, Options()), "array")
-        assert store.select() == []
+            store.add(Job.of(Kind.CALIBRATE, hardware.setup, Options()).record)
+        assert store.history() == []

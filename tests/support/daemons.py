@@ -1,4 +1,4 @@
-"""A daemon as a real process on loopback, and a client on bare pyzmq. The tests use these too."""
+"""A daemon as a real process on loopback, and a client on bare pyzmq. The benchmarks use these too."""
 
 import re
 import subprocess

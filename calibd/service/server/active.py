@@ -3,11 +3,10 @@
 import time
 
 from calibd.jobs.control import RunControl
-from calibd.jobs.runner import Update
 from calibd.service.protocol import JobStatus
 from calibd.status.findings import ConvergenceCurve
 from calibd.status.states import RunState
-from calibd.status.summary import RunInfo
+from calibd.status.summary import RunInfo, Update
 
 _SECONDS_BETWEEN_EVENTS = 0.05
 

@@ -8,10 +8,9 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Self
 
+from calibd.bench.owner import BenchOwner
 from calibd.config.setup import Setup
 from calibd.errors import CalibdError
-from calibd.jobs.job import owning_bench
-from calibd.locks import owning
 from calibd.service.address import Address
 from calibd.service.server.events import Publisher
 from calibd.service.server.handlers import Handlers
@@ -41,26 +40,24 @@ class Daemon:
         keys_file: Path | None = None,
         trace: Callable[[str], None] | None = None,
     ) -> None:
-        bench = setup.bench(trace)
         with ExitStack() as held:
             self._sockets = held.enter_context(closing(Sockets(address, keys_file)))
-            held.enter_context(owning_bench(bench))
+            owner = held.enter_context(BenchOwner(setup.bench(trace)))
             try:
                 store = held.enter_context(Store(out))
             except StoreError:  # a full disk may be what ended the last daemon, in the middle of a job
-                with closing(bench):
-                    bench.make_safe()
+                owner.make_safe()
                 raise
-            held.enter_context(owning(store.folder / "locks" / "queue.lock", f"the queue in {out}"))
+            held.enter_context(store.owning_queue())
             store.mark_interrupted()
             events = Publisher(self._sockets.events)
             self._scheduler = Scheduler(store, events)
-            submissions = Submissions(setup, bench, store, self._scheduler)
+            submissions = Submissions(setup, store, self._scheduler)
             self._handlers = Handlers(store, self._scheduler, submissions, events)
             self._request_loop = held.enter_context(
                 closing(RequestLoop(self._sockets, self._handlers.by_name, self._scheduler.lock))
             )
-            self._worker = Worker(setup, bench, store, self._scheduler)
+            self._worker = Worker(setup, owner, store, self._scheduler)
             self._held = held.pop_all()
         self.address = self._sockets.address
         self.events_address = events.address
@@ -77,7 +74,7 @@ class Daemon:
         self._should_end = True
 
     def serve(self) -> None:
-        """Starts and ends by making the bench safe. A job under way at the end is left as interrupted."""
+        """Answer requests until told to end, in the safe state. A job under way is left as interrupted."""
         scheduler = self._scheduler
         worker = threading.Thread(target=self._worker.work, name="calibd-worker")
         usual_interval_s = sys.getswitchinterval()

@@ -7,7 +7,6 @@ from pydantic import BaseModel
 
 from calibd.formats import calibration_file
 from calibd.jobs.basis import stored_basis
-from calibd.jobs.outputs import report_view
 from calibd.service import protocol
 from calibd.service.protocol import (
     AboutJob,
@@ -81,12 +80,13 @@ class Handlers:
             self._events.publish(status=self.status())
 
     def _encoded_status(self, _: None) -> bytes:
-        """It is asked for far more often than it changes. Any change not compared here raises an event."""
+        """Return the status as JSON, cached: it is asked for far more often than it changes."""
         scheduler = self._scheduler
         with scheduler.lock:
             active = scheduler.active
             progress = active and (active.update, active.control.pause)
             bench = scheduler.bench, scheduler.unconfirmed, scheduler.held
+            # Any change that is not compared here raises an event, and so moves the sequence on.
             facts = self._events.sequence, progress, bench, self._leases.current()
             if facts != self._last_status[0]:
                 self._last_status = facts, self.status().model_dump_json().encode()
@@ -105,20 +105,20 @@ class Handlers:
             return Snapshot(**dict(self.status()), convergence=active.convergence.points if active else [])
 
     def _history(self, params: History) -> Jobs:
-        found = self._store.select("id < coalesce(?, id + 1)", params.before, limit=params.limit)
+        found = self._store.history(params.limit, params.before)
         return Jobs(jobs=[status_of(info) for info in found])
 
     def _result(self, params: AboutJob) -> Summary:
         if not (state := self._scheduler.job(params.job).state).has_ended:
             raise RefusedError(Code.WRONG_STATE, f"job {params.job} is still {state}")
-        return self._store.summary(params.job)
+        return self._store.run(params.job).summary
 
     def _report(self, params: AboutJob) -> Document:
-        return Document(text=render_apart(report_view(self._store, self._scheduler.job(params.job).job)))
+        return Document(text=render_apart(self._store.run(self._scheduler.job(params.job).job)))
 
     def _calibration(self, params: AboutJob) -> Document:
         basis = stored_basis(self._store, self._scheduler.job(params.job).job, None)
-        return Document(text=calibration_file.dumps(basis.calibrations))
+        return Document(text=calibration_file.dumps(basis.calibrations, basis.lineage))
 
     def _safe(self, _: Controlling) -> Status:
         self._scheduler.emergency_stop()

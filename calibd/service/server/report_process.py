@@ -10,16 +10,16 @@ import sys
 from pydantic import TypeAdapter
 
 from calibd.errors import CalibdError
-from calibd.report.view import RunView
+from calibd.store.records import Run
 
-_VIEW = TypeAdapter(RunView)
+_RUN = TypeAdapter(Run)
 _LONGEST_DRAWING_S = 300
 
 
-def render_apart(view: RunView) -> str:
+def render_apart(run: Run) -> str:
     command = [sys.executable, "-P", "-m", "calibd.service.server.report_process"]
     drawn = subprocess.run(
-        command, input=_VIEW.dump_json(view), capture_output=True, timeout=_LONGEST_DRAWING_S, check=False
+        command, input=_RUN.dump_json(run), capture_output=True, timeout=_LONGEST_DRAWING_S, check=False
     )
     if drawn.returncode:
         cause = drawn.stderr.decode(errors="replace").strip().rpartition("\n")[2]
@@ -30,4 +30,4 @@ def render_apart(view: RunView) -> str:
 if __name__ == "__main__":
     from calibd.report.page import render_report
 
-    sys.stdout.buffer.write(render_report(_VIEW.validate_json(sys.stdin.buffer.read())).encode())
+    sys.stdout.buffer.write(render_report(_RUN.validate_json(sys.stdin.buffer.read())).encode())

@@ -47,7 +47,10 @@ class RequestLoop:
         self._pool.shutdown(cancel_futures=True)
 
     def _take_requests(self) -> None:
-        """A busy job that stands aside for a whole burst no longer snatches Python's lock at each frame."""
+        """Answer a burst of requests while holding the scheduler's lock.
+
+        A busy job then waits at its next report of progress, and does not compete for the interpreter.
+        """
         with self._lock:
             for _ in range(_LONGEST_BURST):
                 self._take_request()
@@ -93,7 +96,7 @@ class RequestLoop:
         self._reply(route, reply)
 
     def _reply(self, route: list[bytes], reply: bytes) -> None:
-        """A notification has no reply, but REQ cannot go on without one, so it gets an empty frame."""
+        """Send a reply. A notification has none, but REQ cannot go on without one, and gets an empty one."""
         if reply or len(route) > 1:
             for part in route:
                 self._requests.send(part, zmq.SNDMORE)

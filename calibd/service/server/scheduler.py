@@ -7,12 +7,11 @@ from typing import Literal
 
 from calibd.errors import InputError
 from calibd.jobs.control import RunControl
-from calibd.jobs.ending import Ending
-from calibd.jobs.runner import Update
-from calibd.service.protocol import LONGEST_QUEUE, BenchState, Code, JobStatus, RefusedError
+from calibd.service.protocol import LONGEST_QUEUE, Code, JobStatus, RefusedError
 from calibd.service.server.active import ActiveJob, status_of
 from calibd.service.server.events import Publisher
-from calibd.status.states import NEEDS_NO_BENCH, RunState
+from calibd.status.states import BenchState, RunState
+from calibd.status.summary import Update
 from calibd.store.database import StoreError
 from calibd.store.store import Store
 
@@ -26,10 +25,8 @@ class Scheduler:
         self._events = events
         self.lock = threading.Condition()
         """Guards the attributes below."""
-        waiting = reversed(store.select("served AND state = 'queued'"))
-        self.queue = {info.run: RunControl() for info in waiting}
-        cut_short = store.select("served AND state = 'interrupted'", limit=LONGEST_QUEUE)
-        self.interrupted = [info.run for info in cut_short]
+        self.queue = {run: RunControl() for run in reversed(store.served(RunState.QUEUED))}
+        self.interrupted = store.served(RunState.INTERRUPTED, LONGEST_QUEUE)
         self.active: ActiveJob | None = None
         self.held = _AFTER_EMERGENCY if store.recall("emergency") else _AFTER_RESTART if self.queue else None
         self.bench: BenchState = "making_safe"
@@ -51,7 +48,7 @@ class Scheduler:
             raise RefusedError(Code.TOO_BUSY, f"the queue is full: it holds {LONGEST_QUEUE} jobs")
 
     def enqueue(self, job: int, *, first: bool = False) -> JobStatus:
-        """For a job that the store already has as queued."""
+        """Put a job that the store already has as queued into the queue."""
         with self.lock:
             self.queue = {job: RunControl()} | self.queue if first else self.queue | {job: RunControl()}
             self._end_restart_hold()
@@ -59,7 +56,7 @@ class Scheduler:
 
     def pause(self, job: int) -> JobStatus:
         with self.lock:
-            if self.job(job).kind in NEEDS_NO_BENCH:
+            if not self.job(job).kind.traits.uses_bench:
                 raise RefusedError(Code.WRONG_STATE, f"job {job} takes no readings, so it cannot be paused")
             self._control(job, "paused").pause = True
             return self.job(job)
@@ -78,7 +75,7 @@ class Scheduler:
     def stop(self, job: int) -> JobStatus:
         with self.lock:
             status = self.job(job)
-            if status.kind != "track":
+            if not status.kind.traits.is_endless:
                 raise RefusedError(Code.WRONG_STATE, f"only tracking can be stopped; abort job {job} instead")
             if status.state is not RunState.DONE:
                 self._control(job, "stopped").stop = True
@@ -89,7 +86,7 @@ class Scheduler:
         with self.lock:
             status = self.job(job)
             if job in self.queue or status.state is RunState.INTERRUPTED:
-                self._store.give_up(job, Ending(RunState.ABORTED, reason))
+                self._store.give_up(job, RunState.ABORTED, reason)
                 if self.queue.pop(job, None) is None:
                     self._end_restart_hold()
                 return self._publish(job)
@@ -116,7 +113,7 @@ class Scheduler:
             self._want_safe("the daemon was stopped", RunState.INTERRUPTED)
 
     def next_task(self, timeout_s: float | None) -> ActiveJob | Literal["make safe", "end", "idle"]:
-        """For the worker: waits until there is something to do, or it has been idle for so long."""
+        """Wait until the worker has something to do, or has been idle for `timeout_s`."""
         with self.lock:
             if not self.lock.wait_for(
                 lambda: self._safe_wanted or self._closing or (self.queue and not self.held), timeout_s
@@ -135,10 +132,10 @@ class Scheduler:
             if active is self.active and active.note(update):
                 self._events.publish(job=active.status())
 
-    def note_bench(self, state: BenchState, unconfirmed: Mapping[str, str] | None = None) -> None:
+    def note_bench(self, state: BenchState, unconfirmed: Mapping[str, str]) -> None:
         with self.lock:
-            self.unconfirmed = dict(unconfirmed or {})
-            self.bench = "making_safe" if self._safe_wanted else "unconfirmed" if unconfirmed else state
+            self.unconfirmed = dict(unconfirmed)
+            self.bench = "making_safe" if self._safe_wanted else state
             self.lock.notify_all()
 
     def note_end(self, job: int) -> None:
@@ -167,7 +164,7 @@ class Scheduler:
         self.lock.notify_all()
 
     def _publish(self, job: int) -> JobStatus:
-        """For a job whose state has just changed."""
+        """Tell the subscribers that a job's state has changed."""
         self.interrupted = [each for each in self.interrupted if each != job]
         status = self.job(job)
         self._events.publish(job=status)

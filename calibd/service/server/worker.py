@@ -2,36 +2,38 @@
 
 import logging
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from calibd.bench.bench import Bench
+from calibd.bench.owner import BenchOwner
 from calibd.bench.safe_state import RETRY_SAFE_EVERY_S
 from calibd.config.setup import Setup
-from calibd.errors import CalibdError, describe
-from calibd.formats.atomic import write_atomically
+from calibd.errors import CalibdError
 from calibd.jobs.basis import stored_basis
-from calibd.jobs.ending import Ending
-from calibd.jobs.execution import execute
+from calibd.jobs.execution import execute, record_failure
 from calibd.jobs.job import Job
-from calibd.jobs.outputs import report_path, report_view, write_calibration, write_reference
-from calibd.jobs.runner import Update
+from calibd.jobs.outputs import write_outputs, write_reference
 from calibd.service.server.active import ActiveJob
 from calibd.service.server.report_process import render_apart
 from calibd.service.server.scheduler import Scheduler
-from calibd.status.states import NEEDS_A_BASIS, NEEDS_NO_BENCH, RunState, unsafe_lines
+from calibd.status.kinds import Kind
+from calibd.status.states import RunState, unsafe_lines
+from calibd.status.summary import Update
 from calibd.store.store import Store
 
 _log = logging.getLogger(__name__)
 
 
 class Worker:
-    def __init__(self, setup: Setup, bench: Bench, store: Store, scheduler: Scheduler) -> None:
+    """Takes the scheduler's tasks one by one: a job, or making the bench safe."""
+
+    def __init__(self, setup: Setup, owner: BenchOwner, store: Store, scheduler: Scheduler) -> None:
         self._setup = setup
-        self._bench = bench
+        self._owner = owner
         self._store = store
         self._scheduler = scheduler
-        self._array_key = setup.identity.key
+        owner.on_change = scheduler.note_bench
         # A report takes seconds, and an emergency stop must not wait behind one.
         self._writer = ThreadPoolExecutor(1, "calibd-outputs")
 
@@ -41,30 +43,17 @@ class Worker:
                 if isinstance(task, ActiveJob):
                     self._run(task)
                 elif task == "idle":
-                    self._retry_safe()
+                    _log_changes(self._owner.unconfirmed, self._owner.retry_safe())
                 else:
-                    self._make_safe()
+                    _log_changes({}, self._owner.make_safe())
         except BaseException:
-            self._make_safe()
+            _log_changes({}, self._owner.make_safe())
             raise
         finally:
             self._writer.shutdown(cancel_futures=True)
 
-    def _make_safe(self) -> None:
-        unconfirmed = self._bench.make_safe()
-        self._bench.close()
-        self._scheduler.note_bench("safe", unconfirmed)
-        for line in unsafe_lines(unconfirmed):
-            _log.error("%s", line)
-
     def _longest_wait_s(self) -> float | None:
-        return RETRY_SAFE_EVERY_S if self._scheduler.unconfirmed and self._bench.may_yet_be_safe else None
-
-    def _retry_safe(self) -> None:
-        unconfirmed = self._bench.retry_safe()
-        self._bench.close()
-        _log_changes(self._scheduler.unconfirmed, unconfirmed)
-        self._scheduler.note_bench("safe", unconfirmed)
+        return RETRY_SAFE_EVERY_S if self._owner.unconfirmed and self._owner.bench.may_yet_be_safe else None
 
     def _announce(self, active: ActiveJob, update: Update) -> None:
         if update.warning:
@@ -75,62 +64,45 @@ class Worker:
 
     def _run(self, active: ActiveJob) -> None:
         _log.info("job %d (%s) starts", active.id, active.kind)
+        store, traits = self._store, active.kind.traits
         try:
-            with self._store.owning(active.id):
-                ending = self._execute(active, self._load(active.id))
+            with store.owning(active.id):
+                job = self._load(active.id)
+                store.move(active.id, RunState.RUNNING)
+                active.basis = job.basis.name if job.basis else None
+                owner = self._owner if traits.uses_bench else None
+                with suppress(Exception):  # it has recorded what went wrong
+                    execute(store, active.id, job, owner, active.control, partial(self._announce, active))
         except Exception as error:
-            ending = Ending.of_error(error)
-            self._store.give_up(active.id, ending)
-        self._scheduler.note_end(active.id)
-        _log.info("job %d is %s%s", active.id, ending.state, ending.reason and f": {ending.reason}")
-        for line in unsafe_lines(ending.unconfirmed):
-            _log.error("%s", line)
-        if active.kind != "synthesize":
-            self._writer.submit(self._write_outputs, active)
-
-    def _execute(self, active: ActiveJob, job: Job) -> Ending:
-        scheduler = self._scheduler
-        self._store.move(active.id, RunState.RUNNING)
-        active.basis = job.basis.name if job.basis else None
-        announce = partial(self._announce, active)
-        run = partial(execute, self._store, active.id, job, self._bench, active.control, announce)
-        if job.kind in NEEDS_NO_BENCH:
-            return run()
-        before = scheduler.bench, scheduler.unconfirmed
-        scheduler.note_bench("in_use")
-        ending = run()
-        if not ending.touched_bench:
-            scheduler.note_bench(*before)
-        else:
-            scheduler.note_bench(
-                "beam_applied" if ending.state is RunState.DONE else "safe", ending.unconfirmed
-            )
-        if job.kind == "reference" and ending.outcome and ending.state is RunState.DONE:
+            record_failure(store, active.id, error, active.control, {})
+        info = store.info(active.id)
+        if info.kind is Kind.REFERENCE and info.state is RunState.DONE:  # the next job may need the file
             try:
-                write_reference(job.setup, ending.outcome.calibrations)
+                write_reference(self._setup, store.run(active.id))
             except CalibdError as error:
                 _log.error("%s", error)
-        return ending
+        self._scheduler.note_end(active.id)
+        _log.info("job %d is %s%s", active.id, info.state, info.reason and f": {info.reason}")
+        _log_changes({}, info.unconfirmed)
+        self._writer.submit(self._write_outputs, active.id, traits.has_report and not traits.is_quick)
 
     def _load(self, run: int) -> Job:
-        job = self._store.job(run)
-        if job.kind not in NEEDS_NO_BENCH and self._store.column(run, "array_key") != self._array_key:
+        record, key = self._store.job(run), self._setup.identity.key
+        if record.kind.traits.uses_bench and record.array_key != key:
             raise CalibdError("this job is for another array or other instruments than the daemon now has")
-        if job.setup.text == self._setup.text and not self._store.info(run).readings:
+        if record.configuration == self._setup.text and not self._store.info(run).readings:
             # The daemon's own setup can still read a reference that was captured since the submission.
-            job = replace(Job.of(job.kind, self._setup, job.options), basis=job.basis)
-        if job.kind in NEEDS_A_BASIS and job.basis is None:
-            job = job.starting_from(stored_basis(self._store, job.options.basis_run, self._array_key))
+            job = replace(Job.of(record.kind, self._setup, record.options), basis=record.basis)
+        else:
+            job = Job.recorded(record)
+        if job.kind.traits.needs_basis and job.basis is None:
+            job = job.starting_from(stored_basis(self._store, job.options.basis_run, key))
         return job
 
-    def _write_outputs(self, active: ActiveJob) -> None:
-        try:
-            write_calibration(self._store, active.id)
-            if active.kind != "apply":  # beams can be set much faster than reports can be drawn
-                page = render_apart(report_view(self._store, active.id))
-                write_atomically(report_path(self._store, active.id), page)
-        except Exception as error:
-            _log.error("job %d: %s", active.id, describe(error))
+    def _write_outputs(self, run: int, with_report: bool) -> None:
+        written = write_outputs(self._store, self._store.run(run), render_apart if with_report else None)
+        for problem in written.unwritten:
+            _log.error("job %d: %s", run, problem)
 
 
 def _log_changes(before: dict[str, str], unconfirmed: dict[str, str]) -> None:

@@ -7,7 +7,6 @@ from contextlib import closing
 import pytest
 import tomli_w
 
-from benchmarks.faults import faulty_run
 from calibd.array.units import to_db, weight_error
 from calibd.config.loading import parse_setup
 from calibd.formats.inputs import Inputs
@@ -16,6 +15,7 @@ from calibd_sim.emulators.adar1000 import gain_part
 from calibd_sim.emulators.emulator import Emulator
 from calibd_sim.emulators.faults import FAULTS, FaultyInstrument
 from calibd_sim.emulators.ports import serve
+from tests.support.faulty_runs import faulty_run
 
 # With ideal parts and no learned tables, a wrongly encoded bit cannot be calibrated away.
 IDEAL = {"parts": "ideal", "snr_db": 50}

@@ -4,7 +4,7 @@ from calibd.bench.instruments import KnowsTruth
 from calibd.calibration.procedures.reference import GoodState
 from calibd.calibration.results import Outcome
 from calibd.records import Complexes
-from calibd.report.view import Truth
+from calibd.store.records import Truth
 
 
 def ask_truth(simulator: KnowsTruth | None, outcome: Outcome | None) -> Truth | None:

@@ -1,0 +1,99 @@
+"""What the store keeps of a run: what was asked for, and what came of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import ConfigDict
+
+from calibd.array.controls import State
+from calibd.calibration.lineage import Lineage
+from calibd.calibration.results import Calibration, Outcome
+from calibd.records import Complexes, Record
+from calibd.status.kinds import Kind
+from calibd.status.summary import Summary
+
+
+class Options(Record):
+    """What a job lays over its configuration."""
+
+    beam: dict[str, Any] | None = None
+    calibration: dict[str, Any] | None = None
+    tracking: dict[str, Any] | None = None
+    verify_readings: int | None = None
+    basis_run: int | None = None
+    """For a queued job, whose basis may not exist yet."""
+
+
+class Basis(Record):
+    """What a job starts from. For a reference, neither calibrations nor codes means the nominal codes."""
+
+    model_config = ConfigDict(extra="ignore")  # version 1 kept a `caution`, which the lineage now gives
+
+    name: str
+    calibrations: tuple[Calibration, ...] = ()
+    codes: State | None = None
+    run: int | None = None
+    """The run that it is the result of, unless it came from a file."""
+    lineage: Lineage | None = None
+    """As it stood when the job started."""
+
+
+@dataclass(frozen=True)
+class JobRecord:
+    """All that is needed to start a job again."""
+
+    kind: Kind
+    configuration: str
+    files: Mapping[str, bytes]
+    """What the configuration names, by name."""
+    options: Options
+    seed: int
+    array_key: str
+    basis: Basis | None
+
+
+class Truth(Record):
+    """What a simulated array really did, shape (frequencies, elements): its waves, or its currents
+    where the calibration compensates coupling.
+
+    "Before" is the state that would be right if every channel were perfect.
+    """
+
+    before: Complexes
+    after: Complexes
+
+
+@dataclass(frozen=True)
+class Run:
+    """A recorded run, with its result if it has one."""
+
+    summary: Summary
+    outcome: Outcome | None = None
+    truth: Truth | None = None
+    """What the array really did, if it was simulated."""
+    lineage: Lineage | None = None
+    started: str = ""
+    """When it first opened the bench, or else when it was created: ISO 8601, in UTC."""
+    version: str = ""
+    """Of the calibd that made it."""
+    configuration: str = ""
+    options: Options = field(default_factory=Options)
+    instruments: dict[str, str] = field(default_factory=dict)
+    """Their identities, by name."""
+    stages: dict[str, int] = field(default_factory=dict)
+    """How many readings each stage took."""
+    calibration_file: Path | None = None
+    report: Path | None = None
+    unwritten: tuple[str, ...] = ()
+    """Why either file is missing. The store still holds the result."""
+
+    @property
+    def id(self) -> int:
+        return self.summary.run
+
+    @property
+    def calibrations(self) -> tuple[Calibration, ...]:
+        """The result at each frequency."""
+        return self.outcome.calibrations if self.outcome else ()
