@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from calibd.cli import console
 from calibd.errors import CalibdError, InputError
+from calibd.toolkit.terminal import console
 
 if TYPE_CHECKING:
     from calibd_sim.emulators.bench import EmulatedBench
@@ -41,7 +41,7 @@ def emulate(
 ) -> None:
     """Serve emulated instruments on one simulated array, and write their configuration."""
     from calibd.formats.atomic import write_atomically
-    from calibd.signals import on_signals
+    from calibd.toolkit.terminal import on_signals
     from calibd_sim.emulators.bench import EmulatedBench
 
     named = {
@@ -109,7 +109,7 @@ def _check_replaceable(path: Path) -> None:
 
 
 def _sum_up(bench: "EmulatedBench", config: Path) -> None:
-    from calibd.config.loading import load_spec
+    from calibd.toolkit.configurations import load_spec
 
     instruments = bench.instruments.values()
     exchanges, faults = (

@@ -7,8 +7,8 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from calibd.array.controls import State
-from calibd.config.validation import validated
 from calibd.errors import InputError, Problems
+from calibd.toolkit.configurations import validated
 from calibd_sim.array import SimulatedArray
 from calibd_sim.emulators.catalogue import true_controls, units
 from calibd_sim.emulators.configuration import configuration

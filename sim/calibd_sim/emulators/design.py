@@ -7,10 +7,8 @@ import numpy as np
 
 from calibd.array.geometry import Geometry
 from calibd.array.layouts import LinearLayout, build_geometry
-from calibd.config.loading import load_spec
-from calibd.config.toml_file import parse_toml
-from calibd.config.validation import folded_keys
 from calibd.formats.inputs import Inputs
+from calibd.toolkit.configurations import folded_keys, load_spec, parse_toml
 from calibd_sim.emulators.catalogue import Table
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from calibd.cli import console
+from calibd.toolkit.terminal import console
 from calibd_sim.options import JobsOption
 
 if TYPE_CHECKING:
@@ -31,12 +31,12 @@ def study(
     as_json: console.JsonOption = False,
 ) -> None:
     """Sweep settings on simulated arrays: how many readings, and where to put the probe."""
-    from calibd.config.examples import example_text
     from calibd.formats.atomic import write_atomically
     from calibd.formats.exports import csv_text, heading
     from calibd.formats.inputs import Inputs, read_bytes
     from calibd.formats.text import decode
-    from calibd.report.plotting import png_bytes
+    from calibd.toolkit.configurations import example_text
+    from calibd.toolkit.plots import png_bytes
     from calibd_sim.parallel import run_all
     from calibd_sim.study.plot import as_text, study_figure
     from calibd_sim.study.points import plan_points

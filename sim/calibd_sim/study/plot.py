@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from calibd.records import Floats
-from calibd.report.plotting import legend, log_scale, new_figure, tidy
+from calibd.toolkit.plots import legend, log_scale, new_figure, tidy
 from calibd_sim.study.points import Point
 from calibd_sim.study.sweep import Sweep
 from calibd_sim.study.trials import Summary

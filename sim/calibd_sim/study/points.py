@@ -18,13 +18,17 @@ from calibd.array.units import to_db
 from calibd.calibration.problem import Problem
 from calibd.calibration.procedures.calibrate import calibrate
 from calibd.calibration.settings import CalibrationSettings
-from calibd.config.loading import parse_setup
-from calibd.config.path_settings import GeometryPath, TouchstoneCoupling, TouchstonePath
-from calibd.config.setup import Setup
-from calibd.config.toml_file import parse_toml
-from calibd.config.validation import validated
 from calibd.errors import InputError, Problems
 from calibd.formats.inputs import Inputs
+from calibd.toolkit.configurations import (
+    GeometryPath,
+    Setup,
+    TouchstoneCoupling,
+    TouchstonePath,
+    parse_setup,
+    parse_toml,
+    validated,
+)
 from calibd_sim.array import SimulatedArray
 from calibd_sim.settings import SimulatorSettings
 from calibd_sim.study.sweep import PROBE_AXES, PROBE_POSITION, Sweep, laid_over

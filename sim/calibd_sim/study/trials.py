@@ -9,8 +9,7 @@ import numpy as np
 
 from calibd.calibration.procedures.calibrate import calibrate
 from calibd.calibration.procedures.procedure import drive
-from calibd.jobs.truth import ask_truth
-from calibd.report.beam import BeamChange
+from calibd.toolkit.results import BeamChange, ask_truth
 from calibd_sim.study.points import Point
 
 

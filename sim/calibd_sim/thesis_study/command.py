@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from calibd.cli import console
+from calibd.toolkit.terminal import console
 from calibd_sim.options import JobsOption
 
 # Signal-to-noise ratio in dB, and dither readings.
@@ -25,7 +25,7 @@ def thesis(
     """Repeat the studies of chapter 5 of Bai's thesis, with plots."""
     from calibd.formats.atomic import write_atomically
     from calibd.formats.exports import csv_text
-    from calibd.report.plotting import png_bytes
+    from calibd.toolkit.plots import png_bytes
     from calibd_sim.thesis_study.chapter import Finding, findings, run_chapter
     from calibd_sim.thesis_study.identification import identify
     from calibd_sim.thesis_study.plots import chapter_figures

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from calibd.array.units import to_db
 from calibd.patterns.far_field import cut
 from calibd.records import Complexes
-from calibd.report.plotting import AFTER, BEFORE, DESIRED, legend, new_figure, tidy
+from calibd.toolkit.plots import AFTER, BEFORE, DESIRED, legend, new_figure, tidy
 from calibd_sim.thesis_study.array import ELEMENTS, taylor_weights, thesis_array
 from calibd_sim.thesis_study.chapter import (
     NOISELESS,
