@@ -8,8 +8,8 @@ from .errors import CalibdError, InputError, InstrumentError
 from .jobs.basis import load_calibrations
 from .jobs.foreground import RunError
 from .lab import Lab
+from .patterns.aim import Null, Region
 from .patterns.figures import Figures, measure
-from .patterns.mask import Null, Region
 from .service.client import Client, NoReplyError
 from .service.protocol import RefusedError
 from .status.summary import Summary, Update

@@ -57,7 +57,7 @@ def on_signals(handle: Callable[[str], None]) -> Iterator[None]:
 
 @contextmanager
 def handling(handler: Callable[[int, FrameType | None], None], *, restore: bool = True) -> Iterator[None]:
-    """Without `restore` the signals are ignored afterwards, for a process that has only to exit."""
+    """Install a handler for the block. Without `restore`, signals are ignored afterwards."""
     previous = {number: signal.signal(number, handler) for number in _catchable()}
     try:
         if any(isinstance(each, Interrupter) and each.caught for each in previous.values()):

@@ -11,7 +11,7 @@ from calibd.check.findings import Findings
 from calibd.config.instruments import ROLES
 from calibd.config.loading import TABLES, parse_setup
 from calibd.config.validation import alternatives
-from calibd.jobs.codebook import Codebook
+from calibd.formats.code_exports import Codebook
 from tests.config.benches import calibrated
 
 MODELS = {name: TABLES[name] for name in ("probe_path", "coupling", "calibration", "tracking")}

@@ -111,7 +111,7 @@ class Control(Record):
         return cls(parts=(part,), part_of=np.zeros(elements, int), channel_of=np.arange(elements))
 
     def groups(self) -> list[tuple[Part, Ints]]:
-        """Each type, with the elements that have it."""
+        """List each type of part, with the elements that have it."""
         return [(part, np.flatnonzero(self.part_of == index)) for index, part in enumerate(self.parts)]
 
     def response(self, codes: Ints) -> Complexes:

@@ -23,7 +23,7 @@ def mutual_impedance_ohm(spacing_wavelengths: Floats) -> Complexes:
 
 
 def dipole_coupling(geometry: Geometry) -> Complexes:
-    """For side-by-side half-wave dipoles on 50-ohm sources (Bai 2014, eq. 4.16 and 4.18)."""
+    """Couple side-by-side half-wave dipoles on 50-ohm sources (Bai 2014, eq. 4.16 and 4.18)."""
     spacing = cdist(geometry.positions_wavelengths, geometry.positions_wavelengths)
     others = ~np.eye(geometry.size, dtype=bool)
     loop_ohm = _SELF_IMPEDANCE_OHM + _SOURCE_IMPEDANCE_OHM
@@ -33,5 +33,5 @@ def dipole_coupling(geometry: Geometry) -> Complexes:
 
 
 def network_coupling(scattering: Complexes) -> Complexes:
-    """From the S-matrix of the element ports, on matched sources: current is incident less reflected."""
+    """Turn the elements' S-matrix into coupling: on matched sources, current is incident less reflected."""
     return np.asarray(np.eye(len(scattering)) - scattering)

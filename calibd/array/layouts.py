@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from calibd.array.element import ElementPattern
-from calibd.array.geometry import Geometry
+from calibd.array.geometry import ElementPattern, Geometry
 from calibd.errors import InputError
 from calibd.records import Floats
 from calibd.settings import Settings
@@ -117,7 +116,7 @@ def build_geometry(settings: ArraySettings, positions_from_file: ArrayLike | Non
 
 
 def geometry_at(positions_wavelengths: ArrayLike, element: ElementPattern | None = None) -> Geometry:
-    """From x alone, or rows of x, y or of x, y, z."""
+    """Make a geometry from x alone, or from rows of x, y or of x, y, z."""
     rows = np.asarray(positions_wavelengths, dtype=float)
     rows = rows[:, None] if rows.ndim == 1 else rows
     if rows.ndim != 2 or not 1 <= rows.shape[1] <= 3 or not np.isfinite(rows).all():

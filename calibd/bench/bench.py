@@ -7,12 +7,10 @@ from functools import partial
 import numpy as np
 
 from calibd.array.controls import Controls, State, States
-from calibd.bench.connection import Connection, Fault
+from calibd.bench.connection import OPENINGS_IN_A_RUN, OPENINGS_OTHERWISE, Connection, Fault, RetryPolicy
 from calibd.bench.instruments import HasSeparateSource, Instrument, KnowsTruth, Probe, Source
 from calibd.bench.overlap import Overlap
-from calibd.bench.recovery import OPENINGS_IN_A_RUN, OPENINGS_OTHERWISE, RetryPolicy
-from calibd.bench.rf import RfSwitch
-from calibd.bench.safe_state import SafeState
+from calibd.bench.safe_state import RfSwitch, SafeState
 from calibd.bench.wiring import WiredBank, wait_until_settled
 from calibd.errors import InputError, InstrumentError
 from calibd.records import Complexes, Ints

@@ -104,7 +104,7 @@ class MayBeUnsafe(Protocol):
 
     @property
     def why_never_safe(self) -> str:
-        """Empty if it can confirm it after all."""
+        """Why it cannot confirm the safe state; empty if it can after all."""
 
 
 @runtime_checkable

@@ -14,7 +14,7 @@ _MEMORY_TURNS = 2
 
 
 class Overlap:
-    """Each connection is in one thread at a time, and no thread is still at work when a method returns."""
+    """Runs a job on several connections, each in one thread. None is still at work when a method returns."""
 
     def __init__(self, most_threads: int) -> None:
         self._most_threads = most_threads
@@ -37,7 +37,7 @@ class Overlap:
         return [first, *(future.result() for future in futures)]
 
     def quickest(self, connections: Sequence[Connection], job: Callable[[Connection], None]) -> None:
-        """Together, unless the last jobs were so quick that threads would cost more than they save."""
+        """Run the jobs together, unless the last were so quick that threads cost more than they save."""
         slow: set[Connection] = set()
 
         def timed(connection: Connection) -> None:
@@ -51,7 +51,7 @@ class Overlap:
         self._threaded_turns = _MEMORY_TURNS if len(slow) > 1 else max(0, self._threaded_turns - 1)
 
     def as_before(self, connections: Sequence[Connection], job: Callable[[Connection], None]) -> None:
-        """Together or in turn, as `quickest` last found best."""
+        """Run the jobs together or in turn, as `quickest` last found best."""
         if self._threaded_turns:
             self.together(connections, job)
         else:

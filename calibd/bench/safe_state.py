@@ -1,18 +1,55 @@
-"""Getting to the safe state: RF off first, then full attenuation, both read back."""
+"""The RF switch, and getting to the safe state: RF off first, then full attenuation, both read back."""
 
 import threading
+import time
 from collections.abc import Container, Sequence
 
 from calibd.bench.connection import Connection
-from calibd.bench.instruments import Instrument, MayBeUnsafe
-from calibd.bench.rf import RfSwitch
+from calibd.bench.instruments import Instrument, MayBeUnsafe, Source
+from calibd.bench.wiring import StateLost
+from calibd.errors import InstrumentError
 
 RETRY_SAFE_EVERY_S = 3.0
 _RF_HEAD_START_S = 2.0  # a source that hangs holds up the attenuators no longer than this
 
 
+class RfSwitch:
+    """The RF source as the Bench wants it, and as it is known to be."""
+
+    def __init__(self, source: Source, connection: Connection, settle_s: float) -> None:
+        self.source, self.connection = source, connection
+        self.wanted: bool | None = None
+        """None leaves the source as it is."""
+        self.is_read_back = False
+        self.settled_at = 0.0
+        self._settle_s = settle_s
+        self._confirmed: bool | None = None
+
+    def distrust(self) -> None:
+        self._confirmed = None
+
+    def establish(self) -> None:
+        """Switch the source to what is wanted, unless it is known to be there."""
+        if self.wanted is not None and self.wanted != self._confirmed:
+            self._confirmed = None
+            self.connection.use(self._switch, self.wanted)
+
+    def _switch(self, on: bool) -> None:
+        self.source.set_rf(on)
+        is_on = self.source.read_rf()
+        self.is_read_back = is_on is not None
+        if is_on == (not on):
+            raise InstrumentError(f"RF did not switch {'on' if on else 'off'}")
+        self._confirmed = on
+        self.settled_at = time.monotonic() + self._settle_s if on else 0.0
+
+    def check(self) -> None:
+        if self._confirmed is not None and self.source.read_rf() == (not self._confirmed):
+            raise StateLost(f"RF went {'off' if self._confirmed else 'on'} by itself")
+
+
 class SafeState:
-    """One try at it, which trusts nothing that the instruments have confirmed before."""
+    """One try at the safe state, which trusts nothing that the instruments have confirmed before."""
 
     def __init__(self, rf: RfSwitch, connections: Sequence[Connection]) -> None:
         self._rf, self._rf_was_tried = rf, threading.Event()
@@ -23,7 +60,7 @@ class SafeState:
         rf.distrust()
 
     def leave_out(self, confirmed: Container[Connection]) -> None:
-        """For a further try, which need not disturb the instruments that the last one reached."""
+        """Spare a further try the instruments that the last one reached."""
         self.connections = [each for each in self.connections if each not in confirmed]
         if self._rf.connection in confirmed:
             self._rf_was_tried.set()
@@ -42,7 +79,7 @@ class SafeState:
                 connection.use(bank.check)
 
     def doubts(self) -> dict[str, str]:
-        """What is not confirmed even if every connection has entered without a fault, and why."""
+        """List what is not confirmed even if every connection has entered without a fault, and why."""
         instruments: list[tuple[Connection, Instrument]] = [(self._rf.connection, self._rf.source)]
         instruments += [(connection, bank.driver) for connection, bank in self._attenuators]
         doubts = {

@@ -1,12 +1,44 @@
 """The keys that all instruments have in common. Each driver's `Settings` extends one of these."""
 
+import re
 from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from calibd.array.parts import Channels
-from calibd.bench.elements import parse_channels
 from calibd.settings import Settings
+
+_MOST_ELEMENTS = 65536  # only so that a slip such as "1-3200000000" is refused at once
+_RANGE = re.compile(r"([0-9]{1,12})(?:\s*(?:-|\u2013|\.\.)\s*([0-9]{1,12}))?")
+
+
+def parse_channels(value: object) -> Channels:
+    """Read a list such as "1-4,9-12". Each element gets its own channel, but an inner list shares one."""
+    channels: list[tuple[int, ...]] = []
+    for item in value if isinstance(value, list | tuple) else [value]:
+        if isinstance(item, list | tuple):
+            channels.append(tuple(element for inner in item for element in _expand(inner)))
+        else:
+            channels.extend((element,) for element in _expand(item))
+    if not channels or not all(channels):
+        raise ValueError("must not be empty")
+    return tuple(channels)
+
+
+def _expand(item: object) -> list[int]:
+    elements: list[int] = []
+    for piece in str(item).split(","):
+        match = _RANGE.fullmatch(piece.strip())
+        if match is None:
+            raise ValueError(f'{piece.strip()!r} is not an element or a range; write it like "1-4,9-12"')
+        first, last = int(match[1]), int(match[2] or match[1])
+        if min(first, last) < 1:
+            raise ValueError("elements count from 1")
+        if max(first, last, len(elements)) > _MOST_ELEMENTS:
+            raise ValueError(f"{piece.strip()!r} is past the size of any array")
+        step = 1 if last >= first else -1
+        elements.extend(range(first, last + step, step))
+    return elements
 
 
 class InstrumentSettings(Settings):
@@ -25,7 +57,7 @@ class BankSettings(InstrumentSettings):
     """The wait between a confirmed change and the next reading."""
 
     def channels(self, array_size: int) -> Channels:
-        """For each channel, the indices (from 0) of its elements."""
+        """List the elements of each channel, counted from 0."""
         listed = self.elements or parse_channels(f"1-{array_size}")
         step = self.elements_per_channel
         return tuple(
@@ -52,7 +84,7 @@ class ProbeSettings(InstrumentSettings):
 
 
 class SourcePower(Settings):
-    """For instruments whose source level can be set and read."""
+    """The keys of an instrument whose source level can be set and read."""
 
     power_dbm: float | None = None
     """The source level. Default: as found."""

@@ -35,7 +35,7 @@ class WiredBank:
         self._resend = True
 
     def channel_codes(self, element_codes: Ints) -> Ints:
-        """From shape (states, elements) to (states, channels), refusing what must not be commanded."""
+        """Turn codes by element into codes by channel, refusing what must not be commanded."""
         codes = element_codes.take(self._leaders, axis=1).astype(np.int64, copy=False)
         if self.part.min_loss_db > 0 or codes.min() < 0 or codes.max() >= self.part.count:
             refused = self._leaders[~self.part.allows(codes).all(axis=0)]

@@ -32,7 +32,7 @@ _OVER_SIGNAL = {False: 4.0, True: 12.0}
 
 @dataclass(frozen=True)
 class Verdicts:
-    """For each element. One that is in neither list was confirmed, or has no such control."""
+    """Which elements are at fault. One in neither list was confirmed, or has no such control."""
 
     silent: Bools
     undecided: Bools
@@ -151,7 +151,7 @@ class _Trial:
 
 
 def _farthest(control: Control, codes: Ints) -> Ints:
-    """For each element, the allowed code whose nominal response differs most from that of its own."""
+    """Find each element's allowed code whose nominal response differs most from that of its own."""
     farthest = np.empty(len(codes), int)
     for part, elements in control.groups():
         allowed = listed_codes(part)

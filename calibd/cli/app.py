@@ -14,8 +14,8 @@ from calibd.errors import CalibdError
 
 # In the order that `calibd --help` lists them.
 COMMANDS: dict[str, str] = {
-    "demo": "calibd.cli.demo:demo",
-    "init": "calibd.cli.init:init",
+    "demo": "calibd.cli.first_steps:demo",
+    "init": "calibd.cli.first_steps:init",
     "check": "calibd.cli.check:check",
     "synth": "calibd.cli.synth:synth",
     "run": "calibd.cli.run:run",
@@ -26,7 +26,7 @@ COMMANDS: dict[str, str] = {
     "track": "calibd.cli.from_calibration:track",
     "reference": "calibd.cli.from_calibration:reference",
     "export": "calibd.cli.export:export",
-    "compare": "calibd.cli.compare:compare",
+    "compare": "calibd.cli.history:compare",
     "reanalyse": "calibd.cli.run:reanalyse",
     "serve": "calibd.cli.serve:serve",
     "keygen": "calibd.cli.serve:keygen",

@@ -38,7 +38,7 @@ def start() -> None:
 
 
 def rich_console(*, stderr: bool = True) -> "Console":
-    """For views of one's own, such as a live display."""
+    """Make a console for a view of one's own, such as a live display."""
     from rich.console import Console
 
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False)

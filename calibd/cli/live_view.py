@@ -19,7 +19,7 @@ _SMALLEST_ERROR = 1e-6
 
 
 def follow(client: Client, job: int) -> None:
-    """Returns when the job has ended."""
+    """Show a job's progress until it has ended."""
     if not sys.stderr.isatty():
         with console.progress(f"Job {job}") as advance:
             for status, _ in _progress(client, job):

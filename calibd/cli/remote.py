@@ -159,7 +159,7 @@ def _tables(settings: list[str]) -> dict[str, Any]:
 
 
 def _value(text: str) -> Any:
-    """As in a configuration, except that plain text needs no quotes."""
+    """Read a value as in a configuration, except that plain text needs no quotes."""
     try:
         value = tomllib.loads(f"value = {text}")["value"]
         json.dumps(value, allow_nan=False)

@@ -66,7 +66,7 @@ class InstrumentTables:
         return list(self._claimed)
 
     def states_named(self) -> dict[str, str]:
-        """Each `states` file or folder, with a place that names it."""
+        """List each `states` file or folder, with a place that names it."""
         banks = [each for role in _BANKS for each in self._settings[role].items()]
         return {bank.states: place for place, bank in reversed(banks) if bank and bank.states is not None}
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from calibd.array.layouts import MAX_SPAN_WAVELENGTHS
-from calibd.bench.elements import parse_channels
+from calibd.bench.settings import parse_channels
 from calibd.settings import Settings
 
 

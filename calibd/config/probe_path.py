@@ -91,7 +91,7 @@ def coupling_matrices(
 def probe_paths(
     settings: PathSettings, couplings: Sequence[Complexes] | None, context: LoadContext
 ) -> tuple[ProbePath, ...]:
-    """For each frequency. `couplings` are those of the `[coupling]` table, if there is one."""
+    """Work out the path at each frequency. `couplings` are those of the `[coupling]` table."""
     if isinstance(settings, GeometryPath):
         paths = [
             _from_geometry(settings, couplings, index, context)

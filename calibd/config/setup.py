@@ -18,10 +18,10 @@ from calibd.calibration.problem import DesiredBeam, FrequencyPoint, ProbePath, P
 from calibd.calibration.results import Calibration, identity_of
 from calibd.calibration.settings import CalibrationSettings, TrackingSettings
 from calibd.config.instruments import Instruments
-from calibd.config.overrides import overridden
 from calibd.config.path_settings import CouplingSettings, PathSettings, ReferencePath
 from calibd.config.probe_path import LoadContext, no_path, probe_paths
 from calibd.config.spec import Spec, read_given_weights
+from calibd.config.validation import overridden
 from calibd.errors import InputError, Problems
 from calibd.formats.inputs import Inputs, read_bytes
 from calibd.formats.sheet import LARGEST_TABLE_BYTES

@@ -33,7 +33,7 @@ def read_geometry(array: ArraySettings, inputs: Inputs, frequency_hz: float | No
 
 
 def read_given_weights(beam: BeamSettings, inputs: Inputs, geometry: Geometry | None) -> Complexes | None:
-    """None unless the beam names a file."""
+    """Read the weights of a beam that names a file."""
     if not isinstance(beam, FileBeam):
         return None
     weights = read_weights(inputs.read(beam.file, LARGEST_TABLE_BYTES), beam.file)

@@ -14,6 +14,8 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from calibd.errors import Problems
+from calibd.settings import Settings
+from calibd.synthesis.methods import BeamSettings
 from calibd.wording import quoted, suggestion
 
 _MOST_PROBLEMS_OF_A_TABLE = 20
@@ -170,7 +172,7 @@ def _place_of(error: ErrorDetails, value: Any, place: str) -> str:
 
 
 def _is_tag(step: object, table: dict[Any, Any], error: ErrorDetails) -> bool:
-    """In `method = "file"` with the key `file`, the location has the word twice."""
+    """Tell a union's tag from a key: with `method = "file"`, the location has that word twice."""
     return step in [each for each in table.values() if isinstance(each, str)] and error["loc"][-1] != step
 
 
@@ -197,3 +199,30 @@ def _cause(error: ErrorDetails) -> str:
 def _joined(place: str, key: str) -> str:
     key = key if re.fullmatch(r"\w{1,60}", str(key)) else quoted(key)
     return f"{place}.{key}" if place else key
+
+
+def overridden(
+    name: str, settings: Settings, override: Mapping[str, Any], allow_files: bool, problems: Problems
+) -> Any:
+    """The new settings, or None if there are problems."""
+    override = folded_keys(override, name, problems)
+    if "file" in override and not allow_files:
+        problems.append(f"{name}.file: a request cannot name a file")
+        return None
+    table = settings.model_dump(exclude_unset=True)
+    if name != "beam":
+        return validated(type(settings), _merged(table, override, name, problems), name, problems)
+    if str(override.get("method", table["method"])).lower() != table["method"]:
+        table = {}  # another method's keys mean nothing to this one
+    return validated(BeamSettings, _merged(table, override, name, problems), name, problems)
+
+
+def _merged(
+    table: dict[str, Any], override: dict[str, Any], place: str, problems: Problems
+) -> dict[str, Any]:
+    merged = table | override
+    for key, value in override.items():
+        if isinstance(value, Mapping) and isinstance(table.get(key), dict):
+            inner = f"{place}.{key}"
+            merged[key] = _merged(table[key], folded_keys(value, inner, problems), inner, problems)
+    return {key: value for key, value in merged.items() if value is not None}

@@ -3,6 +3,7 @@
 import io
 import json
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from calibd.errors import InputError
 from calibd.formats.atomic import write_atomically
 from calibd.formats.exports import csv_text, heading
 from calibd.formats.sheet import TABLE_VERSION
-from calibd.jobs.codebook import Codebook
+from calibd.records import Floats, Ints
 
 _CODES = ("attenuator_codes", "attenuation_db", "phase_codes")
 _OF_A_BEAM = ("steer_deg", "steer_azimuth_deg", "expected_error", "common_gain_db", "common_phase_deg")
@@ -23,8 +24,27 @@ _OF_THE_FILE = ("frequency_hz", "probe_path", "dead_elements")
 _Content = dict[str, Any]
 
 
+@dataclass(frozen=True)
+class Codebook:
+    """The codes of many beams. Arrays have a row for each beam; codes have a column for each element."""
+
+    frequency_hz: float
+    probe_path: str
+    """The model that every beam rests on."""
+    dead_elements: Ints
+    steer_deg: Floats
+    steer_azimuth_deg: Floats
+    expected_error: Floats
+    common_gain_db: Floats
+    """Of the whole beam, relative to the calibrated one: the code choice is free in level and phase."""
+    common_phase_deg: Floats
+    attenuator_codes: Ints
+    attenuation_db: Floats
+    phase_codes: Ints
+
+
 def write_codes(path: str | Path, calibration: Calibration) -> None:
-    """The calibrated codes. As CSV, this is a table that `calibd reference` reads."""
+    """Write the calibrated codes. As CSV, this is a table that `calibd reference` reads."""
     content = {
         "frequency_hz": calibration.array.frequency_hz,
         "probe_path": calibration.array.path.model,
@@ -41,7 +61,7 @@ def write_codebook(path: str | Path, codebook: Codebook) -> None:
 
 
 def check_suffix(path: str | Path) -> str:
-    """The suffix chooses the format."""
+    """Return the suffix, which chooses the format, or refuse one that names none."""
     suffix = Path(path).suffix.lower()
     if suffix not in _WRITERS:
         raise InputError(f"{path}: the name must end in one of {', '.join(_WRITERS)}")

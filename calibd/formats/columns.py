@@ -40,13 +40,13 @@ def column_name(title: str) -> str:
 
 
 def unit_of(column: str) -> str:
-    """Of a name that `column_name` gave; empty if it has none."""
+    """Return the unit in a name that `column_name` gave; empty if it has none."""
     last = column.rpartition("_")[2]
     return last if last in _UNITS else ""
 
 
 def with_units(titles: list[str], cells: list[str]) -> list[str] | None:
-    """If the cells are a row of units, the titles with those added."""
+    """Add the cells to the titles, if they are a row of units."""
     units = ["_".join(_words(cell)) for cell in cells]
     if len(units) != len(titles) or not set(units) <= {"", *_UNITS}:
         return None

@@ -21,7 +21,7 @@ class Inputs:
     """Reads each file once, so everything that uses it sees what the record holds."""
 
     def __init__(self, folder: str | Path | None = None) -> None:
-        """Relative names start at `folder`. With no folder, the disk is never read."""
+        """Take relative names from `folder`. With no folder, the disk is never read."""
         self.folder = None if folder is None else Path(folder).absolute()
         self.files: dict[str, bytes] = {}
         """All that was read, by the name that the configuration gave it."""
@@ -94,7 +94,7 @@ def read_bytes(path: Path, name: str | None = None, limit_bytes: int = LARGEST_F
 
 
 def suffix_of(name: str) -> str:
-    """In lower case, with its dot."""
+    """Return a name's suffix in lower case, with its dot."""
     return PurePosixPath(name).suffix.lower()
 
 

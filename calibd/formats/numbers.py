@@ -16,7 +16,7 @@ def is_plain_number(cell: str) -> bool:
 
 
 def parse_number(cell: str, unit: str = "") -> float:
-    """With a decimal point or comma, and perhaps its unit. Raises a ValueError that gives the cause."""
+    """Read a number with a decimal point or comma, and perhaps its unit. A ValueError gives the cause."""
     text = unicodedata.normalize("NFKC", cell).lower().replace("°", "deg").removeprefix("'")
     text = text.removesuffix(unit).rstrip()
     if _PLAIN_NUMBER.fullmatch(text):

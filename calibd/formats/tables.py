@@ -26,7 +26,7 @@ _SETTING_SLACK_DB = 0.01
 
 
 def read_weights(data: bytes, name: str) -> Complexes:
-    """From the columns re and im, or magnitude or gain_db with a phase."""
+    """Read weights from the columns re and im, or from magnitude or gain_db with a phase."""
     weights = complex_values(_by_element(read_sheet(data, name, VALUE_COLUMNS, "element,re,im")))
     if not weights.any():
         raise InputError(f"{name}: every weight is zero")
@@ -57,7 +57,7 @@ def read_positions(data: bytes, name: str, frequency_hz: float | None = None) ->
 
 
 def read_codes(data: bytes, name: str, controls: Controls) -> State:
-    """From phase_code, and attenuator_code or attenuation_db. A control that is absent needs no column."""
+    """Read phase_code, and attenuator_code or attenuation_db. An absent control needs no column."""
     sheet = _by_element(read_sheet(data, name, _CODE_COLUMNS, "element,attenuation_db,phase_code"))
     if len(sheet.rows) != controls.size:
         raise InputError(f"{name}: has {len(sheet.rows)} rows, but the array has {controls.size} elements")

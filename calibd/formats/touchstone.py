@@ -41,7 +41,7 @@ class Network(Sweep):
         return Sweep(self.name, self.frequencies_hz, block).at(frequency_hz)
 
     def transmission(self, to_port: int, from_ports: Sequence[int], frequency_hz: float) -> Complexes:
-        """From each of several ports to one. A path that was not measured is refused."""
+        """Return the paths from several ports to one. A path that was not measured is refused."""
         path = self.between([to_port], from_ports, frequency_hz)[0]
         if silent := [port for port, value in zip(from_ports, path, strict=True) if value == 0]:
             backwards = self.between(silent, [to_port], frequency_hz).all()
@@ -140,7 +140,7 @@ def _port_count(lines: list[tuple[int, str]], name: str) -> int:
 
 
 def _check_rows(lines: list[tuple[int, str]], ports: int, name: str) -> None:
-    """Every frequency must have all its numbers, and be higher than the one before."""
+    """Check that every frequency has all its numbers, and is higher than the one before."""
     triangular = _keyword(lines, "[matrix format]") in ("lower", "upper")
     if triangular and ports == 2:  # scikit-rf would transpose the triangle, and then mirror the empty half
         lines.append((0, "[two-port data order] 12_21"))

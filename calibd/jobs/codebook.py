@@ -1,7 +1,6 @@
 """The codes of many beams, from one calibration and no new readings."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,11 +13,11 @@ from calibd.calibration.results import Calibration
 from calibd.calibration.settings import CalibrationSettings
 from calibd.config.setup import Setup
 from calibd.errors import InputError
+from calibd.formats.code_exports import Codebook
 from calibd.patterns.aim import Template
 from calibd.patterns.directions import direction
 from calibd.patterns.far_field import steering_weights
 from calibd.patterns.figures import aim_of
-from calibd.records import Floats, Ints
 from calibd.synthesis.design import Design
 
 MOST_BEAMS = 10_000
@@ -28,25 +27,6 @@ _DESIGN_ANEW = "With --config the beam is designed anew for each direction."
 Warn = Callable[[str], None]
 Direction = tuple[float, float]
 """`steer_deg` and `steer_azimuth_deg`."""
-
-
-@dataclass(frozen=True)
-class Codebook:
-    """Arrays have a row for each beam; codes have a column for each element."""
-
-    frequency_hz: float
-    probe_path: str
-    """The model that every beam rests on."""
-    dead_elements: Ints
-    steer_deg: Floats
-    steer_azimuth_deg: Floats
-    expected_error: Floats
-    common_gain_db: Floats
-    """Of the whole beam, relative to the calibrated one: the code choice is free in level and phase."""
-    common_phase_deg: Floats
-    attenuator_codes: Ints
-    attenuation_db: Floats
-    phase_codes: Ints
 
 
 def steering_codebook(

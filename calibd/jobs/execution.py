@@ -7,9 +7,8 @@ from calibd.calibration.measurements import Measurements
 from calibd.calibration.procedures.identification import reanalyse
 from calibd.errors import InputError, InstrumentError, describe
 from calibd.jobs.control import CancelledError, RunControl
-from calibd.jobs.designer import Designer
 from calibd.jobs.job import Job
-from calibd.jobs.procedures import procedure_for
+from calibd.jobs.procedures import Designer, procedure_for
 from calibd.jobs.runner import Runner
 from calibd.jobs.truth import ask_truth
 from calibd.status.kinds import Kind

@@ -1,9 +1,10 @@
 """Drives any procedure on a bench: replay, read, record, announce, and obey pause, stop and abort."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -16,14 +17,36 @@ from calibd.calibration.procedures.procedure import Batch, Procedure, advance
 from calibd.calibration.results import Outcome
 from calibd.errors import CalibdError
 from calibd.jobs.control import LOOK_EVERY_S, RunControl
-from calibd.jobs.replay import Replay
 from calibd.status.states import RunState
 from calibd.status.summary import Announce, Update
+from calibd.store.readings import ReadingLog
 from calibd.store.store import Store
 
 # Each is read twice. With the block that a crash can lose, a resume costs at most 48 readings.
 _RECHECKED_STATES = 16
 _WATCH_BEAM_EVERY_S = 1.0
+
+
+class Replay:
+    """Serves each batch from the recorded readings of its stage, whichever states those are of.
+
+    So a run can be finished by a version of calibd that would have chosen other states.
+    """
+
+    def __init__(self, log: ReadingLog) -> None:
+        self._log = log
+        self._unused: dict[Stage, Iterator[Measurements]] = {}
+
+    def take(self, batch: Batch) -> list[Measurements]:
+        """Return recorded readings that have not been used yet, up to as many as the batch asks for."""
+        unused = self._unused.setdefault(batch.stage, self._log.blocks(batch.stage))
+        taken, wanted = [], len(batch.states)
+        while wanted and (block := next(unused, None)):
+            if len(block) > wanted:
+                self._unused[batch.stage] = chain([block.take(slice(wanted, None))], unused)
+            taken.append(block.take(slice(wanted)))
+            wanted -= len(taken[-1])
+        return taken
 
 
 class Runner:

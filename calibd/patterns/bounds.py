@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibd.errors import InputError
-from calibd.patterns.aim import Aim
+from calibd.patterns.aim import Aim, Null, Region
 from calibd.patterns.directions import BROADSIDE, Cone, Zone, direction
-from calibd.patterns.mask import Null, Region
 from calibd.patterns.sky import Cut, Sky
 from calibd.records import Floats
 

@@ -11,7 +11,7 @@ _MOST_TERMS = 2e8
 
 
 def directivity_dbi(geometry: Geometry, weights: Complexes, towards: Floats) -> float | None:
-    """None if the array is too large to integrate, or its weights cancel beyond the precision of the sum."""
+    """Return the directivity, or None if the array is too large or its weights cancel to rounding error."""
     mean = _mean_isotropic(geometry, weights) if geometry.element is None else _integrated(geometry, weights)
     if mean is None or mean <= 1e-14 * np.vdot(weights, weights).real:
         return None

@@ -39,7 +39,7 @@ def field(geometry: Geometry, weights: Complexes, directions: Floats) -> Complex
 
 
 def _field_of_grid(geometry: Geometry, weights: Complexes, directions: Floats) -> Complexes | None:
-    """With an exponential for each column and row, not each element. None unless they form a grid."""
+    """Sum a grid's field with one exponential for each column and row. None for other layouts."""
     xs, column_of = np.unique(geometry.positions_wavelengths[:, 0], return_inverse=True)
     lines, row_of = np.unique(geometry.positions_wavelengths[:, 1:], axis=0, return_inverse=True)
     if len(xs) + len(lines) > geometry.size / 2 or len(xs) * len(lines) > 4 * geometry.size:

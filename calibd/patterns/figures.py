@@ -12,9 +12,8 @@ from calibd.patterns.bounds import beam_zone, bounds_of, null_zone, region_zone,
 from calibd.patterns.directions import Zone, angles_deg
 from calibd.patterns.directivity import directivity_dbi
 from calibd.patterns.far_field import steering_matrix, steering_weights
-from calibd.patterns.lobes import Lobes
+from calibd.patterns.lobes import Lobes, reach
 from calibd.patterns.sky import Cut, SkyTooLargeError, sky_of
-from calibd.patterns.widths import reach
 from calibd.records import Bools, Complexes, Floats, Record
 
 DEEPEST_SIDELOBE_DB = -120.0
@@ -28,7 +27,7 @@ _MOST_VIEW_ENTRIES = 4e6
 
 
 class Figures(Record):
-    """Levels are relative to the main beam's peak. A figure is None where the pattern has no such thing."""
+    """A pattern's figures, with levels relative to its peak. One that it does not have is None."""
 
     peak_deg: float
     peak_azimuth_deg: float

@@ -1,7 +1,9 @@
-"""The lobes of one pattern: where their peaks are, and which of them is the main beam."""
+"""The lobes of one pattern: where their peaks are, which of them is the main beam, and how wide it is."""
 
 import itertools
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from calibd.records import Bools, Complexes, Floats, Ints
 
 HALF_POWER = np.sqrt(0.5)
 _EXACT_PEAKS = 64  # how many of the highest peaks are evaluated rather than interpolated
+_ZOOM = 33
 
 
 class Lobes:
@@ -81,7 +84,7 @@ class Lobes:
 
     @cached_property
     def _summits(self) -> Ints:
-        """For each cell, where climbing from it ends."""
+        """Find where climbing from each cell ends."""
         summits = self._uphill
         while not np.array_equal(further := summits[summits], summits):
             summits = further
@@ -119,7 +122,7 @@ class Lobes:
 
 
 def _uphill(values: Floats) -> Ints:
-    """For each cell, the flat index of its highest neighbour, or its own if none is higher."""
+    """Find the flat index of each cell's highest neighbour, or its own if none is higher."""
     padded = np.pad(values, 1, constant_values=-1)
     best, step = values.copy(), np.zeros(values.shape, int)
     for offsets in itertools.product((-1, 0, 1), repeat=values.ndim):
@@ -127,3 +130,44 @@ def _uphill(values: Floats) -> Ints:
         step[padded[window] > best] = offsets[-1] + (offsets[0] * values.shape[1] if values.ndim == 2 else 0)
         np.maximum(best, padded[window], out=best)
     return np.arange(values.size) + step.ravel()
+
+
+class Reach(NamedTuple):
+    """Angles from the peak; None if the pattern never falls to half power."""
+
+    half_power_deg: float | None
+    first_null_deg: float | None
+
+
+def reach(lobes: Lobes, peak: Floats, heading: Floats, shaped: Sequence[Zone] = ()) -> Reach:
+    """The first null is the first minimum past the half-power point. Dips in `shaped` zones do not count."""
+
+    def along(angles_rad: Floats) -> Floats:
+        return lobes.at(great_circle(peak, heading, angles_rad))
+
+    step = 1 / (32 * max(lobes.sky.geometry.span_wavelengths, 4.0))
+    threshold = HALF_POWER * float(lobes.at(peak))
+    for count in (128 * 4**power for power in range(8)):  # most lobes end within the first stretch
+        angles = step * np.arange(min(count, int(np.pi / step) + 3))
+        values = along(angles)
+        low = values < threshold
+        for zone in shaped:
+            low &= ~zone.holds(great_circle(peak, heading, angles))
+        fallen = np.maximum.accumulate(low)
+        turning = np.flatnonzero(fallen[:-1] & (np.diff(values) >= 0))
+        if len(turning) or angles[-1] > np.pi:
+            break
+    if not fallen.any():
+        return Reach(None, None)
+    half_power = _least(
+        lambda near: np.abs(along(near) - threshold), angles[fallen.argmax()] - step / 2, step / 2
+    )
+    first_null = _least(along, angles[turning[0]], step) if len(turning) else np.pi
+    return Reach(float(np.degrees(half_power)), float(np.degrees(first_null)))
+
+
+def _least(function: Callable[[Floats], Floats], centre: float, radius: float) -> float:
+    for _ in range(3):
+        near = centre + radius * np.linspace(-1, 1, _ZOOM)
+        centre, radius = near[function(near).argmin()], 2 * radius / (_ZOOM - 1)
+    return float(centre)

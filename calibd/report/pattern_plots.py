@@ -45,7 +45,7 @@ def draw_patterns(
     aim: Aim | None = None,
     sidelobe_db: float | None = None,
 ) -> None:
-    """Each curve relative to its own peak. The cuts go through the aim, or the first curve's peak.
+    """Draw each curve against its own peak, in cuts through the aim or else the first curve's peak.
 
     The map is of the last curve. Nulls are drawn below the aim's required level, or else `sidelobe_db`.
     """

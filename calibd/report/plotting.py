@@ -46,14 +46,14 @@ def tidy(axes: Axes, x_label: str = "", y_label: str = "", title: str = "") -> N
 
 
 def legend(axes: Axes, in_a_row: bool = False) -> None:
-    """In the emptiest corner; or along the top, since finding that is slow among thousands of marks."""
+    """Add a legend in the emptiest corner, or along the top, which is quicker among thousands of marks."""
     place: dict[str, Any] = {"loc": "upper right", "ncols": 4} if in_a_row else {}
     for text in axes.legend(fontsize=8, framealpha=0.85, edgecolor=_GRID, **place).get_texts():
         text.set_parse_math(False)
 
 
 def log_scale(axes: Axes, which: Literal["x", "y"]) -> None:
-    """With plain numbers: the default labels need the mathematics parser, which threads cannot share."""
+    """Make an axis logarithmic, with plain labels: the usual ones need a parser that threads can't share."""
     axes.set(**{f"{which}scale": "log"})
     axis = axes.xaxis if which == "x" else axes.yaxis
     low, high = axis.get_view_interval()

@@ -33,7 +33,7 @@ class Store:
     """Records runs and finds them again. Threads and processes may share it; each run has one owner."""
 
     def __init__(self, folder: str | Path, *, create: bool = True) -> None:
-        """Without `create`, the store must exist, and it is opened for reading if it cannot be written."""
+        """Open the store. Without `create` it must exist, and is only read if it cannot be written."""
         self.folder = Path(folder).absolute()
         if not create and not self.exists(folder):
             raise InputError(f"{folder}: no runs are stored here; name their folder with --out")

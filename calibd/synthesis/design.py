@@ -11,15 +11,21 @@ from calibd.array.geometry import Geometry
 from calibd.array.units import CONVENTION
 from calibd.errors import InputError
 from calibd.patterns.aim import Aim
+from calibd.patterns.directions import direction, separation_deg
 from calibd.patterns.figures import Figures, measure
-from calibd.patterns.sky import SkyTooLargeError
+from calibd.patterns.sky import SkyTooLargeError, sky_of
 from calibd.records import Bools, Complexes, Ints
-from calibd.synthesis.cautions import MASK_SLACK_DB, coincident_elements, pattern_cautions
 
 Progress = Callable[[int, int, float], None]
 """Told the steps done, their total, and the best level so far in dB. It may raise to abort."""
 
 _SAME_PLACE_WAVELENGTHS = 1e-3
+MASK_SLACK_DB = 0.02
+"""A bound missed by less than this counts as met: it is the precision of the solvers."""
+
+_COINCIDENT_WAVELENGTHS = 1e-3
+_MOST_NAMED = 5
+_SUPER_DIRECTIVE_RATIO = 4.0
 
 
 class Beam(Aim):
@@ -39,7 +45,7 @@ class Task:
     """The contents of the file that the settings name."""
 
     def spread(self, live_weights: Complexes) -> Complexes:
-        """From one weight for each live element to one for each element."""
+        """Turn one weight for each live element into one for each element."""
         weights = np.zeros(len(self.live), complex)
         weights[self.live] = live_weights
         return weights
@@ -83,7 +89,7 @@ class Design:
         return (*coincident_elements(self.geometry), *of_pattern, *self.notes)
 
     def summary(self) -> dict[str, Any]:
-        """As plain JSON values: what `calibd synth --json` prints."""
+        """Return the plain values that `calibd synth --json` prints."""
         return {
             "convention": CONVENTION,
             "positions_wavelengths": self.geometry.positions_wavelengths.tolist(),
@@ -106,3 +112,58 @@ class Design:
                 f"beam: the design moves element {moved.argmax() + 1} by {moved.max():.3g} wavelengths, so "
                 "its weights do not fit this array; keep the positions fixed, or build the array as designed"
             )
+
+
+def coincident_elements(geometry: Geometry) -> list[str]:
+    from scipy.spatial import KDTree  # slow to import
+
+    positions = geometry.positions_wavelengths
+    distances, neighbours = KDTree(positions).query(positions, k=2)
+    close = np.asarray(neighbours)[np.asarray(distances)[:, 1] < _COINCIDENT_WAVELENGTHS]
+    pairs = np.unique(np.sort(close, axis=1), axis=0) + 1
+    if not len(pairs):
+        return []
+    named = ", ".join(f"{first} and {second}" for first, second in pairs[:_MOST_NAMED])
+    more = ", among others" if len(pairs) > _MOST_NAMED else ""
+    return [f"Coincident elements: {named}{more}. Each pair acts as one element; check the positions."]
+
+
+def pattern_cautions(geometry: Geometry, weights: Complexes, aim: Aim, figures: Figures) -> list[str]:
+    cautions = []
+    if figures.mask_miss_db is not None and figures.mask_miss_db > MASK_SLACK_DB:
+        cautions.append(f"The pattern misses {figures.worst_bound} by {figures.mask_miss_db:.2f} dB.")
+    if figures.grating_lobes_deg:
+        places = "; ".join(
+            f"{angle:.1f} degrees" + (f" at azimuth {azimuth:.1f}" if abs(azimuth) >= 0.05 else "")
+            for angle, azimuth in figures.grating_lobes_deg
+        )
+        cautions.append(f"Grating lobes at {places}: the elements are too far apart for this steering.")
+    elif (figures.sidelobe_db or 0) > 0.1:
+        cautions.append(f"A sidelobe is {figures.sidelobe_db:.1f} dB above the beam.")
+    if figures.inner_lobe_db is not None and figures.inner_lobe_db > (figures.sidelobe_db or 0) + 1:
+        cautions.append(
+            f"A lobe of {figures.inner_lobe_db:z.1f} dB stands within beamwidth_deg, where it does not count "
+            "as a sidelobe; narrow the beamwidth."
+        )
+    if _is_super_directive(geometry, weights, figures):
+        loss_db = -10 * np.log10(figures.taper_efficiency)
+        cautions.append(
+            f"The weights are super-directive: they mostly cancel, which costs {loss_db:.1f} dB of gain and "
+            "magnifies every error as much. Widen the beam, or use minimax with max_weight_norm."
+        )
+    off_deg = separation_deg(
+        direction(figures.peak_deg, figures.peak_azimuth_deg), sky_of(geometry, aim).target
+    )
+    if not aim.is_shaped and off_deg > (figures.half_power_width_deg or 180) / 4:
+        cautions.append(f"The beam peaks {off_deg:.1f} degrees away from where it was steered.")
+    return cautions
+
+
+def _is_super_directive(geometry: Geometry, weights: Complexes, figures: Figures) -> bool:
+    """Whether the weights cancel in the beam, and their power is not simply radiated elsewhere."""
+    in_phase = np.sqrt(figures.taper_efficiency * geometry.size) * np.linalg.norm(weights)
+    if (np.abs(weights).sum() / in_phase) ** 2 < _SUPER_DIRECTIVE_RATIO:
+        return False
+    # Without super-directivity, directivity is about pi times the array gain at most.
+    gain = figures.taper_efficiency * geometry.size
+    return figures.directivity_dbi is None or bool(10 ** (figures.directivity_dbi / 10) > np.pi * gain)

@@ -1,12 +1,12 @@
 import pytest
 
-from calibd.bench import recovery
+from calibd.bench import connection
 from tests.bench.fakes import FakeRig
 
 
 @pytest.fixture(autouse=True)
 def _short_pauses(monkeypatch):
-    monkeypatch.setattr(recovery, "FIRST_PAUSE_S", 1e-4)
+    monkeypatch.setattr(connection, "FIRST_PAUSE_S", 1e-4)
 
 
 @pytest.fixture

@@ -3,8 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calibd.array.numbering import name_elements
-from calibd.bench.elements import parse_channels
-from calibd.bench.settings import BankSettings
+from calibd.bench.settings import BankSettings, parse_channels
 
 
 @pytest.mark.parametrize(

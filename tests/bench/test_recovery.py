@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from calibd.bench.recovery import MOST_FAULTS, OPENINGS_IN_A_RUN, RecoveryStopped
+from calibd.bench.connection import MOST_FAULTS, OPENINGS_IN_A_RUN, RecoveryStopped
 from calibd.errors import InstrumentError
 from tests.bench.fakes import FakeRig, expected, phase_dither, state
 

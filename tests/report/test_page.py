@@ -13,8 +13,7 @@ from calibd.calibration.settings import CalibrationSettings
 from calibd.jobs.truth import ask_truth
 from calibd.report import charts
 from calibd.report.beam import BeamChange
-from calibd.report.code_table import code_rows
-from calibd.report.page import render_report
+from calibd.report.page import code_rows, render_report
 from calibd.report.wording import percent, verdict
 from calibd.status.findings import Diagnosis, Tracking
 from calibd.status.summary import RunInfo, Summary

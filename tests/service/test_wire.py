@@ -11,7 +11,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calibd.errors import CalibdError
-from calibd.service.manual import protocol_page, schema_text
 from calibd.service.protocol import (
     LARGEST_FRAME_BYTES,
     LARGEST_REQUEST_BYTES,
@@ -20,6 +19,7 @@ from calibd.service.protocol import (
     RefusedError,
 )
 from calibd.service.server import rpc
+from docs.write_protocol import protocol_page, schema_text
 from tests.support.daemons import BareClient
 
 STATUS = {"jsonrpc": "2.0", "id": 7, "method": "status"}
@@ -128,6 +128,6 @@ def test_events_move_aside_if_their_port_is_taken(serving):
 
 
 def test_the_protocol_page_and_schema_are_current(project):
-    """To renew them: python -m calibd.service.manual docs"""
+    """To renew them: python docs/write_protocol.py"""
     assert (project / "docs/protocol.md").read_text(encoding="utf-8") == protocol_page()
     assert (project / "docs/protocol.schema.json").read_text(encoding="utf-8") == schema_text()

@@ -12,11 +12,10 @@ from calibd.bench.owner import BenchOwner
 from calibd.config.setup import Setup
 from calibd.errors import CalibdError
 from calibd.service.address import Address
-from calibd.service.server.events import Publisher
 from calibd.service.server.handlers import Handlers
 from calibd.service.server.request_loop import RequestLoop
 from calibd.service.server.scheduler import Scheduler
-from calibd.service.server.sockets import Sockets
+from calibd.service.server.sockets import Publisher, Sockets
 from calibd.service.server.submissions import Submissions
 from calibd.service.server.worker import Worker
 from calibd.store.database import StoreError

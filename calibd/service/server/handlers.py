@@ -20,11 +20,10 @@ from calibd.service.protocol import (
     Status,
 )
 from calibd.service.server import rpc
-from calibd.service.server.active import status_of
-from calibd.service.server.events import Publisher
 from calibd.service.server.lease import Leases
 from calibd.service.server.report_process import render_apart
-from calibd.service.server.scheduler import Scheduler
+from calibd.service.server.scheduler import Scheduler, status_of
+from calibd.service.server.sockets import Publisher
 from calibd.service.server.submissions import Submissions
 from calibd.status.summary import Summary
 from calibd.store.store import Store

@@ -38,7 +38,7 @@ class Message(NamedTuple):
         return any(isinstance(each, dict) and each.get("method") in _SLOW_METHODS for each in self.requests)
 
     def answer(self, handlers: Handlers, may_control: bool) -> bytes:
-        """Empty if the message held only notifications."""
+        """Carry out the requests, and return the reply; empty if all were notifications."""
         if not self.is_batch:
             return _answer(self.requests[0], handlers, may_control)
         return self._join([_answer(each, handlers, may_control) for each in self.requests])
@@ -52,7 +52,7 @@ class Message(NamedTuple):
 
 
 def parse(frame: bytes) -> Message:
-    """Raises RefusedError for what is not JSON or is past a limit."""
+    """Decode a frame, or raise RefusedError for what is not JSON or is past a limit."""
     if len(frame) > LARGEST_REQUEST_BYTES:
         raise RefusedError(Code.INVALID_REQUEST, f"a request may have {LARGEST_REQUEST_BYTES} bytes at most")
     try:
@@ -123,7 +123,7 @@ def _refusal(error: Exception) -> RefusedError:
 
 
 def _id_of(request: Any) -> object:
-    """None unless the request has an id that can be sent back."""
+    """Return the request's id, if it has one that can be sent back."""
     value = request.get("id") if isinstance(request, dict) else None
     return value if type(value) in (int, str) or (type(value) is float and math.isfinite(value)) else None
 

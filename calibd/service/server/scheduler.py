@@ -1,6 +1,7 @@
 """The queue and the job under way. Requests and the worker meet here, and nothing here touches hardware."""
 
 import threading
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Literal
@@ -8,15 +9,59 @@ from typing import Literal
 from calibd.errors import InputError
 from calibd.jobs.control import RunControl
 from calibd.service.protocol import LONGEST_QUEUE, Code, JobStatus, RefusedError
-from calibd.service.server.active import ActiveJob, status_of
-from calibd.service.server.events import Publisher
+from calibd.service.server.sockets import Publisher
+from calibd.status.findings import ConvergenceCurve
 from calibd.status.states import BenchState, RunState
-from calibd.status.summary import Update
+from calibd.status.summary import RunInfo, Update
 from calibd.store.database import StoreError
 from calibd.store.store import Store
 
+_SECONDS_BETWEEN_EVENTS = 0.05
 _AFTER_RESTART = "the daemon has restarted; `resume`, `submit` or `proceed` lets the queue go on"
 _AFTER_EMERGENCY = "emergency stop; `proceed` lets the queue go on"
+
+
+def status_of(info: RunInfo) -> JobStatus:
+    return JobStatus(**dict(info), job=info.run)
+
+
+class ActiveJob:
+    """The job under way, kept in memory so that asking about it never waits for the store."""
+
+    def __init__(self, info: RunInfo, control: RunControl) -> None:
+        self.id = info.run
+        self.kind = info.kind
+        self.basis = info.basis
+        self.control = control
+        self.convergence = ConvergenceCurve()
+        self._at_start = status_of(info)
+        self.update = Update(info.run, readings=info.readings)
+        self._last_event_s = 0.0
+
+    def status(self) -> JobStatus:
+        update = self.update
+        progress = {
+            "state": update.state if self.control.pause else RunState.RUNNING,
+            "basis": self.basis,
+            "stage": update.stage,
+            "readings": update.readings,
+            "planned_readings": update.planned_readings,
+            "expected_error": update.error,
+            "note": update.note,
+            "unconfirmed": update.unconfirmed,
+        }
+        return self._at_start.model_copy(update=progress)
+
+    def note(self, update: Update) -> bool:
+        """Take in the runner's news. Returns whether an event is due."""
+        before, self.update = self.update, update
+        if update.error is not None and update.error != before.error:
+            self.convergence.add(update.readings, update.error)
+        now_s = time.monotonic()
+        due = update.state != before.state or now_s - self._last_event_s >= _SECONDS_BETWEEN_EVENTS
+        if due:
+            self._last_event_s = now_s
+        return due
 
 
 class Scheduler:

@@ -1,22 +1,66 @@
-"""The daemon's two listening sockets."""
+"""The daemon's two listening sockets: who may connect to them, and the events that one of them sends."""
 
+import logging
+import secrets
+import threading
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import zmq
+from zmq.utils import z85
 
 from calibd.errors import CalibdError, InputError
 from calibd.service.address import LAST_PORT, Address
+from calibd.service.keys import DaemonKeys
 from calibd.service.protocol import (
     EVENTS_KEPT_FOR_A_SUBSCRIBER,
     LARGEST_FRAME_BYTES,
     REPLIES_KEPT_FOR_A_CLIENT,
+    Event,
+    JobStatus,
+    Status,
 )
-from calibd.service.server.authenticator import Authenticator
 
+_log = logging.getLogger(__name__)
 _REQUESTS_READ_AHEAD = 16
 _LARGEST_SUBSCRIPTION_BYTES = 1024
+
+
+class Authenticator:
+    """Says who may connect and who may control, when libzmq asks about a new peer (ZAP, RFC 27)."""
+
+    def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", keys_file: Path) -> None:
+        self._keys_file = keys_file
+        self.keys = DaemonKeys.load(keys_file)
+        self._roles: dict[str, str] = {}
+        self._complaint = ""
+        self.reload()
+        self.socket = context.socket(zmq.REP)
+        self.socket.bind("inproc://zeromq.zap.01")
+
+    def reload(self) -> None:
+        """Take up keys that were added or revoked. A file that cannot be read changes nothing."""
+        try:
+            clients = DaemonKeys.load(self._keys_file).clients
+        except InputError as error:
+            if str(error) != self._complaint:
+                _log.warning("keeping the last list of clients: %s", error)
+            self._complaint = str(error)
+        else:
+            self._roles = {client.public: client.role for client in clients.values()}
+
+    def answer(self) -> None:
+        """Admit or turn away the peer that is waiting."""
+        version, request_id, _, _, _, mechanism, *credentials = self.socket.recv_multipart()
+        key = z85.encode(credentials[0]) if mechanism == b"CURVE" else b""
+        self.reload()
+        verdict = [b"200", b"OK", key] if key.decode() in self._roles else [b"400", b"unknown key", b""]
+        self.socket.send_multipart([version, request_id, *verdict, b""])
+
+    def role(self, frame: zmq.Frame) -> str | None:
+        """Return the role of the client that sent this frame, or None if its key has since been revoked."""
+        return self._roles.get(str(frame.get("User-Id")))
 
 
 def check_exposure(address: Address, keys_file: Path | None) -> None:
@@ -28,7 +72,7 @@ def check_exposure(address: Address, keys_file: Path | None) -> None:
 
 
 class Sockets:
-    """With a key file, both sockets need CURVE and a key on its list."""
+    """The sockets for requests and events. With a key file, both need CURVE and a key on its list."""
 
     def __init__(self, address: Address, keys_file: Path | None) -> None:
         check_exposure(address, keys_file)
@@ -69,3 +113,20 @@ class Sockets:
             self.events.bind(str(replace(address, port=0)))
         except zmq.ZMQError as error:
             raise CalibdError(f"cannot listen on {address}: {zmq.strerror(error.errno or 0)}") from error
+
+
+class Publisher:
+    """Sends numbered events from any thread. It never waits: a subscriber that falls behind loses events."""
+
+    def __init__(self, socket: "zmq.Socket[bytes]") -> None:
+        self._socket = socket
+        self._lock = threading.Lock()
+        self.address = bytes(socket.getsockopt(zmq.LAST_ENDPOINT)).decode()
+        self.session = secrets.token_hex(8)
+        self.sequence = 0
+
+    def publish(self, *, job: JobStatus | None = None, status: Status | None = None) -> None:
+        with self._lock:
+            self.sequence += 1
+            event = Event(session=self.session, sequence=self.sequence, job=job, status=status)
+            self._socket.send(event.model_dump_json().encode(), zmq.NOBLOCK)

@@ -14,9 +14,8 @@ from calibd.jobs.basis import stored_basis
 from calibd.jobs.execution import execute, record_failure
 from calibd.jobs.job import Job
 from calibd.jobs.outputs import write_outputs, write_reference
-from calibd.service.server.active import ActiveJob
 from calibd.service.server.report_process import render_apart
-from calibd.service.server.scheduler import Scheduler
+from calibd.service.server.scheduler import ActiveJob, Scheduler
 from calibd.status.kinds import Kind
 from calibd.status.states import RunState, unsafe_lines
 from calibd.status.summary import Update

@@ -72,7 +72,7 @@ def solve(program: Program, on_step: Callable[[], None] = lambda: None) -> tuple
 def solutions_of(
     equal_rows: Complexes, equal_values: Floats, real: bool = False
 ) -> tuple[Complexes, Complexes]:
-    """Every x with Re(equal_rows @ x) = equal_values is `start + free @ y` for a real y.
+    """Write every x with Re(equal_rows @ x) = equal_values as `start + free @ y`, for a real y.
 
     The parts are orthogonal, so norm(x)^2 = norm(start)^2 + norm(y)^2.
     """

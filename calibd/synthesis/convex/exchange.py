@@ -24,7 +24,7 @@ _NOWHERE = np.empty((0, 3))
 
 @dataclass(frozen=True)
 class Limit:
-    """In a zone the field's magnitude is at most, or at least, `slope * t + floor`."""
+    """A bound on a zone: the field's magnitude is at most, or at least, `slope * t + floor`."""
 
     zone: Zone
     slope: float = 0.0

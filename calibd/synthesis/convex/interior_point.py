@@ -48,7 +48,7 @@ class _Iterate(NamedTuple):
 
 
 class Cones:
-    """Each cone has one row, except that the last takes all the rows left over."""
+    """A cone programme. Each cone has one row, except that the last takes all the rows left over."""
 
     def __init__(self, rows: Complexes, offsets: Complexes, slopes: Floats, floors: Floats) -> None:
         self.columns = np.ascontiguousarray(rows.T, np.result_type(rows, offsets))
@@ -81,7 +81,7 @@ class Cones:
         return best if least_error < _ACCEPTABLE_GAP else None
 
     def _start(self) -> _Iterate:
-        """From a damped least-squares fit, inside the cones, with every product of slack and dual alike."""
+        """Start from a damped least-squares fit, inside the cones, with all slack-dual products alike."""
         leading = self.slopes >= self.slopes.max() / 2
         fitted = np.multiply(self.columns, self._spread(leading), out=self._scaled)
         gram = _gram(fitted)
@@ -173,18 +173,18 @@ class Cones:
         return np.concatenate([(self.columns @ point.tail.conj()).real, [self.slopes @ point.head]])
 
     def _inner(self, first: Complexes, second: Complexes) -> Floats:
-        """Each cone's inner product of two tails."""
+        """Return each cone's inner product of two tails."""
         return self._by_cone((first.conj() * second).real)
 
     def _by_cone(self, terms: Floats) -> Floats:
-        """From one value a row to their sum in each cone, in place."""
+        """Sum one value a row over each cone, in place."""
         if self.owner is None:
             return terms
         terms[..., self.count - 1] = terms[..., self.count - 1 :].sum(axis=-1)
         return terms[..., : self.count]
 
     def _spread(self, values: Floats) -> Floats:
-        """From one value a cone to one a row."""
+        """Repeat each cone's value for each of its rows."""
         return values if self.owner is None else values[self.owner]
 
     def _scale(self, factors: Floats, point: _Point) -> _Point:

@@ -33,7 +33,7 @@ def lp(task: Task, beam: LpBeam) -> Design:
 
 
 def _simplex(program: Program, on_step: Callable[[], None]) -> tuple[Complexes, float]:
-    """Each disc of a real pattern is two inequalities (eq. 2.24 and 2.25)."""
+    """Solve as a linear programme: each disc of a real pattern is two inequalities (eq. 2.24 and 2.25)."""
     from scipy.optimize import linprog  # slow to import
 
     on_step()

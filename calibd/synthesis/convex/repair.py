@@ -7,9 +7,8 @@ import numpy as np
 from calibd.errors import InputError
 from calibd.patterns.aim import Aim
 from calibd.patterns.far_field import steering_weights
-from calibd.patterns.lobes import Lobes
+from calibd.patterns.lobes import Lobes, reach
 from calibd.patterns.sky import sky_of
-from calibd.patterns.widths import reach
 from calibd.synthesis.convex.optimum import optimum
 from calibd.synthesis.design import Design, Task
 

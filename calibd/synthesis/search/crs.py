@@ -11,12 +11,11 @@ from calibd.patterns.directions import Cone
 from calibd.patterns.sky import Cut, Sky, sky_of
 from calibd.records import Floats
 from calibd.synthesis.design import Design, Task
-from calibd.synthesis.search.budget import Evaluations, SearchBeam
+from calibd.synthesis.search.budget import Budget, Evaluations, SearchBeam
 from calibd.synthesis.search.crs_unknowns import Unknowns
 from calibd.synthesis.search.descent import Ratios, descend
-from calibd.synthesis.search.goal import Goal, penalised_db
-from calibd.synthesis.search.random_search import pool_size, search_unit_cube
-from calibd.synthesis.search.width_limits import note_widths
+from calibd.synthesis.search.goal import Goal, note_widths, penalised_db
+from calibd.synthesis.search.swarm import Cost
 
 _MOST_UNKNOWNS = 200
 _EVALUATIONS_AN_UNKNOWN = 400
@@ -24,6 +23,8 @@ _MET_DB = -0.05
 _AGREEMENT_DB = 0.01
 _NULL_WEIGHT = 10  # a field of 1 % where the first null should be counts as a bound missed by 10 %
 _NULL_SLACK = 1e-4
+_TRIALS_A_BATCH = 32
+_SETTLED_SPREAD = 1e-4
 
 
 class CrsBeam(SearchBeam, Template):
@@ -105,3 +106,40 @@ def _ratios(unknowns: Unknowns, sky: Sky, beam: CrsBeam, per_lobe: float) -> tup
         return lowered, np.hstack([kept, 1 + _NULL_WEIGHT * short])
 
     return ratios, -np.inf if goal.lowers_sidelobes else _MET_DB
+
+
+def pool_size(dimensions: int) -> int:
+    return 10 * (dimensions + 1)
+
+
+def search_unit_cube(cost: Cost, pool: Floats, budget: Budget, evaluations: int) -> Floats:
+    """The cheapest point found, from a pool of points given as rows.
+
+    It ends when the costs in the pool agree, or when `evaluations` are spent.
+    """
+    stop_at = budget.spent + min(evaluations, budget.left)
+    costs = cost(pool)
+    budget.spend(len(pool), costs.min())
+    while budget.spent + 2 * _TRIALS_A_BATCH <= stop_at and np.ptp(costs) > _SETTLED_SPREAD:
+        trials = _trials(pool, int(costs.argmin()), budget.random)
+        points, costs = np.vstack([pool, trials]), np.concatenate([costs, cost(trials)])
+        survivors = np.argsort(costs, kind="stable")[: len(pool)]
+        pool, costs = points[survivors], costs[survivors]
+        budget.spend(len(trials), costs[0])
+    return np.array(pool[costs.argmin()])
+
+
+def _trials(pool: Floats, best: int, random: np.random.Generator) -> Floats:
+    """Reflections through random simplexes that hold the best point, and a mutation of each."""
+    size, dimensions = pool.shape
+    chosen = random.random((_TRIALS_A_BATCH, size)).argsort(axis=1)[:, :dimensions]
+    centres = (pool[best] + pool[chosen[:, 1:]].sum(axis=1)) / dimensions
+    reflected = 2 * centres - pool[chosen[:, 0]]
+    # Reflection alone crawls near the optimum. Kaelo and Ali's mutation about the best point does not.
+    mutated = pool[best] + random.random(reflected.shape) * (pool[best] - reflected)
+    return _bounce(np.vstack([reflected, mutated]))
+
+
+def _bounce(points: Floats) -> Floats:
+    """Mirror what left the unit cube back into it (Merad's eq. 7), so that optima on a face are found."""
+    return np.asarray(1 - np.abs(1 - points % 2))

@@ -82,7 +82,7 @@ class Unknowns:
         return np.asarray(self._of(points, "amplitudes", 1.0)[:, self._pair] * turns)
 
     def _distances(self, points: Floats) -> Floats:
-        """From the centre (Merad, eq. 2)."""
+        """Return the elements' distances from the centre (Merad, eq. 2)."""
         least, most = self._spacing_wavelengths
         gaps = least + (most - least) * self._of(points, "positions", 0.0)
         gaps[:, 0] *= 0 if self._geometry.size % 2 else 0.5
@@ -90,7 +90,7 @@ class Unknowns:
 
 
 def _pairs(geometry: Geometry) -> tuple[Ints, Ints]:
-    """Each element's pair, and its side of the centre: -1, 0 or 1."""
+    """Return each element's pair, and its side of the centre: -1, 0 or 1."""
     if (basis := mirror_basis(geometry)) is None:
         return np.arange(geometry.size), np.ones(geometry.size, int)
     return basis.real.argmax(axis=1), np.sign(basis.imag.sum(axis=1)).astype(int)

@@ -13,9 +13,9 @@ from calibd.records import Floats
 from calibd.synthesis.design import Design, Task
 from calibd.synthesis.search.budget import Budget, SearchBeam
 from calibd.synthesis.search.flank import Flank
+from calibd.synthesis.search.goal import note_widths
 from calibd.synthesis.search.narrow_beam import NarrowBeam
 from calibd.synthesis.search.swarm import Cost, fly
-from calibd.synthesis.search.width_limits import note_widths
 
 _SAMPLES_PER_LOBE = 16
 _PARTICLES = 40
@@ -82,7 +82,7 @@ def _round(problem: NarrowBeam, size: int, top: int, budget: Budget) -> Floats:
 
 
 def _step_down(cost: Cost, candidates: Floats, top: int, budget: Budget) -> Floats:
-    """From the best candidate, change one or two amplitudes by one step for as long as that helps."""
+    """Change one or two of the best candidate's amplitudes by one step, for as long as that helps."""
     best, best_db = candidates[0], np.inf
     while len(candidates):
         costs_db = cost(candidates)

@@ -39,7 +39,7 @@ class Flank:
 
     @classmethod
     def in_cut(cls, sky: Cut, end_deg: float, beamwidth_deg: float | None, per_lobe: float) -> Self:
-        """From the target to one end of a cut, in degrees."""
+        """Sample the flank from the target to one end of a cut, in degrees."""
         geometry, reach_deg = sky.geometry, abs(end_deg - sky.target_deg)
         lobes = np.radians(reach_deg) * max(geometry.span_wavelengths, 4.0)
         offsets = np.linspace(0, reach_deg, int(lobes * per_lobe) + 3)
@@ -57,7 +57,7 @@ class Flank:
     def of_line(
         cls, line: Geometry, axis: Floats, target: Floats, sidelobes: Zone | None, per_lobe: float
     ) -> Self:
-        """Both sides at once, in sines: with real amplitudes, the factor of a line is the same on each."""
+        """Sample both sides of a line at once, in sines: real amplitudes give the same factor on each."""
         sine = target @ axis
         across = target - sine * axis + [0, 0, _TINY]
 
@@ -83,7 +83,7 @@ class Flank:
         return cls(offsets, rows, element, None if sidelobes is None else element > 0, _flat_ratios(rows))
 
     def grouped(self, groups: Ints) -> Self:
-        """With one amplitude for each group of those that it had."""
+        """Return the same flank with one amplitude for each group of those that it had."""
         rows = np.zeros((groups.max() + 1, len(self.offsets)), self.rows.dtype)
         np.add.at(rows, groups, self.rows)
         return replace(self, rows=rows.real.copy() if np.abs(rows.imag).max() < 1e-6 else rows)

@@ -1,6 +1,6 @@
 """An aim as a cost, for searches that judge many patterns at once on fixed directions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,10 +12,12 @@ from calibd.patterns.bounds import Bound, bounds_of, limits_db, sidelobe_zone
 from calibd.patterns.directions import Zone
 from calibd.patterns.sky import Cut, Sky
 from calibd.records import Complexes, Floats
+from calibd.synthesis.design import Design
 
 _MOST_ENTRIES = 5e6
 _DB_PER_DB_BROKEN = 10  # so steep that no level is worth breaking a bound for
 _TINY = 1e-12
+_SLACK = 1.001
 
 
 def check_size(directions: int, elements: int) -> None:
@@ -71,11 +73,11 @@ class Goal:
 
     @property
     def lowers_sidelobes(self) -> bool:
-        """If not, there is nothing to do but to meet the bounds."""
+        """Whether there are sidelobes to lower, and not only bounds to meet."""
         return bool(len(self.sidelobe_shares))
 
     def ratios(self, fields: Complexes) -> tuple[Floats, Floats]:
-        """For fields of shape (patterns, directions): what to lower, and what to keep at or below 1."""
+        """Return what to lower and what to keep at or below 1, for fields of shape (patterns, directions)."""
         heights = np.abs(fields)
         peaks = heights.max(axis=1, keepdims=True) if len(self.floors) else heights[:, :1].copy()
         heights /= peaks + _TINY
@@ -96,3 +98,20 @@ class Goal:
     def cost_db(self, fields: Complexes) -> Floats:
         """The sidelobe level if there is one to lower, else how far the worst bound is missed."""
         return penalised_db(*self.ratios(fields))
+
+
+def note_widths(
+    design: Design, *, half_power_deg: float | None = None, first_null_deg: float | None = None
+) -> Design:
+    """The design, with a warning for each limit that its measured pattern breaks."""
+    notes = []
+    for name, limit_deg in (("half-power", half_power_deg), ("first-null", first_null_deg)):
+        if limit_deg is None:
+            continue
+        figures = design.figures
+        width_deg = (
+            figures.half_power_width_deg if name == "half-power" else figures.first_null_width_deg
+        ) or 360
+        if width_deg > limit_deg * _SLACK:
+            notes.append(f"The {name} width is {width_deg:.2f} degrees, over the limit of {limit_deg:g}.")
+    return replace(design, notes=(*design.notes, *notes)) if notes else design

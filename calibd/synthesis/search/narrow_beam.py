@@ -22,7 +22,7 @@ class NarrowBeam:
     first_null_deg: float | None
 
     def cost_db(self, amplitudes: Floats) -> Floats:
-        """Of sets of amplitudes given as rows."""
+        """Return the cost of each row of amplitudes."""
         sides = [(flank, flank.factors(amplitudes)) for flank in self.flanks]
         cost_db = np.maximum(*(flank.level_db(factors, flank is self.flanks[0]) for flank, factors in sides))
         for limit_deg, offsets in (

@@ -58,7 +58,7 @@ def _tapers(flank: Flank, borders: Ints, random: np.random.Generator) -> Floats:
 
 
 def _stepped(borders: Ints, random: np.random.Generator) -> Ints:
-    """For each particle, every inner border moved by -1, 0 or 1 cell (He, eq. 3)."""
+    """Move every inner border of each particle by -1, 0 or 1 cell (He, eq. 3)."""
     moves = random.integers(-1, 2, (_PARTICLES, len(borders)))
     # With even odds for all, the best borders themselves would hardly ever be tried again.
     moves *= random.random(moves.shape) < random.random((_PARTICLES, 1))

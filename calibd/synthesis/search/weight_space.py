@@ -38,11 +38,11 @@ class WeightSpace:
         """The distance from the origin at which the power has doubled."""
 
     def fields(self, points: Floats) -> Complexes:
-        """In the goal's directions, for points given as rows."""
+        """Return the fields in the goal's directions, for points given as rows."""
         return np.asarray(self._origin_field + (points @ self._axis_fields).view(complex))
 
     def weights(self, points: Floats) -> Complexes:
-        """Of the live elements, for one point or for rows of them."""
+        """Return the live elements' weights, for one point or for rows of them."""
         return np.asarray(self._origin + points @ self._axes.T)
 
     def nearest(self, weights: Complexes) -> Floats:

@@ -55,7 +55,7 @@ def wide_null(task: Task, beam: WideNullBeam) -> Design:
 
 
 def _chebyshev(task: Task, beam: WideNullBeam, target: Floats) -> Complexes:
-    """For the live elements, with a field of 1 on target."""
+    """Return Chebyshev weights for the live elements, with a field of 1 on target."""
     settings = ChebyshevBeam(
         sidelobe_db=beam.sidelobe_db, steer_deg=beam.steer_deg, steer_azimuth_deg=beam.steer_azimuth_deg
     )

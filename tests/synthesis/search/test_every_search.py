@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from calibd.array.element import ElementPattern
+from calibd.array.geometry import ElementPattern
 from calibd.errors import InputError
 from calibd.synthesis.methods import synthesize
 from calibd.synthesis.search.crs import CrsBeam

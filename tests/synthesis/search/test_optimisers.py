@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calibd.synthesis.search.budget import Budget
+from calibd.synthesis.search.crs import pool_size, search_unit_cube
 from calibd.synthesis.search.descent import descend
-from calibd.synthesis.search.random_search import pool_size, search_unit_cube
 from calibd.synthesis.search.swarm import fly
 
 PLANTED = np.array([0.2, 0.9, 0.5, 0.35])

@@ -1,4 +1,9 @@
-"""`calibd demo`."""
+"""The first two commands of a new user: demo and init."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from calibd.cli import console
 from calibd.cli.console import JsonOption
@@ -40,3 +45,22 @@ def demo(out: OutOption = DEFAULT_OUT, as_json: JsonOption = False) -> None:
 
 def _percent(error: float) -> str:
     return "over 100%" if error > 1 else f"{error:.1%}"
+
+
+def init(
+    example: Annotated[
+        str | None,
+        typer.Argument(metavar="EXAMPLE", help="Which one to start from. Leave it out for a list."),
+    ] = None,
+    to: Annotated[Path, typer.Option(metavar="FILE", help="Where to write it.")] = Path("bench.toml"),
+) -> None:
+    """Write a commented configuration to start from. Never overwrites a file."""
+    from calibd.config.examples import examples, write_example
+
+    if example is None:
+        console.show_table(("Example", "Bench"), examples().items())
+        console.say("\nTo write one as bench.toml: calibd init EXAMPLE")
+        return
+    for path in write_example(example, to):
+        console.show(f"Wrote {path}")
+    console.say(f"Edit it to match your bench, then: calibd check {to}")

@@ -1,7 +1,6 @@
-"""Writes the protocol's page and schema from its models: python -m calibd.service.manual docs"""
+"""Writes the protocol's page and schema from its models: python docs/write_protocol.py"""
 
 import json
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from calibd.service.protocol import METHODS, Code, Event
 _OPENING = f"""# The daemon's protocol, version {protocol.VERSION}
 
 This page and [its JSON Schema](protocol.schema.json) are written from `calibd/service/protocol.py` by
-`python -m calibd.service.manual docs`. To run a daemon, see [the daemon](daemon.md).
+`python docs/write_protocol.py`. To run a daemon, see [the daemon](daemon.md).
 
 Requests are JSON-RPC 2.0, one frame a message, from a REQ or a DEALER socket. Parameters go by name, and
 `params` may be left out. A notification (no `id`) gets an empty frame if it came with REQ's envelope, and
@@ -134,4 +133,4 @@ def _one_line(text: str) -> str:
 
 if __name__ == "__main__":
     for file, text in ("protocol.md", protocol_page()), ("protocol.schema.json", schema_text()):
-        (Path(sys.argv[1]) / file).write_text(text, encoding="utf-8")
+        (Path(__file__).parent / file).write_text(text, encoding="utf-8")
