@@ -14,9 +14,11 @@ class Board:
 
     is_stream = True
 
-    def __init__(self, lines=8):
-        self.words, self.frames, self.pending = [], 0, b""
-        self.context = Context((2e9,), Geometry(positions_wavelengths=np.zeros((8, 3))), lambda name: b"")
+    def __init__(self, lines=8, elements=8):
+        self.words, self.frames, self.pending = [], [], b""
+        self.context = Context(
+            (2e9,), Geometry(positions_wavelengths=np.zeros((elements, 3))), lambda name: b""
+        )
         self._lines = lines
         self.reboot()
 
@@ -32,7 +34,7 @@ class Board:
         return bank
 
     def send(self, data):
-        self.frames += 1
+        self.frames.append(data)
         self.pending += self.firmware.feed(data)
 
     def receive(self, timeout_s):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from calibd.array.controls import Part
 from calibd.bench.wiring import StateLost
 from calibd.errors import InputError, InstrumentError
 from calibd_drivers.bridge.adar1000 import Adar1000Gains, Adar1000Phases
@@ -37,9 +38,9 @@ def register_writes(board):
 def test_attenuator_words_go_in_one_frame(board, driver, keys, bits):
     bank = board.bank(driver, elements="1-2", first_select=3, **keys)
     assert bank.open() == "calibd-spi-bridge 1, 8 select lines"
-    board.frames = 0
+    board.frames.clear()
     set_all(bank, 1, 127)
-    assert (board.words, board.frames) == ([(3, bits[0]), (4, bits[1])], 1)
+    assert (board.words, len(board.frames)) == ([(3, bits[0]), (4, bits[1])], 1)
 
 
 def test_pe44820_gives_the_published_words(board):
@@ -65,7 +66,7 @@ def test_adar1000_banks_start_their_chips_once_and_load_after_each_change(board)
     assert board.levels[0] == 1
     set_all(gains, 0, 0, 0, 0, 0, 127, 128, 255)
     writes = register_writes(board)
-    assert [write for write in writes if write[2:] == (0x000, 0x81)] == [(0, 0, 0, 0x81), (0, 1, 0, 0x81)]
+    assert [write for write in writes if write[2] == 0x000] == [(0, 0, 0, 0x18), (0, 1, 0, 0x18)]
     assert [write[3] for write in writes if write[1:3] == (1, 0x031)] == [0x20, 0x21]
     assert writes[-5:] == [
         (0, 1, 0x10, 0xFF),
@@ -90,6 +91,35 @@ def test_every_adar1000_phase_points_the_right_way_at_full_gain(board):
     assert np.abs(np.angle(vectors / phases.part.response(np.arange(128)), deg=True)).max() < 3.2
     assert np.ptp(20 * np.log10(np.abs(vectors))) < 1
     assert writes[-1] == (0, 0, 0x28, 2)
+
+
+def test_adar1000_gates_get_their_first_biases_before_any_chip_is_set_up(board):
+    pinch_off, enable, operate = [0x29, 0x85], [0x2F, 0x7F], [0x29, 0x39]
+    gains = board.bank(Adar1000Gains, mode="tx", startup=[[0x46, 0x85], pinch_off, enable, operate])
+    gains.open()
+    set_all(gains, *[255] * 8)
+    writes = [write[1:] for write in register_writes(board)]
+    assert writes[:4] == [(0, 0x46, 0x85), (0, *pinch_off), (1, 0x46, 0x85), (1, *pinch_off)]
+    assert writes.index((1, *enable)) < writes.index((1, *operate))
+
+
+def test_a_requested_reset_shares_its_frame_with_the_biases_of_all_chips(board):
+    gains = board.bank(Adar1000Gains, elements="1-4", reset=True, startup=[[0x2E, 0x7F], [0x29, 0x85]])
+    gains.open()
+    set_all(gains, 0, 0, 0, 0)
+    assert any(b" SEND C0:24:81 C0:24:82985*" in each for each in board.frames)
+
+
+def test_the_default_adar1000_part_is_the_one_in_stored_calibrations(board):
+    assert board.bank(Adar1000Gains).part == Part(count=256, step_db=0.125)
+
+
+def test_no_frame_outgrows_a_small_heap():
+    board = Board(elements=64)
+    gains = board.bank(Adar1000Gains)
+    gains.open()
+    set_all(gains, *[0] * 64)
+    assert max(each.count(b" C") for each in board.frames) == 128
 
 
 @pytest.mark.parametrize("reopened", [False, True])

@@ -20,7 +20,7 @@ from calibd_drivers.links.link import Link, OnLink, shown
 from calibd_drivers.links.settings import LinkSettings
 
 _IDENTITY = re.compile(rf"{NAME} (\d+) (\d+) (new|armed)")
-_TRANSFERS_PER_FRAME = 512  # of at most 15 characters each
+_TRANSFERS_PER_FRAME = 128  # the board parses a whole frame before it moves a pin, and its heap is small
 _MOST_OLD_LINES = 32
 
 

@@ -17,18 +17,18 @@ class BridgeBoard(Emulator):
 
     def __init__(self, chips_by_select: Sequence[Sequence[Chip]], awkward: bool = False) -> None:
         super().__init__()
-        self._chips_by_select = chips_by_select
+        self.chips_by_select = chips_by_select
         self._awkward = awkward
         self.power_up()
 
     def power_up(self) -> None:
         self._clock = self._data = self._shifted = self._clocks = 0
-        self._low_since: list[int | None] = [0] * len(self._chips_by_select)
+        self._low_since: list[int | None] = [0] * len(self.chips_by_select)
         selects: list[Callable[[int], None]] = [
-            partial(self._set_select, line) for line in range(len(self._chips_by_select))
+            partial(self._set_select, line) for line in range(len(self.chips_by_select))
         ]
         self._firmware = Bridge(self._set_clock, self._set_data, selects)
-        for chips in self._chips_by_select:
+        for chips in self.chips_by_select:
             for chip in chips:
                 chip.power_up()
 
@@ -51,7 +51,7 @@ class BridgeBoard(Emulator):
         low_since = self._low_since[line]
         if level and low_since is not None:
             self._low_since[line] = None
-            for chip in self._chips_by_select[line]:
+            for chip in self.chips_by_select[line]:
                 chip.select_rose(self._shifted, self._clocks - low_since)
         elif not level and low_since is None:
             self._low_since[line] = self._clocks

@@ -123,7 +123,7 @@ def _adar_bridge(settings: EmulatorSettings, live: LiveArray) -> Unit:
     chips = [adar1000.Adar1000(live, elements, index % 4) for index, elements in enumerate(_groups(live, 4))]
     lines = [chips[first : first + 4] for first in range(0, len(chips), 4)]
     tables: dict[str, Table] = {
-        "attenuators": {"driver": "adar1000"},
+        "attenuators": {"driver": "adar1000", "gain_curve": "typical"},
         "phase_shifters": {"driver": "adar1000", "direction": _direction(settings)},
     }
     return Unit("bridge", BridgeBoard(lines, settings.awkward), tables)

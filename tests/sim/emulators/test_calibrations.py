@@ -49,7 +49,7 @@ def test_drivers(emulated_bench, tmp_path, attenuators, probe, awkward):
 
 @pytest.mark.parametrize("awkward", [False, True], ids=["plain", "awkward"])
 def test_adar1000(emulated_bench, tmp_path, awkward):
-    """Its own table of vectors is up to 3 degrees off, and the awkward gain curve needs a table."""
+    """Its own table of vectors is up to 3 degrees off, and the awkward gain curve needs `states`."""
     bench = emulated_bench(
         attenuators="adar1000", shifters="adar1000", elements=6, awkward=awkward, simulator=IDEAL
     )
