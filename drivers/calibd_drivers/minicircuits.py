@@ -52,6 +52,6 @@ class MiniCircuits(AttenuatorBox):
         return [f":CHAN:{':'.join(channels)}:SETATT:{db}" for db, channels in channels_at.items()]
 
     def _read_all(self) -> list[float]:
-        levels_db = parse_numbers(self.link.query(":ATT?"))
+        levels_db = parse_numbers(self.link.query(":ATT?"), unit="dB")
         self._check_channel_count(len(levels_db))
         return levels_db

@@ -1,18 +1,22 @@
 """NanoVNA, -H and -H4, through the text shell. The V2 and the LiteVNA speak another protocol."""
 
+import re
 from typing import Literal
+
+import numpy as np
 
 from calibd.bench.instruments import Context
 from calibd.errors import InputError, InstrumentError
 from calibd.records import Complexes
-from calibd_drivers.links.link import Link, OnLink
+from calibd_drivers.links.link import Link, OnLink, shown
 from calibd_drivers.replies import parse_numbers, to_readings
 from calibd_drivers.sweeps import AnalyserSettings, Sweep, plan_sweeps, read_sweeps
 
 _PROMPT = "ch> "
-_FREQUENCY_AND_S21 = 5
+_FREQUENCY_S11_AND_S21 = 7  # an enhanced-response calibration corrects S21 with S11, measured or not
 _RANGE_HZ = (600, 2.7e9)  # `scan` does not check it
-_WIDEST_BANDWIDTH_HZ = 4000
+_NAMED_BANDWIDTH = re.compile(r"\((\d+)Hz\)")
+_MOST_SAMPLES = 512
 _MOST_OLD_PROMPTS = 16
 
 
@@ -41,7 +45,7 @@ class NanoVna(OnLink):
         self.link.write("")  # ends any half-typed line
         self.link.read_until(_PROMPT)
         version = self._get_in_step()
-        self._set_bandwidth()
+        self._set_bandwidth(version)
         return f"NanoVNA {version}"
 
     def set_rf(self, on: bool) -> None:
@@ -64,20 +68,29 @@ class NanoVna(OnLink):
                 return output
         raise InstrumentError("does not echo its commands")
 
-    def _set_bandwidth(self) -> None:
+    def _set_bandwidth(self, version: str) -> None:
         """DiSlord's firmware takes a divider and names the result; the original takes hertz."""
-        divider = round(_WIDEST_BANDWIDTH_HZ / self._bandwidth_hz) - 1
-        if "Hz)" in self._run(f"bandwidth {divider}"):
+        reply = self._run("bandwidth 0")
+        if reply == "bandwidth?":
+            raise InstrumentError(
+                f"has firmware {shown(version)}, with no `bandwidth`; 0.8.0 or later is needed"
+            )
+        if not (widest := _NAMED_BANDWIDTH.search(reply)):
+            if complaint := self._run(f"bandwidth {self._bandwidth_hz}"):
+                raise self.link.unexpected(complaint)
             return
-        if complaint := self._run(f"bandwidth {self._bandwidth_hz}"):
-            raise self.link.unexpected(complaint)
+        # The widest bandwidth follows the sample rate, which differs between builds.
+        samples = min(max(round(int(widest[1]) / self._bandwidth_hz), 1), _MOST_SAMPLES)
+        reply, wanted_hz = self._run(f"bandwidth {samples - 1}"), int(widest[1]) // samples
+        if not (named := _NAMED_BANDWIDTH.search(reply)) or abs(int(named[1]) - wanted_hz) > 1:
+            raise self.link.unexpected(reply, f"{wanted_hz} Hz")
 
     def _scan(self, sweep: Sweep) -> Complexes:
-        command = f"scan {sweep.start_hz} {sweep.stop_hz} {sweep.points} {_FREQUENCY_AND_S21}"
-        numbers = parse_numbers(self._run(command, 5 * sweep.points / self._bandwidth_hz), 3 * sweep.points)
-        sweep.check_frequencies(numbers[0], numbers[-3])
-        del numbers[::3]
-        return to_readings(numbers, "re,im")
+        command = f"scan {sweep.start_hz} {sweep.stop_hz} {sweep.points} {_FREQUENCY_S11_AND_S21}"
+        reply = self._run(command, 5 * sweep.points / self._bandwidth_hz)
+        points = np.reshape(parse_numbers(reply, 5 * sweep.points), (sweep.points, 5))
+        sweep.check_frequencies(points[:, 0].tolist())
+        return to_readings(points[:, 3:].ravel().tolist(), "re,im")
 
     def _run(self, command: str, duration_s: float = 0.0) -> str:
         self.link.write(command)

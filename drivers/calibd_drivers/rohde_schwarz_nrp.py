@@ -1,16 +1,14 @@
 """Rohde & Schwarz NRP power sensors."""
 
-import time
-
 from pydantic import Field
 
 from calibd.bench.instruments import Context
-from calibd.errors import InstrumentError
 from calibd_drivers.replies import parse_numbers
 from calibd_drivers.scpi_power import PowerSettings, ScpiPowerProbe
 
-_MEASURING = 16  # in the operation status register
-_POLL_S = 0.001
+_MEASURING, _WAITING_FOR_TRIGGER = 16, 32  # in the operation status register
+_SENSOR = 2  # in the measuring status register
+_ENDED = "STAT:OPER:MEAS:EVEN?"
 
 
 class RohdeSchwarzNrp(ScpiPowerProbe):
@@ -25,6 +23,7 @@ class RohdeSchwarzNrp(ScpiPowerProbe):
     def __init__(self, settings: Settings, context: Context) -> None:
         super().__init__(settings, context)
         self._settings = settings
+        self._latches_the_end = False
 
     def _set_up(self) -> None:
         self._command(
@@ -37,17 +36,23 @@ class RohdeSchwarzNrp(ScpiPowerProbe):
             "SENS:AVER:TCON REP",  # a moving average would mix the array's states
             f"SENS:POW:AVG:APER {self._settings.aperture_s:g}",
         )
+        self._latches_the_end = self._accepts(f"STAT:OPER:MEAS:NTR {_SENSOR}")
+        if self._latches_the_end:
+            self._command("STAT:OPER:MEAS:PTR 0")
 
     def _tune(self, frequency_hz: int) -> None:
         self._command(f"SENS:FREQ {frequency_hz}")
 
     def _measure(self) -> float:
-        allowed_s = self.link.timeout_s + 3 * self._settings.averages * self._settings.aperture_s
-        deadline = time.monotonic() + allowed_s
+        if self._latches_the_end:
+            self._status(_ENDED)  # reading clears it
         self.link.write("INIT:IMM")
-        # Until this bit clears, a fetch gives the previous result.
-        while int(parse_numbers(self.link.query("STAT:OPER:COND?"), 1)[0]) & _MEASURING:
-            if time.monotonic() > deadline:
-                raise InstrumentError(f"is still measuring after {allowed_s:g} s")
-            time.sleep(_POLL_S)
-        return parse_numbers(self._fetch("FETC?").partition(",")[0], 1)[0]
+        # Until the measurement has ended, a fetch gives the previous result.
+        self._wait_while(self._is_measuring, 3 * self._settings.averages * self._settings.aperture_s)
+        return parse_numbers(self._fetch("FETC?").partition(",")[0], 1, self.unit)[0]
+
+    def _is_measuring(self) -> bool:
+        """The latched end is the surer sign: the condition is also clear before the measurement begins."""
+        if self._latches_the_end:
+            return not self._status(_ENDED) & _SENSOR
+        return bool(self._status("STAT:OPER:COND?") & (_MEASURING | _WAITING_FOR_TRIGGER))

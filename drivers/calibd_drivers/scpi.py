@@ -1,12 +1,16 @@
 """What the drivers of SCPI probes have in common."""
 
+import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 
 from calibd.bench.instruments import Context
 from calibd.errors import InstrumentError
 from calibd_drivers.links.link import Link, OnLink, shown
 from calibd_drivers.links.settings import LinkSettings
-from calibd_drivers.replies import is_no_error
+from calibd_drivers.replies import is_no_error, parse_numbers
+
+_POLL_S = 0.001
 
 
 class ScpiProbe(OnLink, ABC):
@@ -37,10 +41,41 @@ class ScpiProbe(OnLink, ABC):
             self.link.write(command)
             self._check_errors(command)
 
+    def _accepts(self, command: str) -> bool:
+        """Send a command that some models or versions lack, and return whether this one has it."""
+        self.link.write(command)
+        if self._queued_error() is None:
+            return True
+        # A garbled reply must not pass for a refusal, so that has to come twice.
+        self.link.write(command)
+        return self._queued_error() is None
+
     def _complete(self, command: str, duration_s: float) -> None:
         """Start an operation and wait for its end."""
         if (reply := self.link.query(f"{command};*OPC?", duration_s)) not in ("1", "+1"):
             raise self.link.unexpected(reply, "1")
+
+    def _wait_while(self, is_busy: Callable[[], bool], duration_s: float) -> None:
+        """Poll for the end of an operation that `*OPC?` does not wait for."""
+        allowed_s = self.link.timeout_s + duration_s
+        deadline = time.monotonic() + allowed_s
+        while is_busy():
+            if time.monotonic() > deadline:
+                raise InstrumentError(f"is still measuring after {allowed_s:g} s")
+            time.sleep(_POLL_S)
+
+    def _status(self, query: str) -> int:
+        """Read one or more status registers, and return the bits that are set in any."""
+        bits = 0
+        for register in parse_numbers(self.link.query(query), query.count("?")):
+            bits |= int(register)
+        return bits
+
+    def _check_status(self, query: str, problems: Mapping[int, str]) -> None:
+        """Raise if a status register has one of the bits that `problems` names by number."""
+        bits = self._status(query)
+        if found := [problem for bit, problem in problems.items() if bits >> bit & 1]:
+            raise InstrumentError("; ".join(found))
 
     def _fetch(self, query: str) -> str:
         """An overload or an ignored trigger may show only in the error queue."""
@@ -49,5 +84,9 @@ class ScpiProbe(OnLink, ABC):
         return reply
 
     def _check_errors(self, command: str) -> None:
-        if not is_no_error(reply := self.link.query("SYST:ERR?")):
-            raise InstrumentError(f"reports the error {shown(reply)} after {shown(command)}")
+        if (error := self._queued_error()) is not None:
+            raise InstrumentError(f"reports the error {shown(error)} after {shown(command)}")
+
+    def _queued_error(self) -> str | None:
+        reply = self.link.query("SYST:ERR?")
+        return None if is_no_error(reply) else reply

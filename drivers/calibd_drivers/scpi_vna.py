@@ -8,7 +8,13 @@ from pydantic import Field
 from calibd.bench.instruments import Context
 from calibd.bench.settings import SourcePower
 from calibd.records import Complexes
-from calibd_drivers.replies import check_source_level, parse_numbers, parse_switch, to_readings
+from calibd_drivers.replies import (
+    check_level_limit,
+    check_level_taken,
+    parse_numbers,
+    parse_switch,
+    to_readings,
+)
 from calibd_drivers.scpi import ScpiProbe
 from calibd_drivers.sweeps import AnalyserSettings, Sweep, plan_sweeps, read_sweeps
 
@@ -41,6 +47,17 @@ class ScpiVna(ScpiProbe):
     def _arm(self, parameter: str) -> None:
         """Select a trace of this parameter, choose text data, and make the channel wait for `trigger`."""
 
+    def _level_header(self) -> str:
+        """Return the header that sets and reads the level of the port that feeds the array."""
+        return "SOUR1:POW"
+
+    def _levels(self) -> dict[str, str]:
+        """Return a query for each level that the RF switch lets out, by the name of its source."""
+        return {"the source": "SOUR1:POW?"}
+
+    def _check_sweep(self) -> None:
+        """Raise if the analyser has flagged the last sweep, where it has such flags."""
+
     def set_rf(self, on: bool) -> None:
         if on:
             self._ensure_set_up()
@@ -61,21 +78,24 @@ class ScpiVna(ScpiProbe):
             "SENS1:AVER:STAT OFF", "SENS1:SWE:TYPE LIN", f"{self.bandwidth} {settings.if_bandwidth_hz:g}"
         )
         if settings.power_dbm is not None:
-            self._command(f"SOUR1:POW {settings.power_dbm:g}")
+            self._command(f"{self._level_header()} {settings.power_dbm:g}")
+            check_level_taken(self.link.query(f"{self._level_header()}?"), settings.power_dbm)
         if settings.max_power_dbm is not None:
-            check_source_level(self.link.query("SOUR1:POW?"), settings)
+            for source, query in self._levels().items():
+                check_level_limit(self.link.query(query), settings, source)
         self._tune(self._sweeps[0])
         self._complete(self.trigger, settings.sweep_allowance_s(self._sweeps[0]))  # the first may be invalid
 
     def _tune(self, sweep: Sweep) -> None:
         span = f"SENS1:FREQ:STAR {sweep.start_hz};:SENS1:FREQ:STOP {sweep.stop_hz}"
         self._command(f"{span};:SENS1:SWE:POIN {sweep.points}")
-        first_hz, last_hz = parse_numbers(self.link.query("SENS1:FREQ:STAR?;:SENS1:FREQ:STOP?"), 2)
-        sweep.check_frequencies(first_hz, last_hz)
+        sweep.check_frequencies(parse_numbers(self.link.query("SENS1:FREQ:STAR?;:SENS1:FREQ:STOP?"), 2, "Hz"))
         self._sweep = sweep
 
     def _measure(self, sweep: Sweep) -> Complexes:
         if sweep is not self._sweep:
             self._tune(sweep)
         self._complete(self.trigger, self._settings.sweep_allowance_s(sweep))
-        return to_readings(parse_numbers(self._fetch(self.fetch), 2 * sweep.points), "re,im")
+        numbers = parse_numbers(self._fetch(self.fetch), 2 * sweep.points, "re")
+        self._check_sweep()
+        return to_readings(numbers, "re,im")

@@ -14,6 +14,7 @@ from calibd_drivers.links.settings import LinkSettings
 _MOST_POINTS = 101  # the smallest analyser's
 _NARROW_SPAN_HZ = 1000
 _EVEN_WITHIN_HZ = 10
+_NINE_DIGITS = 1e-8
 
 
 class AnalyserSettings(ProbeSettings, LinkSettings):
@@ -31,11 +32,20 @@ class Sweep:
     bands: tuple[int, ...]
     """The index of each point's frequency; or one index, for the mean of all points."""
 
-    def check_frequencies(self, first_hz: float, last_hz: float, digits: int = 9) -> None:
-        """An analyser may clamp a frequency that it cannot reach, and say nothing."""
-        if not np.allclose([first_hz, last_hz], [self.start_hz, self.stop_hz], 10.0 ** (1 - digits), 1):
-            wanted = f"{self.start_hz} to {self.stop_hz} Hz"
-            raise InstrumentError(f"sweeps from {first_hz:.0f} to {last_hz:.0f} Hz, not from {wanted}")
+    def check_frequencies(self, reported_hz: Sequence[float]) -> None:
+        """Raise unless the reported frequencies, of every point or of the two ends, are this sweep's.
+
+        An analyser may silently clamp a frequency that it cannot reach, or space its points otherwise.
+        """
+        wanted_hz = np.linspace(self.start_hz, self.stop_hz, len(reported_hz))
+        is_right = np.isclose(reported_hz, wanted_hz, _NINE_DIGITS, 1)
+        if not (is_right[0] and is_right[-1]):
+            found = f"{reported_hz[0]:.0f} to {reported_hz[-1]:.0f} Hz"
+            raise InstrumentError(f"sweeps from {found}, not from {self.start_hz} to {self.stop_hz} Hz")
+        if not is_right.all():
+            point = int(is_right.argmin())
+            found = f"{reported_hz[point]:.0f} Hz in place of {wanted_hz[point]:.0f} Hz"
+            raise InstrumentError(f"measures at {found}; set it to a linear sweep")
 
 
 def plan_sweeps(frequencies_hz: Sequence[float], points: int, span_hz: int = _NARROW_SPAN_HZ) -> list[Sweep]:

@@ -36,7 +36,7 @@ class Weinschel(AttenuatorBox):
         return to_codes([self._read_db(channel) for channel in self._channels], self._step_db)
 
     def _read_db(self, channel: int) -> float:
-        return parse_numbers(self._ask(f"ATTN? {channel}"), 1)[0]
+        return parse_numbers(self._ask(f"ATTN? {channel}"), 1, "dB")[0]
 
     def _ask(self, query: str) -> str:
         """Works with or without echo, since it is not known whether the unit has one."""

@@ -30,8 +30,11 @@ PNA_ARM = [
 ]
 ZNB_ARM = [
     ("CALC1:PAR:CAT?", "'Trc1,S11,CALIBD_S21,S21'"),
-    *checked("CALC1:PAR:SEL 'calibd_S21'", "FORM ASC,0", "INIT1:CONT OFF"),
+    *checked("CALC1:PAR:SEL 'calibd_S21'", "FORM ASC,0", "INIT1:CONT OFF", "TRIG1:SOUR IMM"),
+    *checked("SENS1:SWE:COUN 1", "STAT:QUES:INT:HARD:PTR 8"),
 ]
+PNA_STATUS = [("STAT:QUES:INT:HARD:COND?", "+4")]
+ZNB_STATUS = [("STAT:QUES:INT:HARD:COND?;:STAT:QUES:INT:HARD:EVEN?", "256;0")]
 CMT_ARM = checked("CALC1:PAR1:DEF S21", "CALC1:PAR1:SEL", "FORM:DATA ASC", "TRIG:SOUR BUS", "INIT1:CONT ON")
 
 
@@ -47,20 +50,23 @@ def tuning(reported="+2.3999995E+09;+2.4000005E+09"):
 
 
 @pytest.mark.parametrize(
-    ("driver", "set_up", "trigger", "fetch"),
+    ("driver", "set_up", "trigger", "fetch", "status"),
     [
-        (KeysightPna, PNA_ARM + channel_set_up(), "SENS1:SWE:MODE SING", "CALC1:DATA? SDATA"),
-        (RohdeSchwarzZnb, ZNB_ARM + channel_set_up(), "INIT1:IMM", "CALC1:DATA? SDAT"),
-        (CopperMountain, CMT_ARM + channel_set_up("BWID"), "TRIG:SING", "CALC1:SEL:DATA:SDAT?"),
+        (KeysightPna, PNA_ARM + channel_set_up(), "SENS1:SWE:MODE SING", "CALC1:DATA? SDATA", PNA_STATUS),
+        (RohdeSchwarzZnb, ZNB_ARM + channel_set_up(), "INIT1:IMM", "CALC1:DATA? SDAT", ZNB_STATUS),
+        (CopperMountain, CMT_ARM + channel_set_up("BWID"), "TRIG:SING", "CALC1:SEL:DATA:SDAT?", []),
     ],
 )
-def test_scpi_analysers(driver, set_up, trigger, fetch):
+def test_scpi_analysers(driver, set_up, trigger, fetch, status):
+    level = "SOUR1:POW1" if driver is KeysightPna else "SOUR1:POW"
     sweep = (f"{trigger};*OPC?", "+1")
     dialogue = [
         *HELLO,
         *set_up,
-        *checked("SOUR1:POW -20"),
+        *checked(f"{level} -20"),
+        (f"{level}?", "-2.0E+01"),
         *tuning(),
+        *(checked("TRIG:WAIT WTRG") if driver is CopperMountain else []),
         sweep,
         *checked("OUTP ON"),
         ("OUTP?", "1"),
@@ -69,6 +75,7 @@ def test_scpi_analysers(driver, set_up, trigger, fetch):
         sweep,
         (fetch, "1,2,3,4"),
         NO_ERROR,
+        *status,
         sweep,
         (fetch, "1,2,3,4"),
         ("SYST:ERR?", '-211,"Ignored"'),
@@ -85,7 +92,11 @@ def test_scpi_analysers(driver, set_up, trigger, fetch):
 @pytest.mark.parametrize(
     ("keys", "ending", "cause"),
     [
-        ({"max_power_dbm": -10}, [("SOUR1:POW?", "-5")], "above max_power_dbm"),
+        (
+            {"max_power_dbm": -10},
+            [("SYST:CHAN:CAT?", '"1"'), ("SYST:CAP:HARD:PORT:COUN?", "+2"), ("SOUR1:POW1?", "-5")],
+            "above max_power_dbm",
+        ),
         ({}, tuning("1.3e9;1.3e9"), "sweeps from 1300000000"),
     ],
 )
@@ -97,16 +108,20 @@ def test_rf_stays_off_if_the_analyser_is_not_as_asked(keys, ending, cause):
 
 
 def test_librevna():
-    fine, sweep = ("*ESR?", "0"), ("VNA:ACQ:SINGLE TRUE;*OPC?", "1")
-    reading = [sweep, ("VNA:TRAC:DATA? S21", "[1e+09,1,2],[2.00001e+09,3,4]"), fine]
+    fine, source_off = ("*ESR?", "0"), "DEV:MODE VNA;:VNA:ACQ:STOP"
+    reading = [
+        ("VNA:ACQ:STOP;:VNA:ACQ:SINGLE TRUE;*OPC?", "1"),
+        *[("VNA:ACQ:RUN?", "TRUE"), ("VNA:ACQ:RUN?", "FALSE")],
+        *[("VNA:TRAC:DATA? S21", "[1000000000,1,2],[2000014000,3,4]"), fine],
+    ]
     dialogue = [
         *[("*IDN?", "LibreVNA,LibreVNA-GUI,Not connected,1.6.5")] * 2,
-        "DEV:CONN",
+        *["*CLS", ("DEV:CONN?", "Not connected"), f"{source_off};:DEV:CONN", ("DEV:CONN?", "20AB")],
         ("*IDN?", "LibreVNA,LibreVNA-GUI,20AB,1.6.5"),
         ("*ESR?", "32"),
-        *checked("DEV:MODE VNA", "VNA:SWEEP FREQUENCY", "VNA:ACQ:IFBW 1000", "VNA:ACQ:AVG 1", check=fine),
-        *checked("VNA:ACQ:POINTS 2", "VNA:FREQ:START 1000000000", "VNA:FREQ:STOP 2000014000", check=fine),
-        sweep,
+        *checked(source_off, "VNA:SWEEP FREQUENCY", "VNA:ACQ:IFBW 1000", "VNA:ACQ:AVG 1", check=fine),
+        *checked("VNA:SWEEPTYPE LIN", "VNA:ACQ:POINTS 2", check=fine),
+        *checked("VNA:FREQ:START 1000000000", "VNA:FREQ:STOP 2000014000", check=fine),
         *reading,
         *[(f"DEV:STA:{flag}?", "FALSE") for flag in ("ADCOVER", "UNLO", "UNLEV")],
         *reading,
@@ -126,18 +141,18 @@ def shell(command, *output, before=""):
 @pytest.mark.parametrize(
     "bandwidth",
     [
-        [shell("bandwidth 39", "bandwidth 39 (100Hz)")],
-        [shell("bandwidth 39", "usage: bandwidth {1000|300|100|30|10}"), shell("bandwidth 100")],
+        [shell("bandwidth 0", "bandwidth 0 (4000Hz)"), shell("bandwidth 39", "bandwidth 39 (100Hz)")],
+        [shell("bandwidth 0", "usage: bandwidth {1000|300|100|30|10}"), shell("bandwidth 100")],
     ],
 )
 def test_nanovna(bandwidth):
-    scan = "scan 2400000000 2400000000 2 5"
-    late = shell(scan, "2400000000 9 9 ", "2400000000 9 9 ")[1].decode()
+    scan = "scan 2400000000 2400000000 2 7"
+    late = shell(scan, "2400000000 9 9 9 9 ", "2400000000 9 9 9 9 ")[1].decode()
     dialogue = [
         shell("", before=late),
         shell("version", "1.2.52"),
         *bandwidth,
-        shell(scan, "2400000000 0.1 -0.2 ", "2400000000 0.3 -0.4 "),
+        shell(scan, "2400000000 1 0 0.1 -0.2 ", "2400000000 1 0 0.3 -0.4 "),
         (scan, b"\r\nNanoVNA Shell\r\nch> "),
     ]
     with scripted(NanoVna, {"if_bandwidth_hz": 100}, dialogue, terminator="\r") as vna:
@@ -157,10 +172,10 @@ def test_u2000():
     measure = ("INIT:IMM;*OPC?", "1")
     dialogue = [
         *HELLO,
-        *checked("INIT:CONT OFF", "TRIG:SOUR IMM", "UNIT:POW DBM", "FORM ASC", "SENS:AVER:COUN:AUTO 0"),
-        *checked("SENS:AVER:COUN 4", "SENS:FREQ 2400000000"),
-        *[measure, ("FETC?", "-2.0E+01"), NO_ERROR],
-        *[measure, ("FETC?", "+2.1E+01"), ("SYST:ERR?", '-231,"Data questionable;Input Overload"')],
+        *checked("INIT:CONT OFF", "TRIG:SOUR IMM", "UNIT:POW W", "FORM ASC", "SENS:AVER:COUN:AUTO 0"),
+        *checked("SENS:AVER:COUN 4", "TRIG:DEL:AUTO ON", "SENS:FREQ 2400000000"),
+        *[measure, ("FETC?", "+1.0E-05"), NO_ERROR],
+        *[measure, ("FETC?", "+1.3E-01"), ("SYST:ERR?", '-231,"Data questionable;Input Overload"')],
     ]
     with scripted(KeysightU2000, {"averages": 4}, dialogue) as sensor:
         sensor.open()
@@ -169,13 +184,16 @@ def test_u2000():
             sensor.read()
 
 
-def test_nrp_waits_for_the_new_result():
+def test_an_nrp_that_cannot_latch_the_end_of_a_measurement_is_polled():
     dialogue = [
         *checked(
             "*RST", "INIT:CONT OFF", 'SENS:FUNC "POW:AVG"', "SENS:AVER:COUN:AUTO OFF", "SENS:AVER:COUN 1"
         ),
-        *checked("SENS:AVER:STAT ON", "SENS:AVER:TCON REP", "SENS:POW:AVG:APER 0.02", "SENS:FREQ 2400000000"),
-        *["INIT:IMM", ("STAT:OPER:COND?", "48"), ("STAT:OPER:COND?", "32"), ("FETC?", "1e-5,0,0"), NO_ERROR],
+        *checked("SENS:AVER:STAT ON", "SENS:AVER:TCON REP", "SENS:POW:AVG:APER 0.02"),
+        *checked("STAT:OPER:MEAS:NTR 2", check=("SYST:ERR?", '-113,"Undefined header"')) * 2,
+        *checked("SENS:FREQ 2400000000"),
+        *["INIT:IMM", *[("STAT:OPER:COND?", bits) for bits in ("32", "16", "0")]],
+        *[("FETC?", "1e-5,0,0"), NO_ERROR],
     ]
     with scripted(RohdeSchwarzNrp, {}, dialogue) as sensor:
         assert sensor.read() == pytest.approx([0.1])
@@ -184,9 +202,12 @@ def test_nrp_waits_for_the_new_result():
 def test_a_spectrum_analyser_follows_its_generator():
     def at(hz, dbm):
         generator = [f"FREQ {hz}", ("*OPC?", "1"), NO_ERROR]
-        return [*generator, *checked(f"FREQ:CENT {hz}"), "INIT;*WAI", ("CALC:MARK:Y?", dbm), NO_ERROR]
+        reading = ["INIT;*WAI", ("CALC:MARK:Y?", dbm), NO_ERROR, ("STAT:QUES:POW:COND?", "2")]
+        return [*generator, *checked(f"FREQ:CENT {hz}"), *reading]
 
-    dialogue = checked("INIT:CONT 0", "FREQ:SPAN 0", "BAND:RES 10000", "CALC:MARK:STAT ON")
+    dialogue = checked(
+        "INIT:CONT 0", "FREQ:SPAN 0", "BAND:RES 10000", "CALC:MARK:STAT ON", "CALC:UNIT:POW DBM"
+    )
     dialogue += at(2000000000, "-20") + at(1000000000, "-40")
     keys = {"source": {"address": "scripted"}}
     with scripted(SpectrumAnalyser, keys, dialogue, frequencies_hz=(2e9, 1e9)) as analyser:

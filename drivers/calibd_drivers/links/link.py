@@ -1,6 +1,7 @@
 """Lines to and from an instrument, with deadlines, a trace, and the means to get back in step."""
 
 import re
+import string
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -16,6 +17,9 @@ QUIET_S = 0.02
 _LONGEST_REPLY_BYTES = 2**20
 _MOST_IDENTITY_QUERIES = 5
 _SHOWN_CHARS = 80
+_PADDING = string.whitespace + "\0"
+_UNIT_SIGNS = "°µ".encode("latin-1")  # all that a reply may hold beyond ASCII, in Latin-1 or in UTF-8
+_UTF8_LEAD_OF_SIGN = re.compile(b"\xc2(?=[%s])" % _UNIT_SIGNS)
 
 
 def shown(reply: str | bytes) -> str:
@@ -116,9 +120,12 @@ class Link:
     def read_line(self, extra_s: float = 0.0) -> str:
         """`extra_s` is allowed on top of the time-out, for a sweep that is known to be long."""
         line = self._read(self._line, extra_s)
-        if not line.isascii():
+        if line.isascii():
+            return line.decode().rstrip(_PADDING)
+        text = _UTF8_LEAD_OF_SIGN.sub(b"", line)
+        if not text.translate(None, _UNIT_SIGNS).isascii():
             raise self.unexpected(line)
-        return line.decode().rstrip()
+        return text.decode("latin-1").rstrip(_PADDING)
 
     def read_until(self, marker: str, extra_s: float = 0.0) -> str:
         """Everything before the next `marker`, line ends included."""
@@ -156,9 +163,9 @@ class Link:
         previous = None
         for _ in range(_MOST_IDENTITY_QUERIES):
             self.write(command)
-            reply = self._read(self._line, 0).decode("latin-1").rstrip()
+            reply = self._read(self._line, 0).decode("latin-1").rstrip(_PADDING)
             if may_echo and reply == command:
-                reply = self._read(self._line, 0).decode("latin-1").rstrip()
+                reply = self._read(self._line, 0).decode("latin-1").rstrip(_PADDING)
             self.drain()
             if reply == previous:
                 self.declare_in_step()

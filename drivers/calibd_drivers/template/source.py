@@ -7,7 +7,7 @@ from pydantic import model_validator
 from calibd.bench.instruments import Context
 from calibd.bench.settings import SourcePower
 from calibd_drivers.links.link import OnLink
-from calibd_drivers.replies import check_source_level, parse_switch
+from calibd_drivers.replies import check_level_limit, parse_switch
 from calibd_drivers.template.commands import Command, fill, placeholders, takes
 from calibd_drivers.template.dialogue import Dialogue, DialogueSettings
 
@@ -99,5 +99,5 @@ class TemplateSource(OnLink):
         if settings.power_dbm is not None:
             self._dialogue.command([fill(settings.set_power, {"dbm": settings.power_dbm})])
         if settings.read_power and settings.max_power_dbm is not None:
-            check_source_level(self._dialogue.ask(settings.read_power), settings)
+            check_level_limit(self._dialogue.ask(settings.read_power), settings)
         self._is_set_up = True

@@ -4,7 +4,7 @@ import numpy as np
 
 from calibd.records import Floats
 from calibd_sim.emulators.live import LiveArray
-from calibd_sim.emulators.scpi_syntax import Call, ScpiError, choice, integer, switch
+from calibd_sim.emulators.scpi_syntax import Call, ScpiError, choice, clamped, integer, switch
 from calibd_sim.emulators.vna import PARAMETER, ScpiVna
 
 _MOST_TRACES = 16
@@ -14,6 +14,7 @@ _NARROWEST_AWKWARD_SPAN_HZ = 1.0
 
 class CopperMountain(ScpiVna):
     identity = "CMT, C4220, EMULATED, 19.1.1/2"
+    level = clamped(-60, 10)
 
     def __init__(self, live: LiveArray, awkward: bool = False) -> None:
         super().__init__(live, awkward)
@@ -21,6 +22,7 @@ class CopperMountain(ScpiVna):
         self._active = 1
         self._initiated = False
         self._waited_for = False
+        self._is_preparing = False
         self._offer_triggering()
         self._offer_traces()
         self.setting("[SENSe#:]SWEep:TYPE", "type", "LIN", choice("LINear"))
@@ -41,6 +43,7 @@ class CopperMountain(ScpiVna):
         self.setting("TRIGger[:SEQuence]:AVERage", "whole_average", False, switch())
         self.setting("TRIGger[:SEQuence]:SCOPe", "scope", "ALL", choice("ALL", "ACTive"))
         self.on("INITiate#[:IMMediate]", self._initiate)
+        self.on("TRIGger[:SEQuence]:WAIT", self._wait_until_armed)
         self.on("TRIGger[:SEQuence]:SINGle", lambda _: self._bus_trigger(waited_for=True))
         self.on("TRIGger[:SEQuence][:IMMediate] *TRG", lambda _: self._bus_trigger(waited_for=False))
 
@@ -64,6 +67,11 @@ class CopperMountain(ScpiVna):
         """`*OPC?` waits for a sweep that `TRIG:SING` started, and for no other."""
         if self._waited_for:
             super().wait()
+
+    def retuned(self) -> None:
+        """If awkward, it ignores the next trigger unless `TRIG:WAIT` has given it time."""
+        super().retuned()
+        self._is_preparing = self.awkward
 
     def numbers(self, values: Floats) -> str | bytes:
         if self.value_bits is not None:  # binary data goes over HiSLIP only
@@ -89,9 +97,15 @@ class CopperMountain(ScpiVna):
             self._waited_for = False
             self.trigger()
 
+    def _wait_until_armed(self, call: Call) -> None:
+        choice("WTRG").parse(call.text())
+        self.detector.wait()
+        self._is_preparing = False
+
     def _bus_trigger(self, waited_for: bool) -> None:
+        was_preparing, self._is_preparing = self._is_preparing, False
         waiting = (self.values["continuous"] or self._initiated) and not self.detector.sweeping
-        if self.values["source"] != "BUS" or not waiting:
+        if self.values["source"] != "BUS" or not waiting or was_preparing:
             raise ScpiError(-211)
         if self.awkward and np.ptp(self.frequencies_hz()) < _NARROWEST_AWKWARD_SPAN_HZ:
             raise ScpiError(-221)

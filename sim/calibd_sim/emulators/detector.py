@@ -59,6 +59,11 @@ class Detector:
         """Whether a triggered sweep is under way."""
         return self._running is not None and time.monotonic() < self._ends_at
 
+    @property
+    def idle_s(self) -> float:
+        """The time since the last triggered sweep ended; negative while it is under way."""
+        return time.monotonic() - self._ends_at
+
     def run_freely(self, on: bool) -> None:
         self.latest()
         self._free_running = on

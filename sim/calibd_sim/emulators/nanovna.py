@@ -3,6 +3,7 @@
 import re
 import struct
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,9 +15,19 @@ from calibd_sim.emulators.vna import REFLECTION
 
 _PROMPT = b"ch> "
 _MOST_ARGUMENTS = 4
-_FREQUENCY, _S11, _S21, _BINARY = 1, 2, 4, 128
+_FREQUENCY, _S11, _S21, _UNCALIBRATED, _BINARY = 1, 2, 4, 8, 128
 _ORIGINAL_BANDWIDTHS_HZ = (1000, 300, 100, 30, 10)
-_WIDEST_BANDWIDTH_HZ = 4000
+_LEFT_ON_THE_STACK = 0.4 - 0.7j
+
+
+@dataclass(frozen=True)
+class Firmware:
+    version: str
+    is_original: bool = False
+    widest_bandwidth_hz: int = 4000
+    """DiSlord's builds from before August 2020 sample more slowly, and have 1000 or 2000."""
+    has_bandwidth: bool = True
+    """The original firmware gained the command in 0.8.0."""
 
 
 def _lines(*lines: str) -> bytes:
@@ -34,12 +45,16 @@ class NanoVna(Emulator):
     line_ends = b"\r"
     detector: Detector
 
-    def __init__(self, live: LiveArray, awkward: bool = False) -> None:
+    def __init__(self, live: LiveArray, awkward: bool = False, firmware: Firmware | None = None) -> None:
         super().__init__()
-        self._original = awkward
+        firmware = firmware or (Firmware("0.8.0", is_original=True) if awkward else Firmware("1.2.52"))
+        self._original, self._widest_hz = firmware.is_original, firmware.widest_bandwidth_hz
+        self._hides_overloads = awkward
+        self.enhanced_response = False
+        """Whether the stored calibration corrects S21 with S11, as DiSlord's can from 1.2.40 on."""
         self.detector = Detector(live, self._stimulus)
-        board = "NanoVNA" if awkward else "NanoVNA-H 4"
-        version = "0.8.0" if awkward else "1.2.52"
+        board = "NanoVNA" if self._original else "NanoVNA-H 4"
+        version = firmware.version
         self._commands: dict[str, Callable[[list[int]], bytes]] = {
             "help": lambda _: _lines("Commands: " + " ".join(self._commands)),
             "version": lambda _: _lines(version),
@@ -51,7 +66,9 @@ class NanoVna(Emulator):
             "pause": lambda _: self._run_freely(False),
             "resume": lambda _: self._run_freely(True),
         }
-        if not awkward:
+        if not firmware.has_bandwidth:
+            del self._commands["bandwidth"]
+        if not self._original:
             self._commands["scan_bin"] = lambda numbers: self._scan(numbers, _BINARY)
         self.power_up()
 
@@ -88,11 +105,11 @@ class NanoVna(Emulator):
         return echo, typed
 
     @property
-    def _bandwidth_hz(self) -> int:
-        return _WIDEST_BANDWIDTH_HZ // (self._extra_samples + 1)
+    def bandwidth_hz(self) -> int:
+        return self._widest_hz // (self._extra_samples + 1)
 
     def _stimulus(self) -> Stimulus:
-        return Stimulus(self._frequencies_hz.astype(float), len(self._frequencies_hz) / self._bandwidth_hz)
+        return Stimulus(self._frequencies_hz.astype(float), len(self._frequencies_hz) / self.bandwidth_hz)
 
     def _run_freely(self, on: bool) -> bytes:
         self.detector.abort()
@@ -103,11 +120,11 @@ class NanoVna(Emulator):
         if self._original:
             if not numbers or numbers[0] not in _ORIGINAL_BANDWIDTHS_HZ:
                 return _lines("usage: bandwidth {1000|300|100|30|10}")
-            self._extra_samples = _WIDEST_BANDWIDTH_HZ // numbers[0] - 1
+            self._extra_samples = self._widest_hz // numbers[0] - 1
             return b""
         if numbers:  # a count, and not hertz
             self._extra_samples = min(numbers[0], 511)
-        return _lines(f"bandwidth {self._extra_samples} ({self._bandwidth_hz}Hz)")
+        return _lines(f"bandwidth {self._extra_samples} ({self.bandwidth_hz}Hz)")
 
     def _scan(self, numbers: list[int], forced_mask: int = 0) -> bytes:
         if len(numbers) < 2:
@@ -127,6 +144,8 @@ class NanoVna(Emulator):
 
     def _report(self, mask: int) -> bytes:
         traces = [self._trace(channel) for channel, bit in enumerate((_S11, _S21)) if mask & bit]
+        if self.enhanced_response and mask & (_S11 | _S21 | _UNCALIBRATED) == _S21:
+            traces[0] = traces[0] * _LEFT_ON_THE_STACK  # in place of the S11 that was never measured
         output = struct.pack("<HH", mask, len(self._frequencies_hz)) if mask & _BINARY else b""
         for point, frequency_hz in enumerate(self._frequencies_hz if mask else ()):
             whole = [frequency_hz] if mask & _FREQUENCY else []
@@ -147,4 +166,4 @@ class NanoVna(Emulator):
         sweep = self.detector.latest()
         if channel == 0 or sweep is None:
             return np.full(len(self._frequencies_hz), 0j if channel else REFLECTION)
-        return sweep.transmission * (np.nan if sweep.overloaded else 1)
+        return sweep.transmission * (np.nan if sweep.overloaded and not self._hides_overloads else 1)

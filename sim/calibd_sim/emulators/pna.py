@@ -3,9 +3,12 @@
 import numpy as np
 
 from calibd.records import Floats
+from calibd_sim.emulators.detector import NOMINAL_POWER_DBM
 from calibd_sim.emulators.live import LiveArray
-from calibd_sim.emulators.scpi_syntax import Call, ScpiError, choice, integer, real
-from calibd_sim.emulators.vna import PARAMETER, NamedTraceVna
+from calibd_sim.emulators.scpi_syntax import Call, ScpiError, choice, integer, real, switch
+from calibd_sim.emulators.vna import LEVEL_NODES, PARAMETER, NamedTraceVna
+
+_PHASE_UNLOCK = 2
 
 
 class Pna(NamedTraceVna):
@@ -18,10 +21,17 @@ class Pna(NamedTraceVna):
         super().__init__(live, awkward)
         self._offer_triggering()
         self._offer_traces()
+        self.is_unlocked = False
+        """Whether the source has lost its phase lock."""
+        self.on("STATus:QUEStionable:INTegrity:HARDware:CONDition?", self._hardware_status)
+        self.setting("SOURce#:POWer#:COUPle", "coupled", True, switch())
+        self.values["port_2_dbm"] = NOMINAL_POWER_DBM
+        self.on(f"SOURce#:POWer2{LEVEL_NODES}", self._set_port_2_level)
+        self.on(f"SOURce#:POWer2{LEVEL_NODES}?", lambda _: self.level.show(self.values[self._port_2_key]))
         self.setting("[SENSe#:]SWEep:TYPE", "type", "LIN", choice("LINear", "CW"), self.retuned)
         self.setting("[SENSe#:]AVERage:MODE", "averaging_mode", "SWE", choice("SWEep", "POINt"))
         self.on("[SENSe#:]SWEep:TIME", self._check_sweep_time)
-        self.on("SYSTem:CHANnels:CATalog?", lambda _: '"1"')
+        self.on("SYSTem:CHANnels:CATalog?", lambda _: self.quoted(",".join(map(str, self.channels()))))
         self.on("SYSTem:ACTive:CHANnel?", lambda _: "+1")
         self.on("SYSTem:CAPability:HARDware:PORTs:COUNt?", lambda _: "+2")
         self.on("*OPT?", lambda _: '"200"')
@@ -60,6 +70,16 @@ class Pna(NamedTraceVna):
         if self.values["type"] == "CW":
             return np.full(self.values["points"], self.values["cw_hz"])
         return super().frequencies_hz()
+
+    def _hardware_status(self, _: Call) -> str:
+        return f"{_PHASE_UNLOCK * self.is_unlocked:+d}"
+
+    @property
+    def _port_2_key(self) -> str:
+        return "dbm" if self.values["coupled"] else "port_2_dbm"
+
+    def _set_port_2_level(self, call: Call) -> None:
+        self.values[self._port_2_key] = self.level.parse(call.text())
 
     def _follow_mode(self) -> None:
         self.detector.run_freely(self.values["mode"] == "CONT" and self.values["source"] == "IMM")

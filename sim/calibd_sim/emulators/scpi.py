@@ -39,7 +39,7 @@ class ScpiEmulator(Emulator):
         self._wants_completion = False
         self.on("*IDN?", lambda _: self.identity)
         self.on("*RST", lambda _: self.preset())
-        self.on("*CLS", lambda _: self._clear_status())
+        self.on("*CLS", lambda _: self.clear_status())
         self.on("*WAI", lambda _: self.wait())
         self.on("*OPC", self._ask_for_completion)
         self.on("*OPC?", self._completed)
@@ -86,7 +86,7 @@ class ScpiEmulator(Emulator):
         self.values.update(self._presets)
 
     def power_up(self) -> None:
-        self._clear_status()
+        self.clear_status()
         self.preset()
 
     def wait(self) -> None:
@@ -112,7 +112,7 @@ class ScpiEmulator(Emulator):
                 return handler(Call(arguments, int(match[1] or 1) if pattern.groups else 1))
         raise ScpiError(-113)
 
-    def _clear_status(self) -> None:
+    def clear_status(self) -> None:
         self._errors.clear()
         self._events, self._wants_completion = 0, False
 

@@ -90,6 +90,11 @@ def real(lowest: float, highest: float) -> Kind:
     return Kind(parse, lambda value: f"{value:+.11E}")
 
 
+def clamped(lowest: float, highest: float, show: Callable[[float], str] = "{:+.11E}".format) -> Kind:
+    """A number that is silently moved into its range."""
+    return Kind(lambda text: min(max(real(-math.inf, math.inf).parse(text), lowest), highest), show)
+
+
 def integer(lowest: int, highest: int) -> Kind:
     return Kind(lambda text: round(real(lowest, highest).parse(text)))
 

@@ -10,12 +10,22 @@ from calibd.records import Complexes, Floats
 from calibd_sim.emulators.detector import NOMINAL_POWER_DBM, Detector, Stimulus, Sweep
 from calibd_sim.emulators.live import LiveArray
 from calibd_sim.emulators.scpi import ScpiEmulator
-from calibd_sim.emulators.scpi_syntax import NOT_A_NUMBER, Call, ScpiError, choice, integer, real, switch
+from calibd_sim.emulators.scpi_syntax import (
+    NOT_A_NUMBER,
+    Call,
+    Kind,
+    ScpiError,
+    choice,
+    integer,
+    real,
+    switch,
+)
 
 FREQUENCY = real(9e3, 26.5e9)
 PARAMETER = choice("S11", "S12", "S21", "S22")
 REFLECTION = 0.05 - 0.02j
 """What S11 and S22 read."""
+LEVEL_NODES = "[:LEVel][:IMMediate][:AMPLitude]"
 _SPAN = real(0, 26.5e9)
 _RETRACE_S = 2e-4
 
@@ -25,6 +35,9 @@ class ScpiVna(ScpiEmulator):
 
     preset_byte_order: ClassVar[str] = "NORM"
     no_error: ClassVar[str] = "0"
+    level: ClassVar[Kind] = real(-60, 10)
+    blanks_overloads: ClassVar[bool] = True
+    """No source says how these analysers show an overload. Unless awkward, they give NaN."""
     detector: Detector
 
     def __init__(self, live: LiveArray, awkward: bool = False) -> None:
@@ -36,9 +49,7 @@ class ScpiVna(ScpiEmulator):
         self._sweeps_since_retuning = 0
         self.offer_error_queue(self.no_error)
         self._offer_sweep_settings()
-        self.setting(
-            "SOURce#:POWer#[:LEVel][:IMMediate][:AMPLitude]", "dbm", NOMINAL_POWER_DBM, real(-60, 10)
-        )
+        self.setting(f"SOURce#:POWer#{LEVEL_NODES}", "dbm", NOMINAL_POWER_DBM, self.level)
         self.setting("OUTPut#[:STATe]", "rf_on", True, switch())
         self.setting(
             "[SENSe#:]AVERage[:STATe]", "averaging", False, switch(), self.detector.restart_averaging
@@ -93,7 +104,8 @@ class ScpiVna(ScpiEmulator):
     def complex_data(self, parameter: str) -> str | bytes:
         sweep = self._latest()
         pairs = self._trace(sweep, parameter).view(float)
-        return self.numbers(np.full_like(pairs, NOT_A_NUMBER) if sweep.overloaded else pairs)
+        is_blanked = sweep.overloaded and self.blanks_overloads and not self.awkward
+        return self.numbers(np.full_like(pairs, NOT_A_NUMBER) if is_blanked else pairs)
 
     def displayed_data(self, parameter: str) -> Floats:
         """The display is always log magnitude."""
@@ -161,6 +173,9 @@ class NamedTraceVna(ScpiVna):
         super().__init__(live, awkward)
         self.traces: dict[str, str] = {}
         self.selected = ""
+        self.second_channel_dbm: float | None = None
+        """The source level of a channel 2 that a colleague has left, and that the RF switch also feeds."""
+        self.on(f"SOURce2:POWer<n>{LEVEL_NODES}?", self._second_channel_level)
         self.setting("[SENSe#:]BANDwidth[:RESolution]", "bandwidth_hz", 1e5, real(1, 1e6))
         self.setting(
             "[SENSe#:]FREQuency[:CW] [SENSe#:]FREQuency:FIXed", "cw_hz", 1e9, FREQUENCY, self.retuned
@@ -175,6 +190,10 @@ class NamedTraceVna(ScpiVna):
     def preset(self) -> None:
         super().preset()
         self.traces, self.selected = {self.first_trace: "S11"}, self.first_trace
+        self.second_channel_dbm = None
+
+    def channels(self) -> list[int]:
+        return [1] if self.second_channel_dbm is None else [1, 2]
 
     def quoted(self, text: str) -> str:
         return self.quote + text + self.quote
@@ -200,6 +219,11 @@ class NamedTraceVna(ScpiVna):
         if choice("SDATa", "FDATa").parse(call.text()) == "SDAT":
             return self.complex_data(parameter)
         return self.numbers(self.displayed_data(parameter))
+
+    def _second_channel_level(self, _: Call) -> str:
+        if self.second_channel_dbm is None:
+            raise ScpiError(-221)
+        return self.level.show(self.second_channel_dbm)
 
     def _delete(self, call: Call) -> None:
         self.parameter_of(call.text())

@@ -61,7 +61,7 @@ def test_readings_are_spoilt_once(vna, live):
         return complex_of(vna.exchange(READ).data.decode())[0]
 
     vna.inject("overload")
-    assert read().real == 9.91e37
+    assert read() == pytest.approx(0.3 * s21(live))
     vna.inject("wild")
     assert abs(read()) > 10 * abs(s21(live))
     assert read() == pytest.approx(s21(live))

@@ -105,8 +105,18 @@ def test_librevna(live, clock):
     assert (time, complex(*map(float, value))) == ("0", pytest.approx(old, rel=1e-5)), "it was not restarted"
     assert ask(vna, "VNA:TRAC:AT? S21 2.4e9") == "NaN,NaN"
     assert ask(vna, "SYST:ERR?;*ESR?;*ESR?") == "32\n0"
+
+
+@pytest.mark.parametrize(("version", "restarts"), [((1, 6, 1), True), ((1, 6, 2), False)])
+def test_librevna_runs_for_one_point_after_its_last(live, clock, version, restarts):
+    vna = LibreVna(live, version=version)
+    ask(vna, "VNA:ACQ:POINTS 2;IFBW 100;STOP")
     vna.detector.overload_next = True
-    assert ask(vna, "VNA:ACQ:SINGLE TRUE;*WAI;:DEV:STA:ADCOVER?") == "TRUE"
+    assert ask(vna, "VNA:ACQ:SINGLE TRUE;*OPC?;RUN?;:DEV:STA:ADCOVER?") == "1\nTRUE\nFALSE"
+    clock.sleep(0.019)
+    assert ask(vna, "VNA:ACQ:SINGLE TRUE;FIN?") == ("FALSE" if restarts else "TRUE")
+    clock.sleep(0.002)
+    assert ask(vna, "VNA:ACQ:RUN?;:DEV:STA:ADCOVER?") == ("TRUE" if restarts else "FALSE") + "\nTRUE"
 
 
 def test_nrp_answers_in_watts_and_is_stale_while_it_measures(live, clock):
