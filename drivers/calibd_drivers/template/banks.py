@@ -1,5 +1,6 @@
 """Attenuators and phase shifters described by command templates."""
 
+import math
 import re
 from abc import abstractmethod
 from functools import partial
@@ -13,7 +14,8 @@ from calibd.bench.instruments import Context
 from calibd.bench.settings import AttenuatorSettings, BankSettings, ShifterSettings
 from calibd.errors import InputError, InstrumentError
 from calibd.records import Ints
-from calibd_drivers.links.link import OnLink
+from calibd_drivers.links.link import OnLink, shown
+from calibd_drivers.quantities import NUMBER, UNIT, Quantity, find_quantities, unit_symbol
 from calibd_drivers.replies import to_codes
 from calibd_drivers.template.commands import (
     Command,
@@ -25,7 +27,7 @@ from calibd_drivers.template.commands import (
 )
 from calibd_drivers.template.dialogue import Dialogue, DialogueSettings
 
-_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+_NUMBER_AND_UNIT = re.compile(rf"({NUMBER})(?:\s*({UNIT})(?![\w=:]))?", re.IGNORECASE)
 _HEX_NUMBER = re.compile(r"\b(?:0[xX])?[0-9a-fA-F]{1,8}\b")
 
 
@@ -84,7 +86,7 @@ class _TemplateBank(OnLink):
             if self._count > 1 and (text := getattr(settings, key)) and "channel" not in placeholders(text):
                 raise InputError(f"`{key}` needs {{channel}}, since there are {self._count} channels")
         self._unit, self._step = settings.unit[0], settings.unit[1] or 1.0
-        self._sets_in_units = settings.sets_in_units
+        self._reads_in_units = settings.sets_in_units and settings.read_back_format == "as set"
         numbers = range(settings.first_channel, settings.first_channel + self._count)
         owned = (f'channel {number} of "{settings.set or settings.set_all}"' for number in numbers)
         self.link.claim(owned, self, "first_channel")
@@ -124,22 +126,34 @@ class _TemplateBank(OnLink):
         settings = self._settings
         if settings.read_back_all:
             reply = self._dialogue.ask(settings.read_back_all)
-            every = self._numbers(reply, self._count)
-            values = [every[channel] for channel in channels]
+            every = self._quantities(reply, self._count)
+            values = [self._value(every[channel], reply) for channel in channels]
         else:
             replies = self._dialogue.ask_each([self._read_backs[channel] for channel in channels])
-            values = [self._numbers(reply, 1)[-1] for reply in replies]
-        in_units = self._sets_in_units and settings.read_back_format == "as set"
-        return to_codes(values, self._step if in_units else 1)
+            values = [self._value(self._quantities(reply, 1)[-1], reply) for reply in replies]
+        return to_codes(values, self._step if self._reads_in_units else 1)
 
-    def _numbers(self, reply: str, least: int) -> list[float]:
+    def _quantities(self, reply: str, least: int) -> list[Quantity]:
         if self._settings.read_back_format == "hex":
-            numbers = [float(int(word, 16)) for word in _HEX_NUMBER.findall(reply)]
-        else:
-            numbers = list(map(float, _NUMBER.findall(reply)))
-        if len(numbers) < least:
+            found = [Quantity(int(word, 16)) for word in _HEX_NUMBER.findall(reply)]
+        elif len(found := find_quantities(reply)) < least:
+            # In any other layout, such as `A10B20`, every number counts.
+            found = [Quantity(float(number), unit) for number, unit in _NUMBER_AND_UNIT.findall(reply)]
+        if len(found) < least:
             raise self.link.unexpected(reply, "a number for each channel asked for")
-        return numbers
+        return found
+
+    def _value(self, quantity: Quantity, reply: str) -> float:
+        """Return a setting that was read back, unless it is in another unit than the expected one."""
+        stated = unit_symbol(quantity.stated_unit).replace("dbm", "db")
+        if self._reads_in_units:
+            is_right = stated in ("", self._unit)
+        else:  # a code may be a count of millivolts, or of whole decibels
+            is_right = stated not in ("db", "deg", "rad") or (stated == self._unit and self._step == 1)
+        if not is_right:
+            expected = {"db": "dB", "deg": "degrees"}[self._unit] if self._reads_in_units else "codes"
+            raise InstrumentError(f"the reply {shown(reply)} is in {quantity.stated_unit}, not in {expected}")
+        return quantity.value if math.isfinite(quantity.value) else -1.0
 
 
 class TemplateAttenuators(_TemplateBank):

@@ -2,12 +2,13 @@
 
 from typing import Self
 
-from pydantic import model_validator
+from pydantic import PositiveInt, model_validator
 
 from calibd.bench.instruments import Context
 from calibd.bench.settings import ProbeSettings
+from calibd.errors import InputError, InstrumentError
 from calibd.records import Complexes
-from calibd_drivers.replies import POWER_FORMATS, Format, parse_numbers, to_readings
+from calibd_drivers.replies import POWER_FORMATS, Format, SurplusNumbers, parse_labelled, to_readings
 from calibd_drivers.template.commands import Command
 from calibd_drivers.template.source import GeneratorSettings, SourceSettings, TemplateSource
 
@@ -22,6 +23,8 @@ class TemplateProbe(TemplateSource):
         """Starts a measurement, if `fetch` does not."""
         fetch: Command
         """A query for the result."""
+        fetch_fields: tuple[PositiveInt, ...] = ()
+        """Which numbers of the reply are the reading, counted from 1. Default: all of them."""
         source: GeneratorSettings | None = None
         """A separate signal generator."""
 
@@ -40,20 +43,28 @@ class TemplateProbe(TemplateSource):
         self._settings, self._frequencies_hz = settings, context.frequencies_hz
         self._trigger = [settings.trigger] if settings.trigger else []
         self._is_tuned = bool(settings.set_frequency or (settings.source and settings.source.set_frequency))
+        self._declared = settings.format.split(",")
+        self._count = len(self._declared) * (1 if self._is_tuned else len(self._frequencies_hz))
+        if len(settings.fetch_fields) not in (0, self._count):
+            listed = len(settings.fetch_fields)
+            raise InputError(f"`fetch_fields` lists {listed}, but a reply must give {self._count} numbers")
 
     def read(self) -> Complexes:
         if not self._is_set_up:
             self._set_up()
         if not self._is_tuned:
-            return to_readings(self._measure(len(self._frequencies_hz)), self._settings.format)
+            return to_readings(self._measure(), self._settings.format)
         numbers = []
         for frequency_hz in self._frequencies_hz:
             if self.source:
                 self.source.tune(frequency_hz)
             self.tune(frequency_hz)
-            numbers += self._measure(1)
+            numbers += self._measure()
         return to_readings(numbers, self._settings.format)
 
-    def _measure(self, values: int) -> list[float]:
+    def _measure(self) -> list[float]:
         reply = self._dialogue.measure(self._trigger, self._settings.fetch)
-        return parse_numbers(reply, values if self.power_only else 2 * values)
+        try:
+            return parse_labelled(reply, self._declared, self._count, self._settings.fetch_fields)
+        except SurplusNumbers as error:
+            raise InstrumentError(f"{error}; `fetch_fields` can say which to take") from error
