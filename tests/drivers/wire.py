@@ -1,4 +1,4 @@
-"""A line server on loopback, for tests of the links."""
+"""Servers on loopback, for tests of the links."""
 
 import socket
 import socketserver
@@ -9,16 +9,13 @@ HANG_UP = object()
 
 
 @contextmanager
-def line_server(answer):
-    """Gives the port. `answer(line)` returns the bytes to send, or HANG_UP."""
+def serving(converse):
+    """Gives the port. `converse(reader, writer)` serves one connection."""
 
     class Handler(socketserver.StreamRequestHandler):
         def handle(self):
             with suppress(ConnectionError):
-                for line in self.rfile:
-                    if (reply := answer(line.decode().strip())) is HANG_UP:
-                        return
-                    self.wfile.write(reply)
+                converse(self.rfile, self.wfile)
 
     with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as server:
         server.daemon_threads = True
@@ -29,6 +26,18 @@ def line_server(answer):
         finally:
             server.shutdown()
             thread.join()
+
+
+def line_server(answer):
+    """Gives the port. `answer(line)` returns the bytes to send, or HANG_UP."""
+
+    def converse(reader, writer):
+        for line in reader:
+            if (reply := answer(line.decode().strip())) is HANG_UP:
+                return
+            writer.write(reply)
+
+    return serving(converse)
 
 
 @contextmanager
