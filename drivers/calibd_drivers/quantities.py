@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from calibd.errors import InstrumentError
 from calibd_drivers.links.link import shown
 
-NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 UNIT = r"db[a-zµ]{0,3}|[kmuµnp]?[wv]|(?:milli)?watts?|volts?|deg(?:rees?)?|°|rad(?:ians?)?|[kmg]?hz|%"
 """To be matched in any case. As in SCPI, MW is a milliwatt."""
 
 _SPELLINGS = {"°": "deg", "degree": "deg", "radian": "rad", "watt": "w", "milliwatt": "mw", "volt": "v"}
 _GAP = r"""[\s,;"']"""
 _LABEL = r"[:*]?(?:[a-z(\[][\w()\[\]/.°]*[\s:=]+){0,8}?"
-_QUANTITY = re.compile(
-    rf"({_LABEL})({NUMBER}|[-+]?(?:nan|inf|infinity))(?:\s*({UNIT}))?(?:{_GAP}+|$)", re.IGNORECASE
-)
+_VALUE = rf"{NUMBER}|[-+]?(?:nan|inf|infinity)"
+_UNIT_AFTER = rf"""[\s,"(\[]*({UNIT})[)\]]?"""
+_QUANTITY = re.compile(rf"({_LABEL})({_VALUE})(?:{_UNIT_AFTER})?(?:{_GAP}+|$)", re.IGNORECASE)
 # A single letter is a unit only in brackets, since `V=3` may name a polarisation.
 _UNIT_IN_LABEL = re.compile(rf"(?<![a-z])(?:(?<=[(\[])|(?![wv](?![a-z])))({UNIT})(?![a-z])", re.IGNORECASE)
 _OTHER_WORD = re.compile(rf"""[^\s,;"']*{_GAP}*""")

@@ -28,6 +28,7 @@ def reading(form, reply, **keys):
         "CH1 -20 dBm",
         "Power level: -20dBm",
         "P=-20",
+        "-20 (dBm)",
         "V=-20",
         "Level (dBm): -20",
         '"-20"',
@@ -95,7 +96,13 @@ def test_fetch_fields_picks_the_reading(reply, field):
 
 
 @pytest.mark.parametrize(
-    ("reply", "cause"), [("-20", "at least 2 numbers"), ("1, 3 mW", "is in mW"), ("1 -20 OVLD=1", "problem")]
+    ("reply", "cause"),
+    [
+        ("-20", "at least 2 numbers"),
+        ("1, 3 mW", "is in mW"),
+        ("1,3,mW", "is in mW"),
+        ("1 -20 OVLD=1", "problem"),
+    ],
 )
 def test_a_picked_reading_is_still_checked(reply, cause):
     with pytest.raises(InstrumentError, match=cause):
