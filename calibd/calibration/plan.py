@@ -1,17 +1,23 @@
 """How a budget of readings is spent, and how large it has to be."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calibd.array.controls import Controls
 from calibd.calibration.settings import CalibrationSettings
+from calibd.calibration.survey.stated import Survey
 from calibd.errors import InputError
 from calibd.records import Floats
 
 _DEFAULT_READINGS_PER_ELEMENT = 32
 _SMALLEST_DEFAULT = 256
+# A survey's readings an element, at home and at each further position: 48 or 128 in all, from five.
+_SURVEY_READINGS = (36, 3)
+_SURVEY_POWER_READINGS = (80, 12)
+# The survey's fit holds about twenty matrices of elements by elements.
+_FEWEST_SURVEYED, _MOST_SURVEYED = 2, 1024
 _NOISE_READINGS = (3, 8)
 _VERIFY_READINGS = (8, 48)
 # Memory goes as readings times elements: about 250 bytes each with tables, and 12 without.
@@ -29,6 +35,15 @@ class Plan:
     """The dither readings of each round. The array is estimated again after each."""
     verify: int
     learn_states: bool
+    further_positions: int = 0
+    """How many positions a survey reads before home. Everything above is read at home."""
+    per_position: int = 0
+    """The readings at each of them."""
+
+    @property
+    def before_dither(self) -> int:
+        """The readings that are taken before the first round at home."""
+        return self.further_positions * self.per_position + self.noise
 
     @property
     def dither(self) -> int:
@@ -36,12 +51,16 @@ class Plan:
 
     @property
     def total(self) -> int:
-        return self.noise + self.dither + self.verify
+        return self.before_dither + self.dither + self.verify
 
 
-def plan_readings(controls: Controls, power_only: bool, settings: CalibrationSettings) -> Plan:
+def plan_readings(
+    controls: Controls, power_only: bool, settings: CalibrationSettings, survey: Survey | None = None
+) -> Plan:
     """Split the budget, or refuse one that cannot work."""
     _check_shifters(controls, power_only)
+    if survey is not None:
+        return _plan_survey(controls, power_only, settings, len(survey.positions) - 1)
     elements = controls.size
     total = settings.max_readings or _default_budget(elements, power_only)
     learn_states = settings.learn_states
@@ -62,6 +81,41 @@ def plan_readings(controls: Controls, power_only: bool, settings: CalibrationSet
     verify = int(np.clip(min(total // 16, spare - noise), *_VERIFY_READINGS))
     first = max(10 * elements, 96) if power_only else max(2 * elements, 24)
     return Plan(noise, _doubling_rounds(total - noise - verify, first, learn_states), verify, learn_states)
+
+
+def _plan_survey(controls: Controls, power_only: bool, settings: CalibrationSettings, further: int) -> Plan:
+    """Give each further position its share of the budget, and plan the rest as a calibration at home."""
+    elements = controls.size
+    if settings.method != "nlms":
+        raise InputError(f'calibration.method is "{settings.method}", but a survey works only with "nlms"')
+    if further < 1:
+        raise InputError("a survey needs at least two positions")
+    if not _FEWEST_SURVEYED <= elements <= _MOST_SURVEYED:
+        raise InputError(
+            f"a survey takes arrays of {_FEWEST_SURVEYED} to {_MOST_SURVEYED} elements, not {elements}"
+        )
+    at_home, at_each = _SURVEY_POWER_READINGS if power_only else _SURVEY_READINGS
+    size = max(elements, _SMALLEST_DEFAULT // _DEFAULT_READINGS_PER_ELEMENT)
+    at_home, at_each = min(at_home * size, MOST_ENTRIES_WITH_TABLES // elements), at_each * size
+    total = settings.max_readings or at_home + further * at_each
+    least_at_each = fewest_at_a_position(elements, power_only)
+    least_at_home = fewest_readings(elements, power_only, bool(settings.learn_states))
+    if total < (fewest := least_at_home + further * least_at_each):
+        raise InputError(
+            f"calibration.max_readings is {total}, but for a survey of {elements} elements from "
+            f"{further + 1} positions at least {fewest} are needed"
+        )
+    share = total * at_each // (at_home + further * at_each)
+    per_position = int(np.clip(share, least_at_each, (total - least_at_home) // further))
+    rest = settings.model_copy(update={"max_readings": total - further * per_position})
+    return replace(
+        plan_readings(controls, power_only, rest), further_positions=further, per_position=per_position
+    )
+
+
+def fewest_at_a_position(elements: int, power_only: bool) -> int:
+    """Return the fewest readings at a survey's further position that give its gains, and their noise too."""
+    return 8 * (elements + 1) if power_only else elements + max(elements // 2, 12)
 
 
 def fewest_readings(elements: int, power_only: bool, learn_states: bool) -> int:

@@ -2,21 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from calibd.array.controls import Controls
 from calibd.array.geometry import Geometry
+from calibd.calibration.survey.stated import Survey
+from calibd.calibration.survey.uncertainty import PathUncertainty
 from calibd.patterns.aim import Template
 from calibd.patterns.figures import SidelobeView, sidelobe_view
 from calibd.records import Bools, Complexes, Floats, Record
 
 
 class ProbePath(Record):
-    """The transmission from each channel's output to the probe. Readings cannot check it."""
+    """The transmission from each channel's output to the probe. Only a survey can check it."""
 
-    model: Literal["geometry", "touchstone", "reference"]
+    model: Literal["geometry", "far_field", "touchstone", "reference", "survey"]
     values: Complexes
     source: str
     """Where the values came from, in words."""
@@ -25,6 +28,14 @@ class ProbePath(Record):
     position_wavelengths: Floats | None = None
     position_uncertainty_wavelengths: float = 0.0
     """Standard deviation along each axis."""
+    uncertainty: PathUncertainty | None = None
+    """What a survey left unknown, of this path and of the coupling that was learned with it."""
+
+    @model_validator(mode="after")
+    def _of_one_array(self) -> Self:
+        if self.uncertainty is not None and self.uncertainty.channel_variance.shape != self.values.shape:
+            raise ValueError("its uncertainty is that of another number of elements")
+        return self
 
 
 class FrequencyPoint(Record):
@@ -79,6 +90,8 @@ class Problem:
     beams: tuple[DesiredBeam, ...]
     power_only: bool = False
     redesign: Redesign | None = None
+    survey: Survey | None = None
+    """If given, each point's path is learned and not used, and its coupling is only a starting point."""
 
     @property
     def controls(self) -> Controls:

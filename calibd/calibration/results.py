@@ -1,5 +1,6 @@
 """What procedures return."""
 
+import math
 from typing import Any, Self
 
 from pydantic import SerializerFunctionWrapHandler, model_serializer, model_validator
@@ -9,6 +10,7 @@ from calibd.array.numbering import numbers_of
 from calibd.array.units import CONVENTION, common_gain
 from calibd.calibration.model import LearnedArray
 from calibd.calibration.problem import DesiredBeam
+from calibd.calibration.survey.findings import SurveyFindings
 from calibd.records import Complexes, Floats, Record
 from calibd.status.findings import ConvergenceCurve, Diagnosis, Tracking, Verification, any_error
 
@@ -31,13 +33,19 @@ class ErrorBudget(Record):
     path_position: float | None
     """What a misplaced probe may add; None if the probe's position is not stated."""
     path_model: float
-    """What the path's model may add."""
+    """What the path's model may add; for a survey, all that it leaves unknown."""
     path_note: str
     design_sidelobe_db: float | None
     """None where the design has no sidelobes, or the array is too large to evaluate."""
     expected_sidelobe_db: float | None
     """The median, taking the probe path as exact."""
     sidelobe_with_path_db: float | None
+    """The median, with everything that `total` counts."""
+
+    @property
+    def total(self) -> float:
+        """The relative rms error of what radiates: `expected`, and the path's share."""
+        return math.hypot(self.expected, self.path_model, self.path_position or 0.0)
 
 
 class Calibration(Record):
@@ -122,6 +130,8 @@ class Outcome(Record):
     verifications: tuple[Verification, ...] = ()
     """One for each frequency, if the procedure verifies."""
     tracking: Tracking | None = None
+    surveys: tuple[SurveyFindings, ...] = ()
+    """One for each frequency, if the procedure was a survey."""
 
     @property
     def succeeded(self) -> bool:

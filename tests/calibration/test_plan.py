@@ -7,8 +7,8 @@ from calibd.array.controls import Part
 from calibd.calibration.measurements import Measurements
 from calibd.calibration.plan import fewest_readings, plan_readings
 from calibd.calibration.procedures.calibrate import calibrate
-from calibd.calibration.procedures.identification import reanalyse
 from calibd.calibration.procedures.procedure import Batch, advance
+from calibd.calibration.procedures.reanalysis import reanalyse
 from calibd.calibration.settings import CalibrationSettings
 from calibd.errors import InputError
 from calibd_sim import SimulatedArray

@@ -8,6 +8,7 @@ from calibd.array.units import common_gain, weight_error
 from calibd.calibration.model import LearnedArray
 from calibd.calibration.problem import DesiredBeam, ProbePath
 from calibd.calibration.results import Calibration, ErrorBudget
+from calibd.calibration.survey.uncertainty import beyond_common_gain
 from calibd.records import Bools, Complexes, Floats
 
 _DRAWS = 100
@@ -19,7 +20,11 @@ def assess(array: LearnedArray, beam: DesiredBeam, state: State) -> Calibration:
     known, unknown = _element_errors(array, beam, waves, variance)
     quantisation, estimation = _totals(known, unknown, live)
     path_position = _position_error(array, waves)
-    design_db, expected_db, with_path_db = _sidelobes(array, beam, waves, variance)
+    path_variance, path_modes = _path_doubts(array, waves)
+    path_model = float(
+        np.hypot(array.path.model_error, _survey_error(array, waves, path_variance, path_modes))
+    )
+    design_db, expected_db, with_path_db = _sidelobes(array, beam, waves, variance, path_variance, path_modes)
     budget = ErrorBudget(
         quantisation=quantisation,
         estimation=estimation,
@@ -27,8 +32,8 @@ def assess(array: LearnedArray, beam: DesiredBeam, state: State) -> Calibration:
         element_uncertainty=np.sqrt(variance) / np.where(waves != 0, np.abs(waves), 1),
         element_error=np.sqrt(known + unknown),
         path_position=path_position,
-        path_model=array.path.model_error,
-        path_note=_path_note(array.path, path_position),
+        path_model=path_model,
+        path_note=_path_note(array.path, path_model, path_position),
         design_sidelobe_db=design_db,
         expected_sidelobe_db=expected_db,
         sidelobe_with_path_db=with_path_db,
@@ -96,8 +101,35 @@ def _position_error(array: LearnedArray, waves: Complexes) -> float | None:
     return float(np.linalg.norm(errors))
 
 
+def _path_doubts(array: LearnedArray, waves: Complexes) -> tuple[Floats, Complexes]:
+    """Return what a survey left unknown: each wave's relative variance, and the modes of the currents' error."""
+    uncertainty = array.path.uncertainty
+    if uncertainty is None:
+        return np.zeros(len(waves)), np.zeros((0, len(waves)), complex)
+    return uncertainty.channel_variance, uncertainty.current_modes(array.geometry, array.coupling, waves)
+
+
+def _survey_error(
+    array: LearnedArray, waves: Complexes, path_variance: Floats, path_modes: Complexes
+) -> float:
+    """Return the relative rms error that those doubts give the live elements' currents."""
+    if array.path.uncertainty is None:
+        return 0.0
+    live, variance = array.live, path_variance * np.abs(waves) ** 2
+    if array.coupling is not None:
+        variance = np.abs(array.coupling) ** 2 @ variance
+    currents = array.radiated(waves)[live]
+    correlated = np.linalg.norm(beyond_common_gain(path_modes[:, live], currents))
+    return float(np.sqrt(variance[live].sum() + correlated**2) / np.linalg.norm(currents))
+
+
 def _sidelobes(
-    array: LearnedArray, beam: DesiredBeam, waves: Complexes, variance: Floats
+    array: LearnedArray,
+    beam: DesiredBeam,
+    waves: Complexes,
+    variance: Floats,
+    path_variance: Floats,
+    path_modes: Complexes,
 ) -> tuple[float | None, ...]:
     """Return the design's sidelobe level, and the medians without and with the path's errors."""
     view = beam.sidelobe_view(array.geometry)
@@ -106,21 +138,32 @@ def _sidelobes(
     rng = np.random.default_rng(1)
     likely = likely_waves(waves, variance, _DRAWS)
     path_errors = _misplaced(array, rng.normal(size=(_DRAWS, 3)))
-    path_errors *= 1 + array.path.model_error * _unit_noise(rng, _DRAWS, len(waves))
-    cases = (beam.weights, array.radiated(likely), array.radiated(likely * path_errors))
+    path_errors *= 1 + np.sqrt(array.path.model_error**2 + path_variance) * _unit_noise(
+        rng, _DRAWS, len(waves)
+    )
+    with_path = array.radiated(likely * path_errors) + rng.normal(size=(_DRAWS, len(path_modes))) @ path_modes
+    cases = (beam.weights, array.radiated(likely), with_path)
     return tuple(float(np.median(view.level_db(weights))) for weights in cases)
 
 
-def _path_note(path: ProbePath, position_error: float | None) -> str:
-    if position_error is None:
+def _path_note(path: ProbePath, model_error: float, position_error: float | None) -> str:
+    basis = f"This result rests on the {path.model} probe path ({path.source})."
+    if path.model == "survey":
+        return (
+            f"{basis} The positions check one another. What they leave unknown of the path, the coupling and "
+            f"the probe's place may add {model_error:.1%}, which the total error includes."
+        )
+    if path.model == "far_field":
+        position = "An error in the source's direction turns the beam by the same angle, and is not counted."
+    elif position_error is None:
         position = "A probe that has moved since would add more; state its position to see how much."
     else:
         position = (
             f"A probe {path.position_uncertainty_wavelengths:g} wavelength from its stated position "
             f"may add {position_error:.1%}."
         )
-    model = f"Its own error may add {path.model_error:.1%}." if path.model_error else "It is taken as exact."
+    model = f"Its own error may add {model_error:.1%}." if model_error else "It is taken as exact."
     return (
-        f"This result rests on the {path.model} probe path ({path.source}). {model} {position} "
+        f"{basis} {model} {position} "
         "The readings cannot check this part: an error in the path goes straight into the beam."
     )

@@ -7,10 +7,11 @@ import numpy as np
 from calibd.array.geometry import Geometry
 from calibd.array.numbering import name_elements, numbers_of
 from calibd.array.units import to_db
-from calibd.calibration.results import Diagnosis
 from calibd.calibration.survey.explanations import Fault
 from calibd.calibration.survey.findings import FoundPosition, SurveyFindings
 from calibd.calibration.survey.solution import Solution
+from calibd.records import Floats
+from calibd.status.findings import Diagnosis
 
 # A spacing this far off moves a beam at 45 degrees by more than a degree, so the design itself is wrong.
 _SPACING_THAT_FAILS = 0.02
@@ -22,6 +23,7 @@ _MISFIT_THAT_FAILS = 0.15
 # About what 6-bit parts leave, and about what one position with no survey does.
 _SHAPE_ERROR_WORTH_A_WARNING = 0.07
 _SHAPE_ERROR_THAT_FAILS = 0.3
+_SURE_SIGMAS = 3.0
 _MOUNT_SIGMAS = 4.5
 _PLACING_TIMES_STATED = 3.0
 _NUMBERING_FAULTS = ("swapped", "mirrored", "direction")
@@ -81,7 +83,7 @@ def _of_fault(fault: Fault, solution: Solution, stated: Geometry) -> Diagnosis:
             )
         case "misplaced":
             message = (
-                f"The probe at position {position.number} was {_offset(position)} from where it was stated. The "
+                f"The probe at position {position.number} was about {_own_offset(position, solution.findings)} from where it was stated. The "
                 "survey used the place that it found. Check that position's entry and how it is reached."
             )
         case "unusable":
@@ -126,8 +128,17 @@ def _spacing(solution: Solution, stated: Geometry) -> Diagnosis:
     return Diagnosis(code="wrong_spacing", severity="error" if fails else "warning", message=message)
 
 
-def _offset(position: FoundPosition) -> str:
-    metres = float(np.linalg.norm(np.subtract(position.found_m, position.stated_m)))
+def _own_offset(position: FoundPosition, findings: SurveyFindings) -> str:
+    """Put into words how far a position is off, beyond what all of them share."""
+    offsets = [np.subtract(each.found_m, each.stated_m) for each in findings.positions]
+    return _offset(position, shared_m=np.median(offsets, axis=0))
+
+
+def _offset(position: FoundPosition, shared_m: Floats | float = 0.0) -> str:
+    """Put into words how far a position is off, along the axes on which that is sure."""
+    offset = np.subtract(position.found_m, position.stated_m) - shared_m
+    sure = np.abs(offset) > _SURE_SIGMAS * np.array(position.uncertainty_m)
+    metres = float(np.linalg.norm(offset[sure] if sure.any() else offset))
     if position.is_far:
         return f"{np.degrees(metres / np.linalg.norm(position.stated_m)):.1f} degrees"
     return f"{1000 * metres:.1f} mm"

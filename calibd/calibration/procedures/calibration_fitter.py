@@ -16,6 +16,7 @@ from calibd.calibration.problem import FrequencyPoint, Problem
 from calibd.calibration.procedures.model_fitter import DiagnosedModel, ModelFitter
 from calibd.calibration.results import Outcome, Progress
 from calibd.calibration.settings import CalibrationSettings
+from calibd.calibration.survey.findings import SurveyFindings
 from calibd.status.findings import Diagnosis, gravest_first
 
 # With this many readings an element and still no signal, going on would only waste the afternoon.
@@ -23,8 +24,18 @@ _READINGS_PER_ELEMENT_TO_GIVE_UP = 16
 # Stopping short of the tolerance keeps the final fit, which is a little different, from landing outside it.
 _SHARE_OF_TOLERANCE_TO_STOP_AT = 0.9
 
-Locate = Callable[[int, ArrayModel], FrequencyPoint]
-"""Gives a frequency's probe path and coupling, once the array has been learned there."""
+
+@dataclass(frozen=True)
+class Located:
+    """A frequency's probe path and coupling, and what was noticed in finding them."""
+
+    point: FrequencyPoint
+    diagnoses: tuple[Diagnosis, ...] = ()
+    survey: SurveyFindings | None = None
+
+
+Locate = Callable[[int, ArrayModel, bool], Located]
+"""Finds the path from a frequency's index, the array as learned there, and whether that fit is the final one."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +60,7 @@ class CalibrationFitter:
         locate: Locate | None,
     ) -> None:
         self._problem, self._settings, self._learn_states = problem, settings, learn_states
-        self._locate = locate or (lambda index, _: problem.points[index])
+        self._locate = locate or (lambda index, model, final: Located(problem.points[index]))
         power_only = problem.power_only
         self._fitters = [ModelFitter(point.controls, power_only, learn_states) for point in problem.points]
         self._noise = [Noise.of_repeats(column, power_only) for column in repeats.readings.T]
@@ -62,7 +73,8 @@ class CalibrationFitter:
             if fitted.model is None:
                 most = _READINGS_PER_ELEMENT_TO_GIVE_UP * max(self._problem.controls.size, 16)
                 return Interim(enough=not fitted.may_improve or len(dither) >= most)
-            (array, health), beam = self._learned(index, fitted.model), self._problem.beams[index]
+            point = self._locate(index, fitted.model, False).point
+            (array, health), beam = self._learned(point, fitted.model), self._problem.beams[index]
             if health.unseen.any() or not beam.weights[array.live].any():
                 return Interim()
             states.append(beam_codes(array, beam, quick))
@@ -74,18 +86,22 @@ class CalibrationFitter:
     def fit(self, dither: Measurements) -> Outcome:
         """Make the final fit. It is not yet verified."""
         problem, settings = self._problem, self._settings
-        calibrations, diagnoses = [], []
+        calibrations, diagnoses, surveys = [], [], []
         for index, fitted in enumerate(self._fit_models(dither, final=True)):
             found = list(fitted.diagnoses)
             if fitted.model is not None:
-                array, health = self._learned(index, fitted.model)
+                located = self._locate(index, fitted.model, True)
+                surveys += [located.survey] if located.survey else []
+                found += located.diagnoses
+                array, health = self._learned(located.point, fitted.model)
                 calibrations.append(set_beam(array, problem.beams[index], settings, problem.redesign))
                 found += health.diagnoses(settings.around_failures and problem.redesign is not None)
                 found += low_snr(calibrations[-1], health.unseen, len(dither))
                 found += beam_diagnoses(calibrations[-1])
             diagnoses += self._at_frequency(index, found)
-        is_whole = len(calibrations) == len(problem.points)
-        return Outcome(calibrations=calibrations if is_whole else (), diagnoses=diagnoses)
+        if len(calibrations) < len(problem.points):
+            return Outcome(diagnoses=diagnoses)
+        return Outcome(calibrations=calibrations, diagnoses=diagnoses, surveys=surveys)
 
     def judge(self, outcome: Outcome, readings: int, convergence: list[Progress]) -> Outcome:
         """Add the verdict on the verified calibrations, and put the gravest findings first."""
@@ -97,7 +113,7 @@ class CalibrationFitter:
         if outcome.calibrations:
             convergence = [each for each in convergence if each.readings < readings]
             convergence.append(Progress(readings=readings, error=outcome.applied.budget.expected))
-            found += [POWER_ONLY_NOTE] if self._problem.power_only else []
+            found += [POWER_ONLY_NOTE] if self._problem.power_only and not outcome.surveys else []
             if self._problem.controls.has_steps and not self._learn_states:
                 found.append(GAINS_ONLY_NOTE)
         return outcome.model_copy(
@@ -108,8 +124,7 @@ class CalibrationFitter:
         columns = zip(self._fitters, dither.readings.T, self._noise, strict=True)
         return [fitter.fit(dither.states, column, noise, final) for fitter, column, noise in columns]
 
-    def _learned(self, index: int, model: ArrayModel) -> tuple[LearnedArray, Health]:
-        point = self._locate(index, model)
+    def _learned(self, point: FrequencyPoint, model: ArrayModel) -> tuple[LearnedArray, Health]:
         health = Health.of(point, model, self._settings.dead_below_db)
         return LearnedArray.of(point, model, self._problem.power_only, health.live), health
 

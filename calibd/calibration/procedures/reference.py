@@ -10,6 +10,7 @@ from calibd.calibration.codes.choice import Search, choose_codes
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.plan import plan_readings
 from calibd.calibration.problem import DesiredBeam, FrequencyPoint, ProbePath, Problem
+from calibd.calibration.procedures.calibration_fitter import Located
 from calibd.calibration.procedures.identification import identify
 from calibd.calibration.procedures.procedure import Procedure
 from calibd.calibration.results import Calibration
@@ -50,8 +51,8 @@ def capture_reference(
 ) -> Procedure:
     """Calibrate, taking each frequency's probe path to be whatever makes `good` true."""
 
-    def locate(index: int, model: ArrayModel) -> FrequencyPoint:
-        return problem.points[index].model_copy(update={"path": _path(model, good[index])})
+    def locate(index: int, model: ArrayModel, final: bool) -> Located:
+        return Located(problem.points[index].model_copy(update={"path": _path(model, good[index])}))
 
     return identify(problem, settings, plan_readings(problem.controls, problem.power_only, settings), locate)
 

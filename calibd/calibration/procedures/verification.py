@@ -75,6 +75,7 @@ def verified(outcome: Outcome, fresh: Measurements) -> Outcome:
     if failures and (stale := repeated_readings(states, readings[:, 0])):
         failures = (stale, *failures)
     return Outcome(
+        surveys=outcome.surveys,
         calibrations=tuple(with_added_error(each, check["unexplained_error"]) for each, check in pairs),
         verifications=checks,
         diagnoses=(*outcome.diagnoses, *failures),

@@ -8,7 +8,7 @@ import numpy as np
 
 from calibd.array.controls import States
 from calibd.calibration.fitting.gain_fit import Fit, fit_gains, responses
-from calibd.calibration.fitting.readings import are_wild, typical_size
+from calibd.calibration.fitting.residuals import are_outliers, typical_size
 from calibd.calibration.model import ArrayModel
 from calibd.records import Bools, Complexes, Floats
 
@@ -50,7 +50,7 @@ def fit_position(tables: ArrayModel, states: States, readings: Complexes, power_
     inputs = responses(tables, states)
     fit = fit_gains(start, inputs, readings, power_only)
     for _ in range(_OUTLIER_PASSES):
-        outliers = are_wild(fit.misses, typical_size(fit.misses, power_only))
+        outliers = are_outliers(fit.residuals, typical_size(fit.residuals, power_only))
         if not outliers.any():
             break
         inputs, readings = inputs[~outliers], readings[~outliers]

@@ -1,9 +1,12 @@
 """What a survey leaves unknown about the path and the coupling, in a form that serves any beam."""
 
+from typing import Self
+
 import numpy as np
+from pydantic import model_validator
 
 from calibd.array.geometry import Geometry
-from calibd.calibration.survey.coupling_terms import coupling_terms
+from calibd.calibration.survey.coupling_terms import SMOOTH_TERMS, coupling_terms
 from calibd.records import Complexes, Floats, Record
 
 
@@ -19,6 +22,18 @@ class PathUncertainty(Record):
     steps_wavelengths: Floats
     """The displacements that those terms were built for."""
 
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        modes, (steps, left_over) = self.channel_modes.shape[:1], divmod(self.steps_wavelengths.size, 3)
+        if (
+            left_over
+            or self.channel_modes.shape != (*modes, self.channel_variance.size)
+            or self.coupling_modes.shape != (*modes, SMOOTH_TERMS + steps)
+            or np.any(self.channel_variance < 0)
+        ):
+            raise ValueError("its variances, modes and steps do not fit each other")
+        return self
+
     def current_modes(self, geometry: Geometry, coupling: Complexes | None, waves: Complexes) -> Complexes:
         """Return the error of the currents in each mode, by mode and element, when the channels give `waves`."""
         errors = self.channel_modes * waves
@@ -26,11 +41,6 @@ class PathUncertainty(Record):
             return np.asarray(errors)
         terms = coupling_terms(geometry.positions_wavelengths, self.steps_wavelengths.reshape(-1, 3))
         return np.asarray((errors - self.coupling_modes @ (terms @ (coupling @ waves))) @ coupling.T)
-
-    def current_variance(self, coupling: Complexes | None, waves: Complexes) -> Floats:
-        """Return the variance that the channels' independent errors give each current."""
-        variance = self.channel_variance * np.abs(waves) ** 2
-        return np.asarray(variance if coupling is None else np.abs(coupling) ** 2 @ variance)
 
 
 def beyond_common_gain(errors: Complexes, currents: Complexes) -> Complexes:

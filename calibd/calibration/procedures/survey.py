@@ -1,0 +1,95 @@
+"""A calibration that learns its own probe path, by reading the array from several positions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from calibd.calibration.diagnosis.bench_faults import no_signal
+from calibd.calibration.diagnosis.survey_faults import survey_diagnoses
+from calibd.calibration.dither import orthogonal_states, random_phase_states
+from calibd.calibration.fitting.residuals import Noise
+from calibd.calibration.measurements import Measurements, Stage
+from calibd.calibration.model import ArrayModel
+from calibd.calibration.plan import Plan, fewest_at_a_position
+from calibd.calibration.problem import ProbePath, Problem
+from calibd.calibration.procedures.calibration_fitter import Locate, Located
+from calibd.calibration.procedures.identification import identify
+from calibd.calibration.procedures.model_fitter import ModelFitter
+from calibd.calibration.procedures.procedure import Batch, Procedure
+from calibd.calibration.results import Outcome
+from calibd.calibration.settings import CalibrationSettings
+from calibd.calibration.survey.explanations import Description
+from calibd.calibration.survey.gains import Gains, fit_position
+from calibd.calibration.survey.solution import solve_survey
+from calibd.calibration.survey.stated import Survey
+from calibd.errors import InputError
+from calibd.status.findings import Diagnosis, any_error
+
+
+def take_survey(problem: Problem, survey: Survey, settings: CalibrationSettings, plan: Plan) -> Procedure:
+    """Read the further positions, then calibrate at home, where the probe is left."""
+    rng = np.random.default_rng([settings.seed, 3])
+    gain_states = random_phase_states if problem.power_only else orthogonal_states
+    further = []
+    for position in range(1, len(survey.positions)):
+        states = gain_states(problem.controls, plan.per_position, rng)
+        further.append((yield Batch(states, Stage.IDENTIFY, plan.total, position=position)))
+        if position == 1 and (faults := _bench_faults(problem, further[0], survey.positions[1].number)):
+            return Outcome(diagnoses=faults)
+    return (yield from identify(problem, settings, plan, _locator(problem, survey, further)))
+
+
+def locator_of_record(problem: Problem, survey: Survey, record: Measurements) -> Locate:
+    """Return what finds the path from a survey's record, or refuse a record of other positions."""
+    stated, recorded = len(survey.positions), int(record.positions.max()) + 1
+    if stated != recorded:
+        raise InputError(f"the survey has {stated} positions, but the run was read from {recorded}")
+    further = [record.select(Stage.IDENTIFY, position=each) for each in range(1, stated)]
+    whole = min(map(len, further))
+    if whole < fewest_at_a_position(problem.controls.size, problem.power_only):
+        raise InputError(f"the run has only {whole} readings at one of the survey's positions: too few")
+    # A position that was interrupted is read again from its start, so only its last readings are of one placing.
+    return _locator(problem, survey, [each.take(slice(-whole, None)) for each in further])
+
+
+def _bench_faults(problem: Problem, measured: Measurements, number: int) -> tuple[Diagnosis, ...]:
+    """Return what rules out a calibration already at the first position, before the probe is moved on."""
+    for point, readings in zip(problem.points, measured.readings.T, strict=True):
+        fitter = ModelFitter(point.controls, problem.power_only, learn_states=False)
+        fitted = fitter.fit(measured.states, readings, Noise(0.0, 0.0), final=False)
+        if any_error(fitted.diagnoses):
+            place = f"At position {number} and {point.frequency_hz / 1e9:g} GHz: "
+            return tuple(
+                each.model_copy(update={"message": place + each.message}) for each in fitted.diagnoses
+            )
+    return ()
+
+
+def _locator(problem: Problem, survey: Survey, further: Sequence[Measurements]) -> Locate:
+    def locate(index: int, home: ArrayModel, final: bool) -> Located:
+        point = problem.points[index]
+        gains = _gains(home, further, index, problem.power_only)
+        stated = Description(point.geometry, survey, point.frequency_hz, gains, point.coupling)
+        solution = solve_survey(stated, thorough=final)
+        used = sum(each.used for each in solution.findings.positions)
+        path = ProbePath(
+            model="survey",
+            values=solution.path,
+            source=f"learned from {used} positions",
+            uncertainty=solution.uncertainty,
+        )
+        learned = point.model_copy(update={"path": path, "coupling": solution.coupling})
+        return Located(learned, tuple(survey_diagnoses(solution, point.geometry)), solution.findings)
+
+    return locate
+
+
+def _gains(home: ArrayModel, further: Sequence[Measurements], column: int, power_only: bool) -> Gains:
+    """Return one frequency's gains at every position, with none where the readings show no signal."""
+    models = [home]
+    for measured in further:
+        readings = measured.readings[:, column]
+        fit = fit_position(home, measured.states, readings, power_only)
+        is_silent = no_signal(fit, fit.predicted + fit.residuals) is not None
+        models.append(fit.model.model_copy(update={"gains": fit.model.gains * (not is_silent)}))
+    return Gains.of(models, power_only)
