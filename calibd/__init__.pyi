@@ -1,6 +1,7 @@
 from .array.controls import Control, Controls, Part, State, States
 from .array.geometry import Geometry
 from .array.layouts import CircularLayout, CustomLayout, LinearLayout, PlanarLayout, build_geometry
+from .array.positions import Position
 from .calibration.results import Calibration
 from .config.loading import load_setup, parse_setup
 from .config.setup import Setup
@@ -51,6 +52,7 @@ __all__ = [
     "Null",
     "Part",
     "PlanarLayout",
+    "Position",
     "PsoBeam",
     "RefusedError",
     "Region",

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from calibd.array.identity import Aspect
+from calibd.array.positions import Position
 from calibd.bench.owner import BenchOwner
 from calibd.config.loading import load_instruments, load_setup
 from calibd.config.setup import Setup
 from calibd.errors import InputError
 from calibd.formats.inputs import suffix_of
 from calibd.jobs.basis import LATEST, NOMINAL_BASIS, Source, find_basis, names_a_run, run_id
-from calibd.jobs.foreground import run_in_foreground
+from calibd.jobs.foreground import NO_WAY_TO_MOVE, run_in_foreground
 from calibd.jobs.job import Job
 from calibd.signals import on_signals
 from calibd.status.kinds import Kind
@@ -40,6 +41,8 @@ class Lab:
     """Is given each line that crosses the wire."""
     reports: bool = True
     """Whether each run writes its HTML report, which takes a second or two."""
+    move_probe: Callable[[Position], None] | None = None
+    """For a survey with no positioner: is given each position, and returns once the probe is there."""
 
     def calibrate(
         self, config: ConfigSource, *, beam: Table | None = None, calibration: Table | None = None
@@ -81,7 +84,9 @@ class Lab:
             setup = job.setup if config is None else _setup(config)
             job.setup.identity.require_same(setup.identity, f"run {info.run}", except_for=("positions",))
             bench = setup.bench(self.trace) if job.kind.traits.uses_bench else None
-            return run_in_foreground(store, job, bench, self.progress, info.run, self.reports)
+            return run_in_foreground(
+                store, job, bench, self.progress, info.run, self.reports, self.move_probe
+            )
 
     def reanalyse(
         self, run: int | str = LATEST, config: ConfigSource | None = None, *, calibration: Table | None = None
@@ -115,11 +120,17 @@ class Lab:
 
     def _start(self, kind: Kind, config: ConfigSource, options: Options, source: Source | None = None) -> Run:
         job = Job.of(kind, _setup(config), options)
+        if (
+            kind is Kind.CALIBRATE
+            and job.setup.survey
+            and not (job.setup.instruments.positioner or self.move_probe)
+        ):
+            raise InputError(f"a survey moves the probe: {NO_WAY_TO_MOVE}")
         if source is not None:
             job = job.starting_from(self._basis(job, source))
         with Store(self.out) as store:
             return run_in_foreground(
-                store, job, job.setup.bench(self.trace), self.progress, None, self.reports
+                store, job, job.setup.bench(self.trace), self.progress, None, self.reports, self.move_probe
             )
 
     def _basis(self, job: Job, source: Source) -> Basis:

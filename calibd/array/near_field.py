@@ -4,7 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from calibd.array.geometry import Geometry
-from calibd.records import Complexes
+from calibd.records import Complexes, Floats
+
+DEEPEST_NULL = 0.01
+"""No real element's field falls further below its peak than this, whatever its stated pattern."""
 
 
 def free_space_path(geometry: Geometry, probe_wavelengths: ArrayLike) -> Complexes:
@@ -22,12 +25,16 @@ def near_field_path(geometry: Geometry, probe_wavelengths: ArrayLike) -> Complex
     """Return `free_space_path` times the element's pattern towards the probe, if the geometry states one."""
     lines = np.asarray(probe_wavelengths) - geometry.positions_wavelengths
     directions = lines / np.linalg.norm(lines, axis=1, keepdims=True)
-    pattern = 1.0 if geometry.element is None else geometry.element.field(directions)
+    pattern = _pattern(geometry, directions)
     return np.asarray(free_space_path(geometry, probe_wavelengths) * pattern)
 
 
 def far_field_path(geometry: Geometry, towards: ArrayLike) -> Complexes:
     """Return the path to a source so far away that its wave is plane. `towards` may have any length."""
     direction = np.asarray(towards) / np.linalg.norm(np.asarray(towards))
-    pattern = 1.0 if geometry.element is None else geometry.element.field(direction)
+    pattern = _pattern(geometry, direction)
     return np.asarray(pattern * np.exp(2j * np.pi * geometry.positions_wavelengths @ direction))
+
+
+def _pattern(geometry: Geometry, directions: Floats) -> Floats | float:
+    return 1.0 if geometry.element is None else np.maximum(geometry.element.field(directions), DEEPEST_NULL)

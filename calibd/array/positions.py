@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 from scipy.constants import speed_of_light
-from scipy.spatial.transform import Rotation
 
+from calibd.array.units import METRES
 from calibd.records import Floats, Record
 
 
@@ -23,10 +23,22 @@ class Position(Record):
     elevation_deg: float = 0.0
     """A turntable's second angle, which takes the source towards the positive end of `axis`."""
     axis: Literal["y", "z"] = "y"
+    unit: str = "mm"
+    """The unit in which the user stated it."""
+
+    def __str__(self) -> str:
+        if self.angle_deg is None:
+            lengths = (each / METRES[self.unit] for each in self.place_m)
+            where = ", ".join(f"{axis} = {each:z.5g}" for axis, each in zip("xyz", lengths, strict=True))
+            return f"position {self.number} ({where} {self.unit})"
+        tilt = f", elevation {self.elevation_deg:z.4g}" if self.elevation_deg else ""
+        return f"position {self.number} ({self.angle_deg:z.4g} degrees{tilt})"
 
     @property
     def rotation(self) -> Floats:
         """The matrix that takes a vector from the room's frame into the array's."""
+        from scipy.spatial.transform import Rotation  # slow to load, and only a survey needs it
+
         tilt_then_turn = "xy" if self.axis == "y" else "yz"
         angles_deg = [-self.elevation_deg, self.angle_deg or 0.0]
         return np.asarray(Rotation.from_euler(tilt_then_turn, angles_deg, degrees=True).as_matrix())

@@ -7,6 +7,7 @@ from calibd.records import Complexes, Floats
 
 CONVENTION = "time exp(+jwt); array factor sum w exp(+jk r.u); steer_deg from broadside towards +x"
 NEPERS_PER_DB = float(np.log(10) / 20)
+METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254}
 _SMALLEST_AMPLITUDE = 1e-15
 _SAME_FREQUENCY = 1e-6  # relative: files round their frequencies
 

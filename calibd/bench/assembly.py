@@ -8,9 +8,15 @@ from calibd.array.controls import Part
 from calibd.array.numbering import name_elements, numbers_of
 from calibd.array.parts import BankParts, describe_controls
 from calibd.bench.bench import Bench
-from calibd.bench.instruments import Bank, Context, Probe
+from calibd.bench.instruments import Bank, Context, Positioner, Probe
 from calibd.bench.plugins import Role, find_driver
-from calibd.bench.settings import AttenuatorSettings, BankSettings, ProbeSettings, ShifterSettings
+from calibd.bench.settings import (
+    AttenuatorSettings,
+    BankSettings,
+    PositionerSettings,
+    ProbeSettings,
+    ShifterSettings,
+)
 from calibd.bench.wiring import WiredBank
 from calibd.errors import InputError, Problems
 
@@ -24,6 +30,7 @@ def build_bench(
     probe: ProbeSettings,
     context: Context,
     load_states: LoadStates,
+    positioner: PositionerSettings | None = None,
 ) -> Bench:
     """Build the drivers and join them. Raises one InputError with every gap, overlap and unusable part."""
     problems = Problems()
@@ -33,8 +40,12 @@ def build_bench(
         context.controls = describe_controls(list(losses.values()), list(phases.values()))
         with problems.gathering("probe: "):
             driver: Probe = find_driver("probe", probe.driver)(probe, context)
+    mover: tuple[Positioner, PositionerSettings] | None = None
+    if positioner and not problems:
+        with problems.gathering("positioner: "):
+            mover = find_driver("positioner", positioner.driver)(positioner, context), positioner
     problems.raise_if_any()
-    return Bench([*losses, *phases], driver, context.controls, probe.settle_s)
+    return Bench([*losses, *phases], driver, context.controls, probe.settle_s, mover)
 
 
 def _build_banks(

@@ -7,10 +7,13 @@ from functools import partial
 import numpy as np
 
 from calibd.array.controls import Controls, State, States
+from calibd.array.positions import Position
 from calibd.bench.connection import OPENINGS_IN_A_RUN, OPENINGS_OTHERWISE, Connection, Fault, RetryPolicy
-from calibd.bench.instruments import HasSeparateSource, Instrument, KnowsTruth, Probe, Source
+from calibd.bench.instruments import HasSeparateSource, Instrument, KnowsTruth, Positioner, Probe, Source
+from calibd.bench.motion import Motion
 from calibd.bench.overlap import Overlap
 from calibd.bench.safe_state import RfSwitch, SafeState
+from calibd.bench.settings import PositionerSettings
 from calibd.bench.wiring import WiredBank, wait_until_settled
 from calibd.errors import InputError, InstrumentError
 from calibd.records import Complexes, Ints
@@ -27,7 +30,12 @@ class Bench:
     """Sets states and takes readings, from one thread at a time. It recovers from the faults that it can."""
 
     def __init__(
-        self, banks: Sequence[WiredBank], probe: Probe, controls: tuple[Controls, ...], rf_settle_s: float = 0
+        self,
+        banks: Sequence[WiredBank],
+        probe: Probe,
+        controls: tuple[Controls, ...],
+        rf_settle_s: float = 0,
+        positioner: tuple[Positioner, PositionerSettings] | None = None,
     ) -> None:
         self.controls = controls
         """The nominal parts at each frequency."""
@@ -52,6 +60,11 @@ class Bench:
         source: Source = separate or probe
         connection = self._connect("source", separate) if separate else self._probe_connection
         self._rf = RfSwitch(source, connection, rf_settle_s)
+        self._in_signal_path = list(self._connections)
+        self.motion = positioner and Motion(
+            positioner[0], self._connect("positioner", positioner[0]), positioner[1]
+        )
+        """The positioner is opened only when it has to move, so that other jobs can do without it."""
         self._overlap = Overlap(len(self._connections))
         self._codes: _Codes = {}
         self._unchecked: set[Connection] = set()
@@ -63,12 +76,17 @@ class Bench:
         return tuple(connection.address for connection in self._connections)
 
     @property
+    def signal_addresses(self) -> tuple[str, ...]:
+        """The addresses by which the array is known: all but the positioner's."""
+        return tuple(connection.address for connection in self._in_signal_path)
+
+    @property
     def identities(self) -> dict[str, str]:
         """What each instrument that has answered says that it is."""
         return {name: identity for each in self._connections for name, identity in each.identities.items()}
 
     def open(self) -> dict[str, str]:
-        """Connect to every instrument, changing nothing. The error names all that are absent."""
+        """Connect to all but the positioner, changing nothing. The error names all that are absent."""
 
         def greet(connection: Connection) -> None:
             if connection is self._rf.connection:
@@ -76,7 +94,9 @@ class Bench:
 
         self.close()
         self.is_open = True
-        if failures := self._on_each(self._connections, lambda each: each.use(greet, each), self.should_stop):
+        if failures := self._on_each(
+            self._in_signal_path, lambda each: each.use(greet, each), self.should_stop
+        ):
             raise InstrumentError("\n".join(f"{name}: {why}" for name, why in failures.items()))
         return self.identities
 
@@ -102,6 +122,11 @@ class Bench:
         """Set a state, read it back and let it settle."""
         self._codes = {bank: codes[0] for bank, codes in self._channel_codes(States.repeat(state)).items()}
         self._persist(self._establish_and_check)
+
+    def move(self, position: Position) -> None:
+        """Send the positioner there, and wait until it has arrived. The caller makes the bench safe first."""
+        assert self.motion is not None
+        self.motion.move(position, self.should_stop, self._note)
 
     def keep_applied(self) -> bool:
         """Read the applied state back, and restore it if need be. Returns whether there was a fault."""
@@ -136,7 +161,7 @@ class Bench:
                     self._codes = {bank: rows[len(readings)] for bank, rows in codes.items()}
                     self._establish()
                     readings.append(self._probe_connection.use(self._measure))
-                    self._unchecked = set(self._connections)
+                    self._unchecked = set(self._in_signal_path)
                 self._check()
                 return np.array(readings)
             except Fault as fault:
@@ -154,7 +179,7 @@ class Bench:
     def make_safe(self) -> dict[str, str]:
         """Switch RF off, set full attenuation, and read both back. Returns what is not confirmed, and why."""
         self._codes = self._safe_codes()
-        safe_state = SafeState(self._rf, self._connections)
+        safe_state = SafeState(self._rf, self._connections, self.motion)
         self._safe_failures = self._on_each(safe_state.connections, safe_state.enter)
         return safe_state.doubts() | self._safe_failures
 
@@ -165,7 +190,7 @@ class Bench:
 
     def retry_safe(self) -> dict[str, str]:
         """Make one more attempt at the safe state, on only the instruments that have failed at it so far."""
-        safe_state = SafeState(self._rf, self._connections)
+        safe_state = SafeState(self._rf, self._connections, self.motion)
         safe_state.leave_out([each for each in self._connections if each.name not in self._safe_failures])
         failed = self._on_each(safe_state.connections, safe_state.enter, should_stop=lambda: True)
         self._safe_failures = {name: self._safe_failures[name] for name in failed}
@@ -236,7 +261,7 @@ class Bench:
 
     def _establish_and_check(self) -> None:
         self._establish()
-        self._unchecked = set(self._connections)
+        self._unchecked = set(self._in_signal_path)
         self._check()
 
     def _note(self, fault: Fault) -> None:

@@ -1,8 +1,9 @@
 """What a driver provides. Built-in drivers, the simulator and third parties all plug in through this.
 
 A driver is a class registered under the entry-point group `calibd.attenuators`,
-`calibd.phase_shifters` or `calibd.probes`. It is built as `Driver(settings, context)`, where `settings` is
-an instance of `Driver.Settings`. Building does no I/O. Every failure is an `InstrumentError`.
+`calibd.phase_shifters`, `calibd.probes` or `calibd.positioners`. It is built as `Driver(settings, context)`,
+where `settings` is an instance of `Driver.Settings`. Building does no I/O. Every failure is an
+`InstrumentError`.
 """
 
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from typing import Any, Protocol, TypeVar, cast, runtime_checkable
 
 from calibd.array.controls import Controls, Part, State
 from calibd.array.geometry import Geometry
+from calibd.array.positions import Position
 from calibd.records import Complexes, Ints
 from calibd.settings import Settings
 
@@ -90,6 +92,22 @@ class Probe(Source, Protocol):
         """Trigger, wait and fetch: one value per frequency. Power comes as a real amplitude, sqrt(mW)."""
 
 
+class Positioner(Instrument, Protocol):
+    """Moves the probe, turns the array, or switches between fixed probes."""
+
+    def check(self, position: Position) -> None:
+        """Raise InputError if this instrument cannot be sent there. It does no I/O."""
+
+    def move(self, position: Position) -> None:
+        """Start the move, and return once the instrument has accepted it. Sending it twice is harmless."""
+
+    def has_arrived(self) -> bool:
+        """Whether the last move has ended at its position. One that ended elsewhere is an InstrumentError."""
+
+    def stop(self) -> None:
+        """Stop any motion, and drop the moves that the instrument has queued."""
+
+
 @runtime_checkable
 class HasSeparateSource(Protocol):
     """A probe whose RF may come from another instrument, which the Bench then opens and switches itself."""
@@ -100,7 +118,10 @@ class HasSeparateSource(Protocol):
 
 @runtime_checkable
 class MayBeUnsafe(Protocol):
-    """An instrument that may be unable to confirm the safe state, such as a source with no switch."""
+    """An instrument that may be unable to confirm the safe state, such as a source with no switch.
+
+    A positioner that cannot be stopped says so in the same way.
+    """
 
     @property
     def why_never_safe(self) -> str:

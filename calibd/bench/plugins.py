@@ -6,22 +6,29 @@ from importlib.metadata import EntryPoints, entry_points
 from typing import Any, Literal, Protocol, cast
 
 from calibd.bench.instruments import Context
-from calibd.bench.settings import AttenuatorSettings, InstrumentSettings, ProbeSettings, ShifterSettings
+from calibd.bench.settings import (
+    AttenuatorSettings,
+    InstrumentSettings,
+    PositionerSettings,
+    ProbeSettings,
+    ShifterSettings,
+)
 from calibd.errors import InputError
 from calibd.settings import Settings
 from calibd.wording import suggestion
 
-Role = Literal["attenuators", "phase_shifters", "probe"]
+Role = Literal["attenuators", "phase_shifters", "probe", "positioner"]
 
 _ROLES: dict[Role, tuple[str, type[InstrumentSettings]]] = {
     "attenuators": ("calibd.attenuators", AttenuatorSettings),
     "phase_shifters": ("calibd.phase_shifters", ShifterSettings),
     "probe": ("calibd.probes", ProbeSettings),
+    "positioner": ("calibd.positioners", PositionerSettings),
 }
 
 
 class Driver(Protocol):
-    """The class of a Bank or a Probe."""
+    """The class of a Bank, a Probe or a Positioner."""
 
     Settings: type[InstrumentSettings]
 

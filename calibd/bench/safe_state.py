@@ -6,6 +6,7 @@ from collections.abc import Container, Sequence
 
 from calibd.bench.connection import Connection
 from calibd.bench.instruments import Instrument, MayBeUnsafe, Source
+from calibd.bench.motion import Motion
 from calibd.bench.wiring import StateLost
 from calibd.errors import InstrumentError
 
@@ -51,10 +52,14 @@ class RfSwitch:
 class SafeState:
     """One try at the safe state, which trusts nothing that the instruments have confirmed before."""
 
-    def __init__(self, rf: RfSwitch, connections: Sequence[Connection]) -> None:
+    def __init__(self, rf: RfSwitch, connections: Sequence[Connection], motion: Motion | None) -> None:
         self._rf, self._rf_was_tried = rf, threading.Event()
+        self._motion = motion if motion and motion.may_be_moving else None
         self._attenuators = [(each, bank) for each in connections for bank in each.banks if bank.attenuates]
-        self.connections = list(dict.fromkeys([rf.connection, *(each for each, _ in self._attenuators)]))
+        moving = [self._motion.connection] if self._motion else []
+        self.connections = list(
+            dict.fromkeys([rf.connection, *moving, *(each for each, _ in self._attenuators)])
+        )
         """Those that take part. They are to `enter` at the same time."""
         rf.wanted = False
         rf.distrust()
@@ -66,6 +71,8 @@ class SafeState:
             self._rf_was_tried.set()
 
     def enter(self, connection: Connection) -> None:
+        if self._motion and connection is self._motion.connection:
+            self._motion.stop()  # RF is off already: the probe moves only in the safe state
         if connection is self._rf.connection:
             try:
                 self._rf.establish()
@@ -82,6 +89,7 @@ class SafeState:
         """List what is not confirmed even if every connection has entered without a fault, and why."""
         instruments: list[tuple[Connection, Instrument]] = [(self._rf.connection, self._rf.source)]
         instruments += [(connection, bank.driver) for connection, bank in self._attenuators]
+        instruments += [(self._motion.connection, self._motion.driver)] if self._motion else []
         doubts = {
             connection.name: instrument.why_never_safe
             for connection, instrument in instruments

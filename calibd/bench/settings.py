@@ -83,6 +83,13 @@ class ProbeSettings(InstrumentSettings):
     """The wait between switching RF on and the next reading."""
 
 
+class PositionerSettings(InstrumentSettings):
+    settle_s: float = Field(0.0, ge=0, le=600)
+    """The wait between arriving and the next reading, for a probe that swings."""
+    move_timeout_s: float = Field(120.0, gt=0, le=3600)
+    """The longest that one move may take."""
+
+
 class SourcePower(Settings):
     """The keys of an instrument whose source level can be set and read."""
 

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from calibd.array.controls import States
+from calibd.array.near_field import far_field_path, near_field_path
 from calibd.array.numbering import name_elements, numbers_of
 from calibd.bench.bench import Bench
 from calibd.bench.owner import BenchOwner
 from calibd.calibration.dither import table_states
-from calibd.calibration.plan import Plan, plan_readings, readings_needed
+from calibd.calibration.plan import Plan, readings_needed
 from calibd.check.channels import ChannelResponses, try_channels
 from calibd.check.steps import LONGEST_WAIT_S, Clock, StepResponse, measure_steps
 from calibd.config.setup import Setup
@@ -47,6 +48,8 @@ class Findings:
     target_error: float | None = None
     needed_readings: int | None = None
     """For noise to leave no more than `target_error`."""
+    positions: list[str] = field(default_factory=list)
+    """Those of a survey, home first."""
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -78,13 +81,23 @@ def check_bench(
 def _prepare(setup: Setup) -> tuple[Findings, Plan, Complexes]:
     findings = Findings()
     problem = setup.problem(with_path=False, warn=findings.warnings.append)
-    plan = plan_readings(problem.controls, problem.power_only, setup.config.calibration)
+    plan = setup.plan()
     findings.planned_readings = plan.total
     try:
-        return findings, plan, setup.probe_paths()[0].values
+        return findings, plan, _path_at_home(setup, findings)
     except InputError as error:  # a reference that is yet to be captured
         findings.warnings += error.problems
         return findings, plan, problem.points[0].path.values
+
+
+def _path_at_home(setup: Setup, findings: Findings) -> Complexes:
+    """Return how strongly each element should reach the probe. For a survey that is only a guess."""
+    if setup.survey is None:
+        return setup.probe_paths()[0].path.values
+    findings.positions = [str(each) for each in setup.survey.positions]
+    home = setup.survey.positions[0]
+    path_to = far_field_path if home.is_far else near_field_path
+    return path_to(setup.geometry, home.place_wavelengths(setup.frequencies_hz[0]))
 
 
 def _leave_safe(owner: BenchOwner, findings: Findings) -> None:
@@ -111,6 +124,7 @@ class _Check:
     def run(self, plan: Plan, path: Complexes) -> None:
         bench, controls, rng = self.bench, self.bench.controls[0], np.random.default_rng(0)
         self.findings.instruments = bench.open()
+        self._try_positioner()
         self.control.raise_if_cancelled()
         bench.set_rf(True)
         self.doing = "noise and settling"
@@ -129,6 +143,17 @@ class _Check:
         channels = try_channels(read, controls, path, steps, bench.power_only, rng)
         self._judge_channels(channels)
         self._judge_noise(channels.element_snr, plan)
+
+    def _try_positioner(self) -> None:
+        """Visit every position of a survey in the safe state, and end at home."""
+        if self.setup.survey and self.bench.motion:
+            self.bench.make_safe()
+            home, *further = self.setup.survey.positions
+            for position in [*further, home]:
+                self.control.raise_if_cancelled()
+                self.tell(0, f"moving to {position}")
+                self.bench.move(position)
+            self.findings.instruments = self.bench.identities
 
     def _read(self, states: States) -> Complexes:
         blocks: list[Complexes] = []

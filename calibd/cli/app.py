@@ -36,6 +36,7 @@ COMMANDS: dict[str, str] = {
     "fetch": "calibd.cli.remote:fetch",
     "pause": "calibd.cli.remote_control:pause",
     "resume": "calibd.cli.remote_control:resume",
+    "placed": "calibd.cli.remote_control:placed",
     "stop": "calibd.cli.remote_control:stop",
     "abort": "calibd.cli.remote_control:abort",
     "safe": "calibd.cli.remote_control:safe",
@@ -85,7 +86,7 @@ def _calibd(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Calibrate a phased array with one fixed probe. New here? Try `calibd demo`, then `calibd init`.
+    """Calibrate a phased array with one probe. New here? Try `calibd demo`, then `calibd init`.
 
     Exit status 0: done; 1: the work failed; 2: bad input.
     """

@@ -60,6 +60,8 @@ def _rows(findings: "Findings") -> Iterator[tuple[str, str]]:
         yield "Settling", f"needs up to {_duration(extra_s)} more" if extra_s else "done by the first reading"
     if findings.reading_time_s is not None:
         yield "One reading", _duration(findings.reading_time_s)
+    for index, position in enumerate(findings.positions):
+        yield ("", position) if index else ("Survey", f"{position}, home")
     if findings.planned_readings is not None:
         minutes = findings.planned_minutes
         time = "" if minutes is None else f", about {_duration(60 * minutes)} of measuring"

@@ -50,5 +50,6 @@ def describe(job: "JobStatus") -> str:
         job.note,
         f"{job.readings}{planned} readings" if job.readings else "",
         "" if job.expected_error is None else f"error {job.expected_error:.1%}",
+        f"waits for `calibd placed`: {job.awaiting.request}" if job.awaiting else "",
     ]
     return ", ".join(filter(None, parts))

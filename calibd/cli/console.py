@@ -15,6 +15,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Protocol
 
 import typer
 
+from calibd.errors import CalibdError
+
 if TYPE_CHECKING:
     from rich.console import Console
 
@@ -60,6 +62,12 @@ def warn(text: str) -> None:
 
 def error(text: str) -> None:
     _labelled("error", "red", text)
+
+
+def wait_for_enter(request: str) -> None:
+    say(f"{request} Then step clear, and press Enter.")
+    if not (sys.stdin and sys.stdin.readline()):
+        raise CalibdError("nobody is there to answer, since standard input has ended")
 
 
 def show_table(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> None:

@@ -39,6 +39,8 @@ def export(
     frequency_ghz: Annotated[
         float | None, typer.Option(metavar="GHZ", help="Which of the calibration's; by default the first.")
     ] = None,
+    frequency_mhz: Annotated[float | None, typer.Option(metavar="MHZ", help="The same in megahertz.")] = None,
+    frequency_hz: Annotated[float | None, typer.Option(metavar="HZ", help="The same in hertz.")] = None,
     out: OutOption = DEFAULT_OUT,
 ) -> None:
     """Write a steering codebook, or with no --steer-deg the calibrated codes. Needs no bench."""
@@ -53,7 +55,8 @@ def export(
     if steer_deg is None and (azimuth_deg is not None or config is not None):
         raise InputError("--azimuth-deg and --config need --steer-deg")
     basis = find_basis(source, out)
-    calibration = _at(basis.calibrations, frequency_ghz, basis.name)
+    units = (frequency_ghz, 1e9), (frequency_mhz, 1e6), (frequency_hz, 1.0)
+    calibration = _at(basis.calibrations, [each * hz for each, hz in units if each is not None], basis.name)
     if steer_deg is None:
         write_codes(to, calibration)
         console.show(f"Wrote the codes of {basis.name} to {to}")
@@ -78,15 +81,15 @@ def export(
     console.show(f"Expected error {errors}, taking the {codebook.probe_path} probe path as exact")
 
 
-def _at(calibrations: tuple["Calibration", ...], frequency_ghz: float | None, name: str) -> "Calibration":
+def _at(calibrations: tuple["Calibration", ...], asked_hz: list[float], name: str) -> "Calibration":
     from calibd.array.units import is_same_frequency
     from calibd.wording import ghz
 
     for each in calibrations:
-        if frequency_ghz is None or is_same_frequency(frequency_ghz * 1e9, each.array.frequency_hz):
+        if all(is_same_frequency(hz, each.array.frequency_hz) for hz in asked_hz):
             return each
     held = ", ".join(ghz(each.array.frequency_hz) for each in calibrations)
-    raise InputError(f"--frequency-ghz: {name} has {held}, not {frequency_ghz} GHz")
+    raise InputError(f"--frequency: {name} has {held}, not {' and '.join(map(ghz, asked_hz))}")
 
 
 def _angles(text: str, option: str) -> list[float]:

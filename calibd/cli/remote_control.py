@@ -1,4 +1,4 @@
-"""The commands that steer a daemon: `pause`, `resume`, `stop`, `abort`, `safe` and `lease`."""
+"""The commands that steer a daemon: `pause`, `resume`, `placed`, `stop`, `abort`, `safe` and `lease`."""
 
 import getpass
 import time
@@ -59,6 +59,21 @@ def resume(
         console.show(describe(client.resume(job)))
         if held := client.status().held:
             console.warn(f"the queue is held: {held}")
+
+
+def placed(
+    job: JobArgument = None,
+    address: AddressOption = DEFAULT_ADDRESS,
+    key: KeyOption = None,
+    lease: LeaseOption = None,
+) -> None:
+    """Tell a daemon's survey that the probe is where it asked for, so that it goes on."""
+    with connect(address, key, lease) as client:
+        status = client.job(job or job_under_way(client))
+        if status.awaiting is None:
+            raise InputError(f"job {status.job} is not waiting for the probe to be moved")
+        client.placed(status.job, status.awaiting.position)
+        console.show(f"Job {status.job} goes on at position {status.awaiting.position}.")
 
 
 def stop(

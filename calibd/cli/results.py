@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -32,6 +32,7 @@ def lab_with_progress(
     from calibd.lab import Lab
 
     last: Update | None = None
+    advance: console.Advance
 
     def show_progress(update: "Update") -> None:
         nonlocal last
@@ -45,9 +46,20 @@ def lab_with_progress(
         )
         last = update
 
+    def ask_to_move(_: object) -> None:
+        nonlocal advance
+        assert last is not None
+        assert last.awaiting is not None
+        bar.close()  # a live bar would draw over the question
+        for line in unsafe_lines(last.unconfirmed):
+            console.error(line)
+        console.wait_for_enter(last.awaiting.request)
+        advance = bar.enter_context(console.progress(title))
+
     try:
-        with console.progress(title) as advance:
-            yield Lab(out, show_progress, console.say if trace else None)
+        with ExitStack() as bar:
+            advance = bar.enter_context(console.progress(title))
+            yield Lab(out, show_progress, console.say if trace else None, move_probe=ask_to_move)
     except RunError as failure:
         show_result(failure.run, out, as_json, **files)
         raise typer.Exit(1) from None
@@ -120,10 +132,14 @@ def summary_rows(summary: "Summary") -> Iterator[Row]:
 def _accuracy_rows(summary: "Summary") -> Iterator[Row]:
     for each in summary.frequencies:
         at = f" at {(each.frequency_hz or 0) / 1e9:g} GHz" if len(summary.frequencies) > 1 else ""
+        yield f"Total error{at}", f"{each.total_error:.1%} rms in what radiates, with the probe path's share"
         yield f"Expected error{at}", f"{each.expected_error:.1%} rms, taking the probe path as exact"
     if (budget := summary.error_budget) and budget["expected_sidelobe_db"] is not None:
         expected_db, design_db = budget["expected_sidelobe_db"], budget["design_sidelobe_db"]
-        yield "Sidelobe level", f"{expected_db:.1f} dB expected, {design_db:.1f} dB designed"
+        levels = (
+            f"{budget['sidelobe_with_path_db']:.1f} dB expected, {expected_db:.1f} dB if the path is exact"
+        )
+        yield "Sidelobe level", f"{levels}, {design_db:.1f} dB designed"
     yield "Dead elements", ", ".join(map(str, summary.dead_elements)) or "none"
     if summary.probe_path:
         for index, line in enumerate(textwrap.wrap(summary.probe_path["note"], _NOTE_WIDTH)):

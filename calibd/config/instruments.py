@@ -11,7 +11,13 @@ from calibd.bench.assembly import build_bench, coverage_problems
 from calibd.bench.bench import Bench
 from calibd.bench.instruments import Context
 from calibd.bench.plugins import Driver, Role, claimed_tables, driver_names, find_driver
-from calibd.bench.settings import AttenuatorSettings, BankSettings, ProbeSettings, ShifterSettings
+from calibd.bench.settings import (
+    AttenuatorSettings,
+    BankSettings,
+    PositionerSettings,
+    ProbeSettings,
+    ShifterSettings,
+)
 from calibd.config.probe_path import LoadContext
 from calibd.config.validation import folded_keys, validated
 from calibd.errors import Problems
@@ -19,7 +25,7 @@ from calibd.settings import Settings
 from calibd.wording import suggestion
 
 _BANKS: tuple[Role, ...] = ("attenuators", "phase_shifters")
-ROLES: tuple[Role, ...] = (*_BANKS, "probe")
+ROLES: tuple[Role, ...] = (*_BANKS, "probe", "positioner")
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,7 @@ class Instruments:
     attenuators: tuple[AttenuatorSettings, ...]
     phase_shifters: tuple[ShifterSettings, ...]
     probe: ProbeSettings
+    positioner: PositionerSettings | None
     tables: dict[str, Settings]
     """The top-level tables that their drivers claim, such as `simulator`."""
     states: Mapping[str, tuple[Part, ...]]
@@ -39,22 +46,27 @@ class Instruments:
         frequencies_hz, geometry = tuple(self.loaded.frequencies_hz), self.loaded.geometry
         context = Context(frequencies_hz, geometry, self.loaded.inputs.read, dict(self.tables), trace)
         return build_bench(
-            self.attenuators, self.phase_shifters, self.probe, context, self.states.__getitem__
+            self.attenuators,
+            self.phase_shifters,
+            self.probe,
+            context,
+            self.states.__getitem__,
+            self.positioner,
         )
 
 
 class InstrumentTables:
     """Reads the tables, noting every problem, and goes on with those that are sound."""
 
-    def __init__(self, document: Mapping[str, Any], problems: Problems) -> None:
-        self._document, self._problems = document, problems
+    def __init__(self, document: Mapping[str, Any], problems: Problems, frequency_hz: float | None) -> None:
+        self._document, self._problems, self._frequency_hz = document, problems, frequency_hz
         self._drivers: list[Driver] = []
         self._wiring: dict[str, BankSettings | None] = {}
         """By place: which elements a table lists, which may be sound when the rest of it is not."""
         self._settings = {role: self._read_role(role) for role in ROLES}
         """By role and place; None where a table is wrong."""
         self._claimed: dict[str, Any] = {
-            name: validated(model, document[name], name, problems) if name in document else {}
+            name: validated(model, document[name], name, problems, frequency_hz) if name in document else {}
             for name, model in claimed_tables(self._drivers).items()
         }
 
@@ -84,11 +96,13 @@ class InstrumentTables:
 
     def instruments(self, context: LoadContext, states: Mapping[str, tuple[Part, ...]]) -> Instruments | None:
         """Return the instruments, or None unless every table is sound. The wiring is then still checked."""
-        attenuators, shifters, probes = (tuple(self._settings[role].values()) for role in ROLES)
+        attenuators, shifters, probes, positioners = (tuple(self._settings[role].values()) for role in ROLES)
         tables = {name: table for name, table in self._claimed.items() if name in self._document}
         is_whole = shifters and probes and set(self.states_named()) <= set(states)
-        if is_whole and None not in (*attenuators, *shifters, *probes, *tables.values()):
-            return Instruments(attenuators, shifters, probes[0], tables, states, context)
+        if is_whole and None not in (*attenuators, *shifters, *probes, *positioners, *tables.values()):
+            return Instruments(
+                attenuators, shifters, probes[0], next(iter(positioners), None), tables, states, context
+            )
         self.check_wiring(context.geometry.size)
         return None
 
@@ -102,8 +116,8 @@ class InstrumentTables:
     def _read_role(self, role: Role) -> dict[str, Any]:
         given = self._document.get(role, [])
         tables = given if isinstance(given, list) else [given]
-        if role == "probe" and len(tables) > 1:
-            self._problems.append(f"probe: a bench has one probe, not {len(tables)}")
+        if role not in _BANKS and len(tables) > 1:
+            self._problems.append(f"{role}: a bench has one {role}, not {len(tables)}")
         if role != "attenuators" and role in self._document and not tables:
             self._problems.append(f"{role}: is empty")
         places = [f"{role}[{n}]" if len(tables) > 1 else role for n in range(1, len(tables) + 1)]
@@ -125,5 +139,11 @@ class InstrumentTables:
         name = name if name in names else next((each for each in names if each.lower() == name.lower()), name)
         with self._problems.gathering(f"{place}.driver: "):
             self._drivers.append(find_driver(role, name))
-            return validated(self._drivers[-1].Settings, table | {"driver": name}, place, self._problems)
+            return validated(
+                self._drivers[-1].Settings,
+                table | {"driver": name},
+                place,
+                self._problems,
+                self._frequency_hz,
+            )
         return None

@@ -1,5 +1,6 @@
 """Loading a configuration. Each step goes on with what is sound, so all problems are found at once."""
 
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -10,16 +11,19 @@ from pydantic import Field
 from calibd.array.geometry import Geometry
 from calibd.array.identity import ArrayIdentity
 from calibd.array.layouts import ArraySettings
+from calibd.array.units import METRES
+from calibd.bench.bench import Bench
 from calibd.calibration.plan import plan_readings
-from calibd.calibration.problem import ProbePath
 from calibd.calibration.settings import CalibrationSettings, TrackingSettings
+from calibd.calibration.survey.stated import Survey
 from calibd.config.instruments import ROLES, Instruments, InstrumentTables
-from calibd.config.path_settings import CouplingSettings, PathSettings, ReferencePath
-from calibd.config.probe_path import LoadContext, coupling_matrices, probe_paths
+from calibd.config.path_settings import CouplingSettings, PathSettings, ReferencePath, SurveyPath
+from calibd.config.probe_path import LoadContext, PathAndCoupling, coupling_matrices, probe_paths
 from calibd.config.setup import Config, Setup
 from calibd.config.spec import Spec, read_geometry, read_given_weights
+from calibd.config.survey import survey_of
 from calibd.config.toml_file import LARGEST_CONFIGURATION_BYTES, parse_toml
-from calibd.config.validation import folded_keys, unknown_key, validated
+from calibd.config.validation import folded_keys, in_own_units, unknown_key, validated
 from calibd.errors import InputError, Problems
 from calibd.formats.inputs import Inputs, read_bytes
 from calibd.formats.states import read_states
@@ -48,7 +52,7 @@ def load_spec(path: str | Path) -> Spec:
     """Load `[array]` and `[beam]` alone. The rest of a bench's configuration is passed over."""
     loading = _Loading(_read(path), Inputs(Path(path).parent), str(path))
     loading.check_keys(_NEEDED_BY_A_SPEC, also_known=loading.document if "probe" in loading.document else ())
-    spec = loading.spec(loading.frequencies_hz())
+    spec = loading.spec()
     loading.raise_if_wrong()
     assert spec is not None
     return spec
@@ -63,13 +67,12 @@ def parse_setup(text: str, inputs: Inputs | None = None, name: str = "configurat
     """Load a configuration from text, which can name no file without `inputs`. `name` is for messages."""
     inputs = inputs or Inputs()
     loading = _Loading(text, inputs, name)
-    frequencies_hz = loading.frequencies_hz()
-    spec = loading.spec(frequencies_hz)
+    frequencies_hz, spec = loading.frequencies_hz, loading.spec()
     path, coupling = loading.table("probe_path"), loading.table("coupling")
     calibration, tracking = loading.table("calibration", {}), loading.table("tracking", {})
-    tables = InstrumentTables(loading.document, loading.problems)
+    tables = InstrumentTables(loading.document, loading.problems, loading.first_hz)
     loading.check_keys(_NEEDED_BY_A_BENCH, also_known=tables.claimed_names(TABLES))
-    instruments, bench = loading.instruments(tables, frequencies_hz), None
+    instruments, bench = loading.instruments(tables), None
     couplings = paths = None
     if loading.geometry is not None and frequencies_hz:
         context = LoadContext(loading.geometry, frequencies_hz, inputs)
@@ -77,25 +80,27 @@ def parse_setup(text: str, inputs: Inputs | None = None, name: str = "configurat
     if instruments:
         with loading.problems.gathering():
             bench = instruments.bench()  # building the drivers finds the remaining problems
+    survey = loading.survey(path, bench)
     if loading.problems and bench and calibration:  # alone it is no reason to refuse: a job may override it
         with loading.problems.gathering():
-            plan_readings(bench.controls[0], bench.power_only, calibration)
+            plan_readings(bench.controls[0], bench.power_only, calibration, survey)
     loading.raise_if_wrong()
     if spec is None or bench is None or instruments is None:
         raise AssertionError("a step failed without noting a problem")
     config = Config(loading.array, spec.beam, path, coupling, calibration, tracking)
-    identity = ArrayIdentity(frequencies_hz, spec.geometry, bench.controls, bench.power_only, bench.addresses)
-    return Setup(config, text, inputs, identity, instruments, spec, couplings, paths)
+    identity = ArrayIdentity(
+        frequencies_hz, spec.geometry, bench.controls, bench.power_only, bench.signal_addresses
+    )
+    return Setup(config, text, inputs, identity, instruments, spec, survey, couplings, paths)
 
 
 def load_instruments(path: str | Path) -> Instruments:
     """Load the instruments alone, whatever is wrong with the beam or the probe path."""
     loading = _Loading(_read(path), Inputs(Path(path).parent), str(path))
-    frequencies_hz = loading.frequencies_hz()
-    loading.read_geometry(frequencies_hz)
-    tables = InstrumentTables(loading.document, loading.problems)
+    loading.read_geometry()
+    tables = InstrumentTables(loading.document, loading.problems, loading.first_hz)
     loading.check_keys(_NEEDED_BY_INSTRUMENTS, also_known=loading.document)
-    instruments = loading.instruments(tables, frequencies_hz)
+    instruments = loading.instruments(tables)
     loading.raise_if_wrong()
     assert instruments is not None
     return instruments
@@ -111,6 +116,10 @@ class _Loading:
     def __init__(self, text: str, inputs: Inputs, name: str) -> None:
         self.problems = Problems()
         self.document = folded_keys(parse_toml(text, name), "", self.problems)
+        self.document = in_own_units(self.document, TABLES, self.problems)
+        self.first_hz: float | None = None
+        self.frequencies_hz = self._read_frequencies()
+        self.first_hz = next(iter(self.frequencies_hz), None)
         self.geometry: Geometry | None = None
         self.array = self.table("array")
         self._inputs, self._name = inputs, name
@@ -127,9 +136,9 @@ class _Loading:
 
     def table(self, key: str, default: Mapping[str, Any] | None = None) -> Any:
         value = self.document.get(key, default)
-        return None if value is None else validated(TABLES[key], value, key, self.problems)
+        return None if value is None else validated(TABLES[key], value, key, self.problems, self.first_hz)
 
-    def frequencies_hz(self) -> tuple[float, ...]:
+    def _read_frequencies(self) -> tuple[float, ...]:
         given = self.table("frequency_ghz") or []
         # Rounded, so that 4.1 GHz reaches an instrument as 4100000000 and not as 4099999999.9999995.
         frequencies_hz = tuple(
@@ -139,21 +148,21 @@ class _Loading:
             self.problems.append("frequency_ghz: lists a frequency twice")
         return frequencies_hz
 
-    def read_geometry(self, frequencies_hz: tuple[float, ...]) -> None:
+    def read_geometry(self) -> None:
         if self.array is not None:
             with self.problems.gathering("array: "):
-                self.geometry = read_geometry(self.array, self._inputs, next(iter(frequencies_hz), None))
+                self.geometry = read_geometry(self.array, self._inputs, self.first_hz)
 
-    def spec(self, frequencies_hz: tuple[float, ...]) -> Spec | None:
-        self.read_geometry(frequencies_hz)
+    def spec(self) -> Spec | None:
+        self.read_geometry()
         if (beam := self.table("beam")) is not None:
             with self.problems.gathering("beam: "):
                 weights = read_given_weights(beam, self._inputs, self.geometry)
                 return Spec(self.geometry, beam, weights) if self.geometry else None
         return None
 
-    def instruments(self, tables: InstrumentTables, frequencies_hz: tuple[float, ...]) -> Instruments | None:
-        states = {}
+    def instruments(self, tables: InstrumentTables) -> Instruments | None:
+        states, frequencies_hz = {}, self.frequencies_hz
         for name, place in tables.states_named().items():
             with self.problems.gathering(f"{place}.states: "):
                 states[name] = read_states(self._inputs, name, frequencies_hz)
@@ -165,9 +174,23 @@ class _Loading:
             return None
         return tables.instruments(LoadContext(self.geometry, frequencies_hz, self._inputs), states)
 
+    def survey(self, path: PathSettings | None, bench: Bench | None) -> Survey | None:
+        if not isinstance(path, SurveyPath) or self.geometry is None or self.first_hz is None:
+            return None
+        written = " ".join(self.document["probe_path"]).lower()
+        unit = re.search(rf"\b(?:positions|distance)_({'|'.join(METRES)})\b", written)
+        survey = None
+        with self.problems.gathering("probe_path: "):
+            survey = survey_of(path, self.geometry, self.first_hz, unit[1] if unit else "mm")
+        if survey and bench and bench.motion:
+            with self.problems.gathering("positioner: "):
+                for position in survey.positions:
+                    bench.motion.driver.check(position)
+        return survey
+
     def fields(
         self, path: PathSettings | None, coupling: CouplingSettings | None, context: LoadContext
-    ) -> tuple[tuple[Complexes, ...] | None, tuple[ProbePath, ...] | None]:
+    ) -> tuple[tuple[Complexes, ...] | None, tuple[PathAndCoupling, ...] | None]:
         """Work out the coupling matrices and the probe paths."""
         couplings = paths = None
         if coupling is not None:

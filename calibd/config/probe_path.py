@@ -1,21 +1,27 @@
 """From `[probe_path]` and `[coupling]` to numbers, at each frequency."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from calibd.array.coupling import dipole_coupling, network_coupling
 from calibd.array.geometry import Geometry
-from calibd.array.near_field import free_space_path
+from calibd.array.near_field import DEEPEST_NULL, far_field_path, near_field_path
+from calibd.array.numbering import name_elements, numbers_of
+from calibd.array.path_error import single_position_error
 from calibd.array.units import is_same_frequency
+from calibd.calibration.model import LearnedArray
 from calibd.calibration.problem import ProbePath
-from calibd.calibration.results import identity_of
+from calibd.calibration.results import Calibration, identity_of
 from calibd.config.path_settings import (
     CouplingSettings,
+    FarFieldPath,
     GeometryPath,
     PathSettings,
     ReferencePath,
+    SurveyPath,
     TouchstoneCoupling,
     TouchstonePath,
 )
@@ -23,12 +29,11 @@ from calibd.errors import InputError
 from calibd.formats import calibration_file
 from calibd.formats.inputs import Inputs
 from calibd.formats.touchstone import Network, read_network
+from calibd.patterns.directions import direction
+from calibd.patterns.far_field import element_field
 from calibd.records import Complexes
 from calibd.wording import ghz
 
-# How far the two dipole models are from a full-wave solution of 32 dipoles.
-FREE_SPACE_ERROR = 0.28
-COUPLED_ERROR = 0.07
 MOST_COUPLED_ELEMENTS = 2048
 _NEAREST_WAVELENGTHS = 0.01
 _WORST_CONDITION = 1e6
@@ -88,37 +93,90 @@ def coupling_matrices(
     return tuple(matrices)
 
 
+class PathAndCoupling(NamedTuple):
+    """What the configuration says of the space in front of the array, at one frequency."""
+
+    path: ProbePath
+    coupling: Complexes | None
+
+
 def probe_paths(
     settings: PathSettings, couplings: Sequence[Complexes] | None, context: LoadContext
-) -> tuple[ProbePath, ...]:
-    """Work out the path at each frequency. `couplings` are those of the `[coupling]` table."""
-    if isinstance(settings, GeometryPath):
-        paths = [
-            _from_geometry(settings, couplings, index, context)
-            for index in range(len(context.frequencies_hz))
-        ]
-    elif isinstance(settings, TouchstonePath):
-        paths = [_from_network(settings, each, context) for each in context.frequencies_hz]
-    else:
-        paths = _from_reference(settings, context)
-    ratios = map(context.ratio, context.frequencies_hz)
-    return tuple(_as_stated(path, settings, ratio) for path, ratio in zip(paths, ratios, strict=True))
+) -> tuple[PathAndCoupling, ...]:
+    """Work out each frequency's path. `couplings` are those of the `[coupling]` table, if there is one."""
+    stated: Sequence[Complexes | None] = couplings or [None] * len(context.frequencies_hz)
+    captured = _read_reference(settings, context) if isinstance(settings, ReferencePath) else ()
+    found = []
+    for frequency_hz, coupling in zip(context.frequencies_hz, stated, strict=True):
+        if isinstance(settings, ReferencePath):
+            array = _captured_at(captured, settings.file, frequency_hz, context)
+            source = f"{settings.file}: {array.path.source}"
+            path = array.path.model_copy(update={"model": "reference", "source": source})
+            coupling = array.coupling if path.uncertainty else coupling  # a survey learned the two together
+        elif isinstance(settings, TouchstonePath):
+            path = _from_network(settings, frequency_hz, context)
+        elif isinstance(settings, SurveyPath):
+            path = no_path(settings, frequency_hz, context)
+        else:
+            path = _from_geometry(settings, coupling, frequency_hz, context)
+        found.append(PathAndCoupling(_as_stated(path, settings, context.ratio(frequency_hz)), coupling))
+    return tuple(found)
 
 
 def no_path(settings: PathSettings, frequency_hz: float, context: LoadContext) -> ProbePath:
-    """All ones, for work that does not rest on the path or has yet to capture it."""
+    """Return all ones, for work that does not rest on the path or has yet to learn it."""
     path = ProbePath(model=settings.model, values=np.ones(context.geometry.size), source="no probe path")
-    return _as_stated(path, settings.model_copy(update={"model_error": None}), context.ratio(frequency_hz))
+    return _as_stated(path, settings, context.ratio(frequency_hz)).model_copy(update={"model_error": 0.0})
+
+
+def with_estimated_error(
+    path: ProbePath,
+    settings: PathSettings,
+    geometry: Geometry,
+    weights: Complexes,
+    has_coupling: bool,
+    warn: Callable[[str], None],
+) -> ProbePath:
+    """Give a path that was worked out from geometry the error to expect of it on this array and beam."""
+    if not isinstance(settings, GeometryPath | FarFieldPath):
+        return path
+    is_far = isinstance(settings, FarFieldPath)
+    probe = (
+        direction(settings.angle_deg, settings.azimuth_deg)
+        if isinstance(settings, FarFieldPath)
+        else path.position_wavelengths
+    )
+    assert probe is not None
+    lines = np.broadcast_to(probe, (geometry.size, 3)) if is_far else probe - geometry.positions_wavelengths
+    unlit = element_field(geometry, lines / np.linalg.norm(lines, axis=1, keepdims=True)) <= DEEPEST_NULL
+    if unlit.any():
+        warn(
+            f"By the stated pattern, {name_elements(numbers_of(unlit))} cannot see the probe, so the path is "
+            "unknown and the beam may be quite wrong. Put the probe in front of the array, towards +z."
+        )
+    if settings.model_error is not None:
+        return path
+    is_coupled = has_coupling if settings.coupling is None else settings.coupling
+    error = (
+        1.0
+        if unlit.any()
+        else single_position_error(
+            geometry, probe, is_far=is_far, coupling_stated=is_coupled, weights=weights
+        )
+    )
+    return path.model_copy(update={"model_error": error})
 
 
 def _as_stated(path: ProbePath, settings: PathSettings, frequency_ratio: float) -> ProbePath:
-    stated: dict[str, object] = {
-        "position_uncertainty_wavelengths": settings.position_uncertainty_wavelengths * frequency_ratio
-    }
-    if settings.position_wavelengths is not None:
-        stated["position_wavelengths"] = np.multiply(settings.position_wavelengths, frequency_ratio)
-    if settings.model_error is not None:
+    stated: dict[str, object] = {}
+    if not isinstance(settings, SurveyPath) and settings.model_error is not None:
         stated["model_error"] = settings.model_error
+    if not isinstance(settings, SurveyPath | FarFieldPath):
+        stated["position_uncertainty_wavelengths"] = (
+            settings.position_uncertainty_wavelengths * frequency_ratio
+        )
+        if settings.position_wavelengths is not None:
+            stated["position_wavelengths"] = np.multiply(settings.position_wavelengths, frequency_ratio)
     return path.model_copy(update=stated)
 
 
@@ -133,21 +191,26 @@ def _dipoles(geometry: Geometry) -> Complexes:
 
 
 def _from_geometry(
-    settings: GeometryPath, couplings: Sequence[Complexes] | None, index: int, context: LoadContext
+    settings: GeometryPath | FarFieldPath,
+    coupling: Complexes | None,
+    frequency_hz: float,
+    context: LoadContext,
 ) -> ProbePath:
-    frequency_hz = context.frequencies_hz[index]
     geometry = context.geometry_at(frequency_hz)
-    probe = np.multiply(settings.position_wavelengths, context.ratio(frequency_hz))
-    distances = np.linalg.norm(geometry.positions_wavelengths - probe, axis=1)
-    if distances.min() < _NEAREST_WAVELENGTHS:
-        raise InputError(f"position_wavelengths puts the probe on element {distances.argmin() + 1}")
-    values = free_space_path(geometry, probe)
-    if not (couplings is not None if settings.coupling is None else settings.coupling):
-        source = "the near field of dipoles, without coupling"
-        return ProbePath(model="geometry", values=values, source=source, model_error=FREE_SPACE_ERROR)
-    values = values @ (_dipoles(geometry) if couplings is None else couplings[index])
-    source = "the near field of dipoles, with coupling"
-    return ProbePath(model="geometry", values=values, source=source, model_error=COUPLED_ERROR)
+    if isinstance(settings, FarFieldPath):
+        values = far_field_path(geometry, direction(settings.angle_deg, settings.azimuth_deg))
+        source = f"a plane wave from {settings.angle_deg:g} degrees"
+    else:
+        probe = np.multiply(settings.position_wavelengths, context.ratio(frequency_hz))
+        distances = np.linalg.norm(geometry.positions_wavelengths - probe, axis=1)
+        if distances.min() < _NEAREST_WAVELENGTHS:
+            raise InputError(f"position_wavelengths puts the probe on element {distances.argmin() + 1}")
+        values = near_field_path(geometry, probe)
+        source = f"the near field of {'the stated elements' if geometry.element else 'dipoles'}"
+    if not (coupling is not None if settings.coupling is None else settings.coupling):
+        return ProbePath(model=settings.model, values=values, source=f"{source}, without coupling")
+    values = values @ (_dipoles(geometry) if coupling is None else coupling)
+    return ProbePath(model=settings.model, values=values, source=f"{source}, with coupling")
 
 
 def _from_network(settings: TouchstonePath, frequency_hz: float, context: LoadContext) -> ProbePath:
@@ -156,22 +219,26 @@ def _from_network(settings: TouchstonePath, frequency_hz: float, context: LoadCo
     return ProbePath(model="touchstone", values=values, source=f"{settings.file}, port {settings.probe_port}")
 
 
-def _from_reference(settings: ReferencePath, context: LoadContext) -> list[ProbePath]:
+def _read_reference(settings: ReferencePath, context: LoadContext) -> tuple[Calibration, ...]:
     name = settings.file
     try:
         content = context.inputs.read(name)
     except InputError as error:
         raise InputError(f"{error}; `calibd reference` captures it while the array is good") from error
     captured = calibration_file.loads(content, name).calibrations
-    if (model := captured[0].array.path.model) != "reference":
+    if (model := captured[0].array.path.model) not in ("reference", "survey"):
         raise InputError(f"{name}: is a calibration on a {model} path; `calibd reference` makes a reference")
-    paths = []
-    for frequency_hz in context.frequencies_hz:
-        at_frequency = (each for each in captured if is_same_frequency(each.array.frequency_hz, frequency_hz))
-        calibration = next(at_frequency, captured[0])
-        stored = identity_of(calibration)
-        ours = replace(stored, frequencies_hz=(frequency_hz,), geometry=context.geometry_at(frequency_hz))
-        stored.require_same(ours, name)
-        path = calibration.array.path
-        paths.append(path.model_copy(update={"source": f"{name}: {path.source}"}))
-    return paths
+    return captured
+
+
+def _captured_at(
+    captured: Sequence[Calibration], name: str, frequency_hz: float, context: LoadContext
+) -> LearnedArray:
+    """Pick one frequency of a reference. Its parts may have changed since, but not its positions."""
+    at_frequency = (each for each in captured if is_same_frequency(each.array.frequency_hz, frequency_hz))
+    calibration = next(at_frequency, captured[0])
+    stored = identity_of(calibration)
+    stored.require_same(
+        replace(stored, frequencies_hz=(frequency_hz,), geometry=context.geometry_at(frequency_hz)), name
+    )
+    return calibration.array

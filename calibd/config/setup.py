@@ -14,14 +14,16 @@ from calibd.array.identity import ArrayIdentity
 from calibd.array.layouts import ArraySettings
 from calibd.array.numbering import name_elements, numbers_of
 from calibd.bench.bench import Bench
-from calibd.calibration.problem import DesiredBeam, FrequencyPoint, ProbePath, Problem
+from calibd.calibration.plan import Plan, plan_readings
+from calibd.calibration.problem import DesiredBeam, FrequencyPoint, Problem
 from calibd.calibration.results import Calibration, identity_of
 from calibd.calibration.settings import CalibrationSettings, TrackingSettings
+from calibd.calibration.survey.stated import Survey
 from calibd.config.instruments import Instruments
+from calibd.config.overrides import overridden
 from calibd.config.path_settings import CouplingSettings, PathSettings, ReferencePath
-from calibd.config.probe_path import LoadContext, no_path, probe_paths
+from calibd.config.probe_path import LoadContext, PathAndCoupling, no_path, probe_paths, with_estimated_error
 from calibd.config.spec import Spec, read_given_weights
-from calibd.config.validation import overridden
 from calibd.errors import InputError, Problems
 from calibd.formats.inputs import Inputs, read_bytes
 from calibd.formats.sheet import LARGEST_TABLE_BYTES
@@ -57,8 +59,10 @@ class Setup:
     instruments: Instruments
     spec: Spec
     """At the first frequency."""
+    survey: Survey | None
+    """The positions to read from, if the path is to be learned."""
     _couplings: tuple[Complexes, ...] | None
-    _paths: tuple[ProbePath, ...] | None
+    _paths: tuple[PathAndCoupling, ...] | None
     """None for a reference that cannot be used yet."""
 
     @property
@@ -92,7 +96,7 @@ class Setup:
         """Build a bench, not yet opened. `trace` is given each line on the wire."""
         return self.instruments.bench(trace)
 
-    def probe_paths(self) -> tuple[ProbePath, ...]:
+    def probe_paths(self) -> tuple[PathAndCoupling, ...]:
         """Return the path at each frequency. Only here is a missing or foreign reference refused."""
         return self._paths or probe_paths(self.config.probe_path, self._couplings, self._context)
 
@@ -101,36 +105,47 @@ class Setup:
         progress: Progress | None = None,
         *,
         with_path: bool = True,
-        warn: Callable[[str], None] | None = None,
+        warn: Callable[[str], None] = lambda text: None,
     ) -> Problem:
         """Design the beam at each frequency. `warn` is told what the designs warn of.
 
         Without a path it is all ones: for capturing a reference, or when only the weights matter.
         """
         context, settings = self._context, self.config.probe_path
-        if with_path:
-            paths = self.probe_paths()
-        else:
-            paths = tuple(no_path(settings, each, context) for each in self.frequencies_hz)
+        paths = self.probe_paths() if with_path else None
         points, beams = [], []
         for index, frequency_hz in enumerate(self.frequencies_hz):
             geometry, controls = context.geometry_at(frequency_hz), self.controls[index]
             design = replace(self.spec, geometry=geometry).design(progress)
             design.require_positions(geometry)
             _check_subarrays(design, controls)
-            if warn:
-                for warning in design.warnings:
-                    warn(f"At {frequency_hz / 1e9:g} GHz: {warning}" if index else warning)
-            point = FrequencyPoint(
-                frequency_hz=frequency_hz,
-                geometry=geometry,
-                controls=controls,
-                path=paths[index],
-                coupling=self._couplings[index] if self._couplings else None,
+            for warning in design.warnings:
+                warn(f"At {frequency_hz / 1e9:g} GHz: {warning}" if index else warning)
+            if paths:
+                path, coupling = paths[index]
+                tell = (lambda text: None) if index else warn
+                path = with_estimated_error(
+                    path, settings, geometry, design.weights, coupling is not None, tell
+                )
+            else:
+                path = no_path(settings, frequency_hz, context)
+                coupling = self._couplings[index] if self._couplings else None
+            points.append(
+                FrequencyPoint(
+                    frequency_hz=frequency_hz,
+                    geometry=geometry,
+                    controls=controls,
+                    path=path,
+                    coupling=coupling,
+                )
             )
-            points.append(point)
             beams.append(DesiredBeam(weights=design.weights, aim=Template.of(design.aim)))
-        return Problem(tuple(points), tuple(beams), self.power_only, partial(_redesign, self.spec))
+        survey = self.survey if with_path else None
+        return Problem(tuple(points), tuple(beams), self.power_only, partial(_redesign, self.spec), survey)
+
+    def plan(self) -> Plan:
+        """Split the budget of a calibration, or refuse one that cannot work."""
+        return plan_readings(self.controls[0], self.power_only, self.config.calibration, self.survey)
 
     def with_overrides(
         self,
@@ -147,7 +162,9 @@ class Setup:
         problems = Problems()
         overrides = {"beam": beam, "calibration": calibration, "tracking": tracking}
         tables = {
-            name: overridden(name, getattr(self.config, name), override, allow_files, problems)
+            name: overridden(
+                name, getattr(self.config, name), override, allow_files, self.frequencies_hz[0], problems
+            )
             for name, override in overrides.items()
             if override is not None
         }

@@ -5,7 +5,7 @@ Keys and fixed choices may be in any letter case. Entries of a list count from 1
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from functools import cache
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -13,9 +13,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
-from calibd.errors import Problems
-from calibd.settings import Settings
-from calibd.synthesis.methods import BeamSettings
+from calibd.config.units import converted, own_key
+from calibd.errors import InputError, Problems
 from calibd.wording import quoted, suggestion
 
 _MOST_PROBLEMS_OF_A_TABLE = 20
@@ -34,16 +33,22 @@ _EXPECTED = {
 }
 
 
-def validated(annotation: Any, value: object, place: str, problems: Problems) -> Any:
-    """The settings, or None. An unknown key is a problem, but the rest of its table is still returned."""
-    found: list[str] = []
-    value = _tidied(annotation, value, place, found)
+def validated(
+    annotation: Any, value: object, place: str, problems: Problems, frequency_hz: float | None = None
+) -> Any:
+    """Return the settings, or None. An unknown key is a problem, but the rest of its table is still returned.
+
+    With `frequency_hz`, lengths may be given in other units than wavelengths.
+    """
+    tidier = _Tidier(frequency_hz)
+    value, found = tidier.tidied(annotation, value, place), tidier.problems
     settings = None
     try:
         settings = _adapter(annotation).validate_python(value)
     except ValidationError as error:
-        found += _explained(error.errors(include_url=False), value, place, tuple(found))
-    found = list(dict.fromkeys(found))
+        explained = _explained(error.errors(include_url=False), value, place, tuple(found))
+        found += map(tidier.as_written, explained)
+    found = Problems(dict.fromkeys(found))
     problems += found[:_MOST_PROBLEMS_OF_A_TABLE]
     if (more := len(found) - _MOST_PROBLEMS_OF_A_TABLE) > 0:
         problems.append(f"{place}: and {more} more problems")
@@ -58,6 +63,14 @@ def folded_keys(table: Mapping[str, Any], place: str, problems: list[str]) -> di
             problems.append(f"{_joined(place, key)}: is given twice, in different letter case")
         folded[str(key).lower()] = value
     return folded
+
+
+def in_own_units(table: dict[str, Any], known: Container[str], problems: Problems) -> dict[str, Any]:
+    """Convert the frequencies among the top-level keys."""
+    tidier = _Tidier(None)
+    table = tidier.in_own_units(table, known, "")
+    problems += tidier.problems
+    return table
 
 
 def unknown_key(key: str, known: Iterable[str], place: str) -> str:
@@ -87,43 +100,68 @@ def _choices(annotation: Any) -> list[Any]:
     ]
 
 
-def _tidied(annotation: Any, value: object, place: str, problems: list[str]) -> object:
-    """The value in the model's own spelling, without unknown keys."""
-    allowed = alternatives(annotation)
-    if isinstance(value, str):
-        return next((each for each in _choices(annotation) if str(each).lower() == value.lower()), value)
-    if isinstance(value, bool) and bool not in allowed and {int, float} & set(allowed):
-        problems.append(f"{place}: must be a number, not {str(value).lower()}")
-    if isinstance(value, list | tuple):
-        sequences = [each for each in allowed if get_origin(each) in (tuple, list)]
-        if sequences and len(set(get_args(sequences[0])) - {...}) == 1:
-            item = get_args(sequences[0])[0]
-            return [_tidied(item, each, f"{place}[{n}]", problems) for n, each in enumerate(value, 1)]
-    models = [each for each in allowed if isinstance(each, type) and issubclass(each, BaseModel)]
-    if isinstance(value, Mapping) and models:
-        return _tidied_table(models, folded_keys(value, place, problems), place, problems)
-    return value
+class _Tidier:
+    """Brings what a user wrote into the form of its model, and notes what cannot be."""
 
+    def __init__(self, frequency_hz: float | None) -> None:
+        self.problems = Problems()
+        self._frequency_hz = frequency_hz
+        self._written: dict[str, str] = {}
 
-def _tidied_table(
-    models: list[type[BaseModel]], table: dict[str, Any], place: str, problems: list[str]
-) -> object:
-    if len(models) > 1:
-        models = [model for model in models if _is_chosen(model, models, table)] or models
-    # With no kind chosen, a key is still wrong if no kind has it.
-    fields = {
-        (f.alias or key).lower(): (f.alias or key, f) for m in models for key, f in m.model_fields.items()
-    }
-    tidy = {}
-    for key, value in table.items():
-        if key in fields:
-            spelling, field = fields[key]
-            tidy[spelling] = _tidied(field.annotation, value, _joined(place, key), problems)
-        elif models[0].model_config.get("extra") == "forbid":
-            problems.append(unknown_key(key, fields, place))
-        else:
-            tidy[key] = value
-    return tidy
+    def tidied(self, annotation: Any, value: object, place: str) -> object:
+        """Return the value in the model's own spelling and units, without unknown keys."""
+        allowed = alternatives(annotation)
+        if isinstance(value, str):
+            return next((each for each in _choices(annotation) if str(each).lower() == value.lower()), value)
+        if isinstance(value, bool) and bool not in allowed and {int, float} & set(allowed):
+            self.problems.append(f"{place}: must be a number, not {str(value).lower()}")
+        if isinstance(value, list | tuple):
+            sequences = [each for each in allowed if get_origin(each) in (tuple, list)]
+            if sequences and len(set(get_args(sequences[0])) - {...}) == 1:
+                item = get_args(sequences[0])[0]
+                return [self.tidied(item, each, f"{place}[{n}]") for n, each in enumerate(value, 1)]
+        models = [each for each in allowed if isinstance(each, type) and issubclass(each, BaseModel)]
+        if isinstance(value, Mapping) and models:
+            return self._tidied_table(models, folded_keys(value, place, self.problems), place)
+        return value
+
+    def _tidied_table(self, models: list[type[BaseModel]], table: dict[str, Any], place: str) -> object:
+        if len(models) > 1:
+            models = [model for model in models if _is_chosen(model, models, table)] or models
+        # With no kind chosen, a key is still wrong if no kind has it.
+        fields = {
+            (f.alias or key).lower(): (f.alias or key, f) for m in models for key, f in m.model_fields.items()
+        }
+        tidy = {}
+        for key, value in self.in_own_units(table, fields, place).items():
+            if key in fields:
+                spelling, field = fields[key]
+                tidy[spelling] = self.tidied(field.annotation, value, _joined(place, key))
+            elif models[0].model_config.get("extra") == "forbid":
+                self.problems.append(unknown_key(key, fields, place))
+            else:
+                tidy[key] = value
+        return tidy
+
+    def in_own_units(self, table: dict[str, Any], known: Container[str], place: str) -> dict[str, Any]:
+        result = dict(table)
+        for key in table:
+            if key not in known and (own := own_key(key, known)):
+                value = result.pop(key)
+                with self.problems.gathering(f"{_joined(place, key)}: "):
+                    if own in result:
+                        raise InputError("is given twice, in different units")
+                    result[own] = converted(value, key, own, self._frequency_hz)
+                self._written[_joined(place, own)] = _joined(place, key)
+        return result
+
+    def as_written(self, problem: str) -> str:
+        """Name a converted key as the user wrote it, and say in which unit the figures then are."""
+        for own, written in self._written.items():
+            if problem.startswith(own):
+                unit = f" (as {own.rpartition('.')[2]})" if re.search(r": .*\d", problem) else ""
+                return written + problem.removeprefix(own) + unit
+        return problem
 
 
 def _is_chosen(model: type[BaseModel], models: list[type[BaseModel]], table: dict[str, Any]) -> bool:
@@ -199,30 +237,3 @@ def _cause(error: ErrorDetails) -> str:
 def _joined(place: str, key: str) -> str:
     key = key if re.fullmatch(r"\w{1,60}", str(key)) else quoted(key)
     return f"{place}.{key}" if place else key
-
-
-def overridden(
-    name: str, settings: Settings, override: Mapping[str, Any], allow_files: bool, problems: Problems
-) -> Any:
-    """The new settings, or None if there are problems."""
-    override = folded_keys(override, name, problems)
-    if "file" in override and not allow_files:
-        problems.append(f"{name}.file: a request cannot name a file")
-        return None
-    table = settings.model_dump(exclude_unset=True)
-    if name != "beam":
-        return validated(type(settings), _merged(table, override, name, problems), name, problems)
-    if str(override.get("method", table["method"])).lower() != table["method"]:
-        table = {}  # another method's keys mean nothing to this one
-    return validated(BeamSettings, _merged(table, override, name, problems), name, problems)
-
-
-def _merged(
-    table: dict[str, Any], override: dict[str, Any], place: str, problems: Problems
-) -> dict[str, Any]:
-    merged = table | override
-    for key, value in override.items():
-        if isinstance(value, Mapping) and isinstance(table.get(key), dict):
-            inner = f"{place}.{key}"
-            merged[key] = _merged(table[key], folded_keys(value, inner, problems), inner, problems)
-    return {key: value for key, value in merged.items() if value is not None}

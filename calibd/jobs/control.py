@@ -6,6 +6,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import TypeVar
 
+from calibd.array.positions import Position
 from calibd.errors import CalibdError
 from calibd.status.states import RunState
 
@@ -29,6 +30,10 @@ class RunControl:
     pause: bool = False
     stop: bool = False
     """End a tracking run as done."""
+    placed: int | None = None
+    """The number of the position at which someone says that the probe now stands."""
+    move_by_hand: Callable[[Position], None] | None = None
+    """Returns once the probe is in place. Without it, a run with no positioner waits for `placed`."""
     cancelled: CancelledError | None = None
 
     def cancel(self, reason: str, state: RunState = RunState.ABORTED, *, for_good: bool = False) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from calibd.bench.owner import BenchOwner
 from calibd.calibration.measurements import Measurements
-from calibd.calibration.procedures.identification import reanalyse
+from calibd.calibration.procedures.reanalysis import reanalyse
 from calibd.errors import InputError, InstrumentError, describe
 from calibd.jobs.control import CancelledError, RunControl
 from calibd.jobs.job import Job
@@ -30,7 +30,10 @@ def execute(
             with owner.using(control.is_cancelled) as bench:
                 procedure = control.compute(lambda: procedure_for(job, designer))
                 store.add_inputs(run, job.record)
-                outcome = Runner(store, run, bench, control, announce, designer.warn).run(procedure)
+                positions = job.setup.survey.positions if job.setup.survey else ()
+                outcome = Runner(store, run, bench, positions, control, announce, designer.warn).run(
+                    procedure
+                )
                 unconfirmed = {} if outcome.succeeded else owner.make_safe()
                 truth = ask_truth(bench.truth, outcome)
                 store.finish(run, designer.with_warnings(outcome), truth=truth, unconfirmed=unconfirmed)

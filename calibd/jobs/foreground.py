@@ -1,8 +1,10 @@
 """A run in the calling thread: own the bench, obey signals, then write the outputs."""
 
 import signal
+from collections.abc import Callable
 from contextlib import nullcontext, suppress
 
+from calibd.array.positions import Position
 from calibd.bench.bench import Bench
 from calibd.bench.owner import BenchOwner
 from calibd.errors import CalibdError, InputError
@@ -15,6 +17,8 @@ from calibd.status.states import RunState, unsafe_lines
 from calibd.status.summary import Announce, Summary, Update
 from calibd.store.records import Run
 from calibd.store.store import Store
+
+NO_WAY_TO_MOVE = "add a [positioner] to the configuration, or give the Lab a `move_probe` function"
 
 
 class RunError(CalibdError):
@@ -29,10 +33,16 @@ class RunError(CalibdError):
 
 
 def run_in_foreground(
-    store: Store, job: Job, bench: Bench | None, progress: Announce | None, run: int | None, report: bool
+    store: Store,
+    job: Job,
+    bench: Bench | None,
+    progress: Announce | None,
+    run: int | None,
+    report: bool,
+    move_probe: Callable[[Position], None] | None = None,
 ) -> Run:
     """Carry out a new job, or go on with the recorded `run`. Raises RunError unless it ends as done."""
-    signals, cause = _Signals(job), None
+    signals, cause = _Signals(job, move_probe), None
     announce = progress or (lambda _: None)
     with on_signals(signals.handle):
         with BenchOwner(bench) if bench else nullcontext() as owner:
@@ -59,8 +69,10 @@ def run_in_foreground(
 class _Signals:
     """Turns a signal into a stop while the run lasts, and afterwards lets it skip the report."""
 
-    def __init__(self, job: Job) -> None:
-        self.control = RunControl()
+    def __init__(self, job: Job, move_probe: Callable[[Position], None] | None) -> None:
+        self.control = RunControl(move_by_hand=self._move_by_hand)
+        self._move_probe = move_probe
+        self._is_asking = False
         self.skipped_by = ""
         self._is_endless = job.kind.traits.is_endless
         self._is_drawing = False
@@ -73,6 +85,23 @@ class _Signals:
             self.control.stop = True
         else:
             self.control.cancel(stopped_by(name))
+            if self._is_asking:  # the bench is safe, and a prompt would otherwise wait on
+                self._is_asking = False
+                self.control.raise_if_cancelled()
+
+    def _move_by_hand(self, position: Position) -> None:
+        if self._move_probe is None:
+            raise CalibdError(f"the probe must be moved to {position}; {NO_WAY_TO_MOVE}")
+        try:
+            self._is_asking = True
+            self.control.raise_if_cancelled()
+            self._move_probe(position)
+        except Exception as error:
+            self.control.raise_if_cancelled()
+            reason = error if isinstance(error, CalibdError) else f"move_probe raised {error!r}"
+            raise CalibdError(f"the probe was not moved to {position}: {reason}") from error
+        finally:
+            self._is_asking = False
 
     def draw_unless_skipped(self, run: Run) -> str:
         try:

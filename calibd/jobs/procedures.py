@@ -7,7 +7,6 @@ from calibd.calibration.diagnosis.beam_reach import beam_diagnoses
 from calibd.calibration.problem import Problem
 from calibd.calibration.procedures.calibrate import calibrate
 from calibd.calibration.procedures.procedure import Procedure
-from calibd.calibration.procedures.reanalysis import reanalyse
 from calibd.calibration.procedures.reference import GoodState, capture_reference
 from calibd.calibration.procedures.tracking import track
 from calibd.calibration.procedures.verification import verify

@@ -1,52 +1,34 @@
 """Drives any procedure on a bench: replay, read, record, announce, and obey pause, stop and abort."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 
 import numpy as np
 
 from calibd.array.controls import States
+from calibd.array.positions import Position
 from calibd.bench.bench import Bench
 from calibd.bench.safe_state import RETRY_SAFE_EVERY_S
 from calibd.calibration.diagnosis.bench_moved import moved
-from calibd.calibration.measurements import Measurements, Stage
+from calibd.calibration.measurements import HOME, Measurements, Stage
 from calibd.calibration.procedures.procedure import Batch, Procedure, advance
 from calibd.calibration.results import Outcome
 from calibd.errors import CalibdError
 from calibd.jobs.control import LOOK_EVERY_S, RunControl
+from calibd.jobs.replay import Replay
 from calibd.status.states import RunState
-from calibd.status.summary import Announce, Update
-from calibd.store.readings import ReadingLog
+from calibd.status.summary import Announce, Awaiting, Update
 from calibd.store.store import Store
 
 # Each is read twice. With the block that a crash can lose, a resume costs at most 48 readings.
 _RECHECKED_STATES = 16
 _WATCH_BEAM_EVERY_S = 1.0
-
-
-class Replay:
-    """Serves each batch from the recorded readings of its stage, whichever states those are of.
-
-    So a run can be finished by a version of calibd that would have chosen other states.
-    """
-
-    def __init__(self, log: ReadingLog) -> None:
-        self._log = log
-        self._unused: dict[Stage, Iterator[Measurements]] = {}
-
-    def take(self, batch: Batch) -> list[Measurements]:
-        """Return recorded readings that have not been used yet, up to as many as the batch asks for."""
-        unused = self._unused.setdefault(batch.stage, self._log.blocks(batch.stage))
-        taken, wanted = [], len(batch.states)
-        while wanted and (block := next(unused, None)):
-            if len(block) > wanted:
-                self._unused[batch.stage] = chain([block.take(slice(wanted, None))], unused)
-            taken.append(block.take(slice(wanted)))
-            wanted -= len(taken[-1])
-        return taken
+_LEFT_AWAY_FROM_HOME = (
+    "The last survey on this bench ended before the probe was back at home. This result is right only if "
+    "the probe has been put back there since."
+)
 
 
 class Runner:
@@ -57,10 +39,13 @@ class Runner:
         store: Store,
         run: int,
         bench: Bench,
+        positions: Sequence[Position],
         control: RunControl,
         announce: Announce,
         warn: Callable[[str, str], None],
     ) -> None:
+        """`positions` are those of the configuration's survey, if it has one."""
+        self._positions = positions
         self._store = store
         self._run = run
         self._bench = bench
@@ -68,7 +53,9 @@ class Runner:
         self._announce = announce
         self._warn = warn
         self._log = store.readings(run, bench.controls[0].size, bench.power_only)
-        self._replay = Replay(self._log)
+        self._replay = Replay(self._log, positions)
+        self._at: int | None = HOME if self._log.probe_is_home() else None
+        """The index of the position at which the probe is known to stand."""
         self._update = Update(run, readings=self._log.count)
         self._interim: Outcome | None = None
         self._rf_to_restore: bool | None = None
@@ -97,6 +84,7 @@ class Runner:
         while done < len(batch.states):
             self._open()
             self._pause_if_asked()
+            self._place(batch.position)
             if self._is_stopped():
                 return None
             blocks.append(self._read(batch, done))
@@ -137,6 +125,7 @@ class Runner:
             )
         recorded = self._log.last(_RECHECKED_STATES)
         if recorded and self._interim is None:  # tracking expects the bench to move
+            self._at = HOME  # or else the readings will show it
             self._recheck(recorded)
 
     def _recheck(self, recorded: Measurements) -> None:
@@ -147,6 +136,45 @@ class Runner:
             fresh = np.concatenate([fresh, self._read(twice, len(fresh)).readings])
         if diagnosis := moved(recorded.readings, *np.split(fresh, 2)):
             raise CalibdError(diagnosis.message)
+
+    def _place(self, index: int) -> None:
+        """Bring the probe to a position, in the safe state, unless it is known to be there."""
+        if index == self._at:
+            return
+        self._control.raise_if_cancelled()
+        self._at = None
+        position = self._positions[index] if self._positions else None
+        self._log.add_placing(index, position)
+        if position is None:
+            self._warn(_LEFT_AWAY_FROM_HOME, "probe_away")
+        elif self._bench.motion:
+            self._make_safe()
+            self._tell(stage=f"moving to {position}")
+            self._bench.move(position)
+        else:
+            self._wait_for_hand(position)
+        self._at = index
+
+    def _wait_for_hand(self, position: Position) -> None:
+        """Wait, paused and safe, until someone says that the probe is in place."""
+        control, number = self._control, position.number
+        verb = "Move the probe" if position.angle_deg is None else "Turn the array"
+        ending = ". This is home, where it then stays." if number == 1 else "."
+        control.placed = None
+        self._update = replace(
+            self._update, awaiting=Awaiting(position=number, request=f"{verb} to {position}{ending}")
+        )
+        self._move(RunState.PAUSED, self._make_safe())
+        if control.move_by_hand:
+            control.move_by_hand(position)
+        else:
+            self._wait_while(lambda: control.placed != number, self._retry_safe, RETRY_SAFE_EVERY_S)
+        self._update = replace(self._update, awaiting=None)
+        self._move(RunState.RUNNING, {})
+
+    def _make_safe(self) -> dict[str, str]:
+        self._source_started = False
+        return self._bench.make_safe()
 
     def _leave_applied(self, outcome: Outcome) -> None:
         self._open()
@@ -164,21 +192,25 @@ class Runner:
 
     def _pause_if_asked(self) -> None:
         """Wait out a pause. Tracking holds its undithered beam; anything else waits in the safe state."""
-        if not self._control.pause or self._is_stopped():
+        if not self._is_paused():
             return
         if self._interim is not None:
             self._bench.apply(self._interim.state)
             self._move(RunState.PAUSED, {})
-            self._wait_out_pause(self._watch_beam, _WATCH_BEAM_EVERY_S)
+            self._wait_while(self._is_paused, self._watch_beam, _WATCH_BEAM_EVERY_S)
         else:
-            self._source_started = False
-            self._move(RunState.PAUSED, self._bench.make_safe())
-            self._wait_out_pause(self._retry_safe, RETRY_SAFE_EVERY_S)
+            self._move(RunState.PAUSED, self._make_safe())
+            self._wait_while(self._is_paused, self._retry_safe, RETRY_SAFE_EVERY_S)
         self._move(RunState.RUNNING, {})
 
-    def _wait_out_pause(self, look_after_bench: Callable[[], None], every_s: float) -> None:
+    def _is_paused(self) -> bool:
+        return self._control.pause and not self._is_stopped()
+
+    def _wait_while(
+        self, waiting: Callable[[], bool], look_after_bench: Callable[[], None], every_s: float
+    ) -> None:
         due_s = time.monotonic() + every_s
-        while self._control.pause and not self._is_stopped():
+        while waiting():
             self._control.raise_if_cancelled()
             if time.monotonic() >= due_s:
                 look_after_bench()

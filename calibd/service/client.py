@@ -121,6 +121,10 @@ class Client:
     def resume(self, job: int) -> JobStatus:
         return self._call("resume", JobStatus, job=job)
 
+    def placed(self, job: int, position: int) -> JobStatus:
+        """Say that the probe is at the position that the job's `awaiting` names."""
+        return self._call("placed", JobStatus, job=job, position=position)
+
     def stop(self, job: int) -> JobStatus:
         """End a tracking job as done."""
         return self._call("stop", JobStatus, job=job)

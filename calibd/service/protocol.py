@@ -10,7 +10,7 @@ from calibd.errors import CalibdError
 from calibd.status.findings import Plain
 from calibd.status.kinds import SERVED_KINDS
 from calibd.status.states import BenchState
-from calibd.status.summary import RunInfo, Summary
+from calibd.status.summary import Awaiting, RunInfo, Summary
 
 VERSION = 1
 LARGEST_REQUEST_BYTES = 256 * 1024
@@ -67,6 +67,11 @@ class ControlJob(Controlling, AboutJob):
     pass
 
 
+class Placed(ControlJob):
+    position: _Id
+    """The number in the job's `awaiting`. Naming it keeps a repeated request from answering for the next."""
+
+
 class Submit(Controlling):
     kind: Literal[SERVED_KINDS]  # type: ignore[valid-type]
     beam: dict[str, Any] | None = None
@@ -104,6 +109,8 @@ class JobStatus(RunInfo):
     planned_readings: int | None = None
     note: str = ""
     """The progress of a synthesis."""
+    awaiting: Awaiting | None = None
+    """Set while a survey is `paused` for the probe to be moved by hand. `placed` lets it go on."""
 
 
 class Lease(Plain):
@@ -200,6 +207,9 @@ METHODS = {
         JobStatus,
         "Ends a pause, or puts a `resumable` job at the head of the queue.",
         controls=True,
+    ),
+    "placed": Method(
+        Placed, JobStatus, "Tells a survey that the probe is at the position that it awaits.", controls=True
     ),
     "stop": Method(
         ControlJob, JobStatus, "Starts to end a tracking job as `done`, with its beam applied.", controls=True

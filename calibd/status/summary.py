@@ -42,6 +42,8 @@ class FrequencySummary(Plain):
 
     frequency_hz: float | None = None
     expected_error: float | None = None
+    total_error: float | None = None
+    """The relative rms error of what radiates: `expected_error` with the probe path's share."""
     dead_elements: list[int] = []
     """Counted from 1."""
     attenuation_db: list[float] | None = None
@@ -59,6 +61,7 @@ class FrequencySummary(Plain):
         return cls(
             frequency_hz=calibration.array.frequency_hz,
             expected_error=budget.expected,
+            total_error=budget.total,
             dead_elements=calibration.dead_elements,
             attenuation_db=calibration.attenuation_db.tolist(),
             attenuator_codes=calibration.state.attenuator_codes.tolist(),
@@ -97,6 +100,15 @@ class Summary(FrequencySummary, RunInfo):
         )
 
 
+class Awaiting(Plain):
+    """A survey's request to move the probe by hand."""
+
+    position: int
+    """The number of the position, counted from 1."""
+    request: str
+    """What to do, in words."""
+
+
 @dataclass(frozen=True)
 class Update:
     """How far a run has come."""
@@ -115,6 +127,8 @@ class Update:
     """Told once. One that comes before the first reading is in the result too, as a diagnosis."""
     unconfirmed: dict[str, str] = field(default_factory=dict)
     """During a pause, the instruments that could not be confirmed safe, and why."""
+    awaiting: Awaiting | None = None
+    """During a pause, the position to which a survey waits for the probe to be moved."""
 
 
 Announce = Callable[[Update], None]

@@ -6,7 +6,8 @@ from sqlite3 import Row
 import numpy as np
 
 from calibd.array.controls import States
-from calibd.calibration.measurements import Measurements, Stage
+from calibd.array.positions import Position
+from calibd.calibration.measurements import HOME, Measurements, Stage
 from calibd.records import Ints
 from calibd.store.database import Database
 
@@ -44,26 +45,48 @@ class ReadingLog:
         )
         self.count += len(block)
 
-    def blocks(self, stage: Stage | None = None) -> Iterator[Measurements]:
-        """Yield the readings that the log held when it was opened: those of one stage, or all but rechecks.
+    def add_placing(self, index: int, position: Position | None) -> None:
+        """Record that the probe is being sent to a position. Readings that follow show that it arrived."""
+        place = position.model_dump_json() if position else "null"
+        self._database.insert("placings", run=self._run, first=self.count, position=index, place=place)
 
+    def was_placed_at(self, index: int, position: Position) -> bool:
+        """Whether this run last sent the probe to the same place for this index."""
+        query = "SELECT place FROM placings WHERE run = ? AND position = ? ORDER BY rowid DESC"
+        place = self._database.value(query, (self._run, index))
+        return place is not None and Position.model_validate_json(place) == position
+
+    def probe_is_home(self) -> bool:
+        """Whether the last run to move this array's probe, if any did, went on to read at home."""
+        query = """SELECT position = ?
+                AND EXISTS (SELECT 1 FROM readings r WHERE r.run = p.run AND r.first >= p.first)
+            FROM placings p JOIN runs ON id = p.run WHERE kind != 'reanalyse'
+            AND array_key = (SELECT array_key FROM runs WHERE id = ?) ORDER BY p.rowid DESC"""
+        return self._database.value(query, (HOME, self._run)) in (None, 1)
+
+    def blocks(self, stage: Stage | None = None, position: int | None = None) -> Iterator[Measurements]:
+        """Yield the readings that the log held when it was opened: all, or those of one stage and position.
+
+        Rechecks are left out, and so is what was read at a position before the probe was last put there.
         Memory stays bounded however long the record is.
         """
         query = """SELECT * FROM readings WHERE run = ? AND first >= ? AND first < ?
-            AND stage != ? AND stage = coalesce(?, stage) ORDER BY first LIMIT ?"""
+            AND stage != ? AND stage = coalesce(?, stage) AND position = coalesce(?, position)
+            AND first >= (SELECT coalesce(max(first), 0) FROM placings
+                WHERE run = readings.run AND position = readings.position)
+            ORDER BY first LIMIT ?"""
         first = 0
         while rows := self._database.rows(
-            query, (self._run, first, self._count_at_opening, Stage.RECHECK, stage, _BLOCKS_A_FETCH)
+            query, (self._run, first, self._count_at_opening, Stage.RECHECK, stage, position, _BLOCKS_A_FETCH)
         ):
             yield from map(self._unpacked, rows)
             first = rows[-1]["first"] + rows[-1]["count"]
 
     def last(self, count: int) -> Measurements | None:
-        """Return the last readings that the log held when it was opened, without rechecks."""
-        query = (
-            "SELECT * FROM readings WHERE run = ? AND first < ? AND stage != ? ORDER BY first DESC LIMIT ?"
-        )
-        rows = self._database.rows(query, (self._run, self._count_at_opening, Stage.RECHECK, count))
+        """Return the last readings at home that the log held when it was opened, without rechecks."""
+        query = """SELECT * FROM readings WHERE run = ? AND first < ? AND stage != ? AND position = ?
+            ORDER BY first DESC LIMIT ?"""
+        rows = self._database.rows(query, (self._run, self._count_at_opening, Stage.RECHECK, HOME, count))
         return Measurements.join(*map(self._unpacked, rows[::-1])).take(slice(-count, None)) if rows else None
 
     def _unpacked(self, row: Row) -> Measurements:

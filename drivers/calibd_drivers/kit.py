@@ -1,7 +1,13 @@
 """The public names for writing and testing a driver."""
 
-from calibd.bench.instruments import Bank, Context, Probe
-from calibd.bench.settings import AttenuatorSettings, ProbeSettings, ShifterSettings, SourcePower
+from calibd.bench.instruments import Bank, Context, Positioner, Probe
+from calibd.bench.settings import (
+    AttenuatorSettings,
+    PositionerSettings,
+    ProbeSettings,
+    ShifterSettings,
+    SourcePower,
+)
 from calibd_drivers.links.link import Link, OnLink
 from calibd_drivers.links.settings import LinkSettings
 from calibd_drivers.replies import parse_numbers
@@ -14,6 +20,8 @@ __all__ = [
     "Link",
     "LinkSettings",
     "OnLink",
+    "Positioner",
+    "PositionerSettings",
     "Probe",
     "ProbeSettings",
     "ShifterSettings",

@@ -125,7 +125,7 @@ def test_any_value_anywhere_gives_a_setup_or_a_message(data):
         setup = parse_setup(tomli_w.dumps(document))
     except InputError:
         return
-    assert np.isfinite(setup.probe_paths()[0].values).all()
+    assert np.isfinite(setup.probe_paths()[0].path.values).all()
 
 
 def test_a_spec_needs_only_an_array_and_a_beam(tmp_path):

@@ -39,7 +39,7 @@ def test_other_frequencies_get_scaled_lengths_and_a_design_of_their_own():
 
 
 def test_a_touchstone_path_runs_from_the_elements_to_the_probe():
-    path = setup_of(FILES, probe_path=MEASURED | {"probe_port": 1}).probe_paths()[0]
+    path = setup_of(FILES, probe_path=MEASURED | {"probe_port": 1}).probe_paths()[0].path
     assert_allclose(path.values, NETWORK[0, 1:])
     coupling = {"model": "touchstone", "file": "a.s9p"}
     point = (
@@ -90,7 +90,7 @@ def test_a_reference_serves_only_its_own_array_and_frequency():
     text, array = captured(parts="ideal", probe_wavelengths=[1, 3, 0])
     files = {"ref.json": text}
     assert (
-        weight_error(setup_of(files, probe_path=REFERENCE).probe_paths()[0].values, array.true_path()[0])
+        weight_error(setup_of(files, probe_path=REFERENCE).probe_paths()[0].path.values, array.true_path()[0])
         < 0.03
     )
     for tables, cause in [

@@ -49,6 +49,7 @@ class Handlers:
             "submit": self._for_the_holder(submissions.submit),
             "pause": self._for_the_holder(lambda params: scheduler.pause(params.job)),
             "resume": self._for_the_holder(lambda params: scheduler.resume(params.job)),
+            "placed": self._for_the_holder(lambda params: scheduler.placed(params.job, params.position)),
             "stop": self._for_the_holder(lambda params: scheduler.stop(params.job)),
             "abort": self._for_the_holder(lambda params: scheduler.abort(params.job)),
             "safe": self._safe,

@@ -36,18 +36,21 @@ class ActiveJob:
         self.convergence = ConvergenceCurve()
         self._at_start = status_of(info)
         self.update = Update(info.run, readings=info.readings)
+        self.placed: set[int] = set()
+        """The positions that a client has answered for."""
         self._last_event_s = 0.0
 
     def status(self) -> JobStatus:
         update = self.update
         progress = {
-            "state": update.state if self.control.pause else RunState.RUNNING,
+            "state": update.state if self.control.pause or update.awaiting else RunState.RUNNING,
             "basis": self.basis,
             "stage": update.stage,
             "readings": update.readings,
             "planned_readings": update.planned_readings,
             "expected_error": update.error,
             "note": update.note,
+            "awaiting": update.awaiting,
             "unconfirmed": update.unconfirmed,
         }
         return self._at_start.model_copy(update=progress)
@@ -113,9 +116,24 @@ class Scheduler:
                 self.check_room()
                 self._store.move(job, RunState.QUEUED, served=True)
                 return self.enqueue(job, first=True)
-            self._control(job, "resumed").pause = False
+            control = self._control(job, "resumed")
+            if status.awaiting and not control.pause:
+                raise RefusedError(
+                    Code.WRONG_STATE, f"job {job} waits for `placed`: {status.awaiting.request}"
+                )
+            control.pause = False
             self._end_restart_hold()
             return self.job(job)
+
+    def placed(self, job: int, position: int) -> JobStatus:
+        with self.lock:
+            status, active = self.job(job), self.active
+            if active and status.awaiting and status.awaiting.position == position:
+                active.control.placed = position
+                active.placed.add(position)
+            elif not (active and active.id == job and position in active.placed):
+                raise RefusedError(Code.WRONG_STATE, f"job {job} is not waiting for position {position}")
+            return status
 
     def stop(self, job: int) -> JobStatus:
         with self.lock:

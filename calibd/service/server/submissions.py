@@ -45,7 +45,9 @@ class Submissions:
 
     def _validated(self, request: Submit, options: Options) -> Job:
         job = Job.of(Kind(request.kind), self._setup, options, allow_files=False)
-        if job.kind.traits.identifies:
+        if job.kind is Kind.CALIBRATE:
+            job.setup.plan()
+        if job.kind is Kind.REFERENCE:
             plan_readings(job.setup.controls[0], job.setup.power_only, job.setup.config.calibration)
         if job.kind is Kind.TRACK:
             check_tracking(job.setup.geometry.size, job.setup.config.tracking)

@@ -57,6 +57,8 @@ class Worker:
     def _announce(self, active: ActiveJob, update: Update) -> None:
         if update.warning:
             _log.warning("job %d: %s", active.id, update.warning)
+        if update.awaiting and update.awaiting != active.update.awaiting:
+            _log.info("job %d waits for `calibd placed`: %s", active.id, update.awaiting.request)
         if update.state is RunState.PAUSED:
             _log_changes(active.update.unconfirmed, update.unconfirmed)
         self._scheduler.note_progress(active, update)

@@ -108,8 +108,8 @@ def _implied_by_the_path(setup: Setup, name: str, has_own_network: bool) -> dict
 
 def _with_probe_moved(simulator: SimulatorSettings, setup: Setup, home: ArrayLike) -> SimulatorSettings:
     """The simulator's levels follow the signal; a receiver's noise and the leakage stay where they are."""
+    assert isinstance(setup.config.probe_path, GeometryPath)
     position = setup.config.probe_path.position_wavelengths
-    assert position is not None
     before, after = (np.linalg.norm(free_space_path(setup.geometry, each)) for each in (home, position))
     gained_db = float(to_db(after / before))
     changes: dict[str, Any] = {"probe_wavelengths": position}

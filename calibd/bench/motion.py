@@ -1,0 +1,56 @@
+"""A positioner as the Bench uses it: moving, waiting until it has arrived, and stopping."""
+
+import time
+from collections.abc import Callable
+
+from calibd.array.positions import Position
+from calibd.bench.connection import OPENINGS_IN_A_RUN, Connection, Fault, RecoveryStopped, RetryPolicy
+from calibd.bench.instruments import Positioner
+from calibd.bench.settings import PositionerSettings
+from calibd.errors import InstrumentError
+
+_POLL_S = 0.02
+
+
+class Motion:
+    """Moves one positioner, and knows whether it may still be moving."""
+
+    def __init__(self, driver: Positioner, connection: Connection, settings: PositionerSettings) -> None:
+        self.driver, self.connection, self._settings = driver, connection, settings
+        self.may_be_moving = False
+
+    def move(
+        self, position: Position, should_stop: Callable[[], bool], note: Callable[[Fault], None]
+    ) -> None:
+        """Return once the positioner has arrived and settled. A stop raises RecoveryStopped."""
+        deadline = time.monotonic() + self._settings.move_timeout_s
+
+        def wait() -> None:
+            time.sleep(_POLL_S)
+            if should_stop():
+                raise RecoveryStopped(f"stopped on the way to {position}")
+
+        def go() -> None:
+            # After a fault it is sent again, since nothing says whether the first one was taken.
+            self.connection.use(self._start, position)
+            while not self.connection.use(self.driver.has_arrived):
+                if time.monotonic() > deadline:
+                    limit = f"move_timeout_s = {self._settings.move_timeout_s:g}"
+                    raise InstrumentError(
+                        f"{self.connection.name}: has not reached {position} within {limit}"
+                    )
+                wait()
+
+        RetryPolicy(OPENINGS_IN_A_RUN, should_stop).persist(go, note)
+        self.may_be_moving = False
+        settled_at = time.monotonic() + self._settings.settle_s
+        while time.monotonic() < settled_at:
+            wait()
+
+    def _start(self, position: Position) -> None:
+        self.may_be_moving = True
+        self.driver.move(position)
+
+    def stop(self) -> None:
+        self.connection.use(self.driver.stop)
+        self.may_be_moving = False
