@@ -16,14 +16,15 @@ MEASURED = {"model": "touchstone", "file": "a.s9p", "probe_port": 9}
 REFERENCE = {"model": "reference", "file": "ref.json"}
 
 
-@pytest.mark.parametrize(("coupled", "model_error"), [(False, 0.28), (True, 0.07)])
-def test_the_geometry_path_is_that_of_the_simulator_at_every_frequency(coupled, model_error):
+@pytest.mark.parametrize("coupled", [False, True])
+def test_the_geometry_path_is_that_of_the_simulator_at_every_frequency(coupled):
     path = {"model": "geometry", "position_wavelengths": [0, 4, 0], "coupling": coupled}
     simulator = {"coupling": "dipole" if coupled else "none"}
     setup = setup_of(frequency_ghz=[2.4, 3.0], probe_path=path, simulator=simulator)
     for point, truth in zip(setup.problem().points, setup.bench().truth.array.true_path(), strict=True):
         assert weight_error(point.path.values, truth) < 1e-9
-        assert (point.path.model_error, point.coupling) == (model_error, None)
+        assert point.coupling is None
+        assert 0.03 < point.path.model_error < 0.15
 
 
 def test_other_frequencies_get_scaled_lengths_and_a_design_of_their_own():

@@ -18,8 +18,8 @@ def quick_bench(**options):
 
 
 class Hardware:
-    def __init__(self, monkeypatch, **options):
-        self.text = quick_bench(**options)
+    def __init__(self, monkeypatch, text=None, **options):
+        self.text = text or quick_bench(**options)
         self.setup = parse_setup(self.text)
         self.bench = self.setup.bench()
         self.probe = self.bench.truth
