@@ -83,6 +83,8 @@ class Lab:
                 raise InputError(f"run {info.run} never began; start it afresh")
             setup = job.setup if config is None else _setup(config)
             job.setup.identity.require_same(setup.identity, f"run {info.run}", except_for=("positions",))
+            if config is not None:
+                store.readdress(info.run, setup.identity.key)
             bench = setup.bench(self.trace) if job.kind.traits.uses_bench else None
             return run_in_foreground(
                 store, job, bench, self.progress, info.run, self.reports, self.move_probe
@@ -138,7 +140,7 @@ class Lab:
             return NOMINAL_BASIS
         if job.kind is Kind.REFERENCE and not names_a_run(source) and suffix_of(str(source)) != ".json":
             return Basis(name=str(source), codes=job.setup.read_codes(Path(str(source))))
-        return find_basis(source, self.out, job.setup.identity.key)
+        return find_basis(source, self.out, job.setup)
 
 
 def _setup(config: ConfigSource) -> Setup:

@@ -36,6 +36,20 @@ def ghz(frequency_hz: float) -> str:
     return f"{frequency_hz / 1e9:.9g} GHz"
 
 
+def rests_on(run: int | None, age_s: float | None) -> str:
+    """Say whose readings a result rests on, and how old they are."""
+    whose = f"the readings of run {run}" if run else "readings from elsewhere"
+    return f"{whose}, {'of unknown age' if age_s is None else f'{_roughly(age_s)} old'}"
+
+
+def _roughly(seconds: float) -> str:
+    """Word a length of time roughly, in the largest unit that gives at least two."""
+    for unit, length_s in ("days", 86_400), ("hours", 3600), ("minutes", 60):
+        if seconds >= 2 * length_s:
+            return f"{seconds / length_s:.0f} {unit}"
+    return f"{seconds:.0f} s"
+
+
 def field_problems(error: ValidationError, depth: int | None = None) -> list[str]:
     """Word the first errors as "field: cause", without the values, which may be secret or huge.
 

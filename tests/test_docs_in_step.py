@@ -10,11 +10,16 @@ from calibd.calibration.settings import ThesisSettings
 from calibd.check.findings import Findings
 from calibd.config.instruments import ROLES
 from calibd.config.loading import TABLES, parse_setup
+from calibd.config.path_settings import FarFieldPath, GeometryPath, ReferencePath, SurveyPath, TouchstonePath
 from calibd.config.validation import alternatives
-from calibd.formats.code_exports import Codebook
+from calibd.formats.code_exports import Codebook, Provenance
 from tests.config.benches import calibrated
 
-MODELS = {name: TABLES[name] for name in ("probe_path", "coupling", "calibration", "tracking")}
+MODELS = {f"`[{name}]`": TABLES[name] for name in ("signal_path", "coupling", "calibration", "tracking")} | {
+    "`[probe_path]`": GeometryPath | FarFieldPath | TouchstonePath | ReferencePath,
+    "`[probe_path]` of a survey": SurveyPath,
+    "`[calibration.thesis]`": ThesisSettings,
+}
 
 
 def section(project, page, heading):
@@ -29,9 +34,9 @@ def rows(text):
     return {name: second.strip() for first, second in found for name in re.findall(r"`(\w+)`", first)}
 
 
-@pytest.mark.parametrize(("table", "models"), [*MODELS.items(), ("calibration.thesis", ThesisSettings)])
+@pytest.mark.parametrize(("table", "models"), MODELS.items())
 def test_every_key_is_listed_with_its_default(project, table, models):
-    listed = rows(section(project, "configuration.md", f"`[{table}]`"))
+    listed = rows(section(project, "configuration.md", table))
     fields = {key: field for model in alternatives(models) for key, field in model.model_fields.items()}
     assert set(listed) == set(fields)
     for key, field in fields.items():
@@ -57,5 +62,6 @@ def test_every_stored_field_is_listed(project):
         "format",
         "version",
         "convention",
+        *names(Provenance),
     }
     assert set(rows(section(project, "check.md", "`--json`"))) == names(Findings) | {"state"}

@@ -31,12 +31,14 @@ class ArrayIdentity:
     power_only: bool
     addresses: tuple[str, ...] = ()
     """Of the banks, the probe and the source. A calibration does not know them."""
+    signal_path: str = ""
 
     @property
     def key(self) -> str:
-        """A digest of the positions, frequencies and addresses, by which the store finds its runs."""
+        """A digest of the positions, frequencies, addresses and signal path, by which its runs are found."""
         positions = (self.geometry.positions_wavelengths.round(6) + 0.0).tolist()
-        identity = [positions, list(self.frequencies_hz), sorted(self.addresses)]
+        identity: list[object] = [positions, list(self.frequencies_hz), sorted(self.addresses)]
+        identity += [self.signal_path] if self.signal_path else []
         return hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16]
 
     def require_same(self, ours: "ArrayIdentity", name: str, *, except_for: tuple[Aspect, ...] = ()) -> None:

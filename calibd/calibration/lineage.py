@@ -1,7 +1,28 @@
 """Which readings a result rests on, and what has been found about them since."""
 
+from collections.abc import Iterable
+
 from calibd.records import Record
 from calibd.status.findings import Diagnosis
+
+SignalChain = dict[str, str]
+"""The instruments' settings that decide which signal is measured, such as their wiring and their commands."""
+
+LATER_READINGS, LATER_DRIFT = "verification", "later_drift"
+"""The codes of what later runs find. A lineage's other findings are the warnings of its own run."""
+_OF_ONE_BEAM_OR_JOB = ("beam", "basis", "mask_missed", "out_of_reach", "rf_left_on")
+
+
+class Doubt(Diagnosis):
+    """What has been found wrong with a calibration."""
+
+    error: float = 0.0
+    """The relative rms weight error that it adds."""
+
+    @property
+    def about_basis(self) -> Diagnosis:
+        """What a job that starts from the calibration says of it."""
+        return Diagnosis(code="basis", severity=self.severity, message=self.message, elements=self.elements)
 
 
 class Lineage(Record):
@@ -15,5 +36,24 @@ class Lineage(Record):
     """When the last of them was taken: ISO 8601, in UTC."""
     signal_path: str = ""
     """Tells apart the ways through one array, such as transmit and receive."""
-    findings: tuple[Diagnosis, ...] = ()
-    """What later runs have found wrong with them, such as a failed verification."""
+    signal_chain: SignalChain | None = None
+    """Unknown for readings that the first release took."""
+    findings: tuple[Doubt, ...] = ()
+    """What has been found wrong with them, such as a dead element or a failed verification."""
+
+
+def lasting_doubts(diagnoses: Iterable[Diagnosis]) -> list[Doubt]:
+    """Pick the warnings of a run that hold for any beam on its readings, joined into one for each code."""
+    by_code: dict[str, list[Diagnosis]] = {}
+    for each in diagnoses:
+        if each.severity == "warning" and each.code not in _OF_ONE_BEAM_OR_JOB:
+            by_code.setdefault(each.code, []).append(each)
+    return [
+        Doubt(
+            code=code,
+            severity="warning",
+            message=" ".join(each.message for each in found),
+            elements=sorted({element for each in found for element in each.elements}),
+        )
+        for code, found in by_code.items()
+    ]

@@ -106,6 +106,8 @@ class ArrayModel(Record):
     """Of one complex reading, including whatever the model does not explain."""
     attenuators: LearnedStates
     shifters: LearnedStates
+    suspected_error: float = 0.0
+    """The relative rms by which later readings have shown the gains to be out of date."""
 
     @classmethod
     def nominal(cls, controls: Controls, gains: Complexes) -> Self:
@@ -137,7 +139,9 @@ class ArrayModel(Record):
 
     def contribution_variance(self, states: State | States) -> Floats:
         """How uncertain each element's share of the reading is."""
-        variance = self.gain_variance + np.abs(self.gains) ** 2 * self.table_variance(states)
+        variance = self.gain_variance + np.abs(self.gains) ** 2 * (
+            self.table_variance(states) + self.suspected_error**2
+        )
         return np.asarray(np.abs(self.response(states)) ** 2 * variance)
 
 

@@ -9,10 +9,10 @@ from calibd.array.controls import State
 from calibd.array.identity import ArrayIdentity
 from calibd.array.numbering import numbers_of
 from calibd.array.units import CONVENTION, common_gain
-from calibd.calibration.model import LearnedArray
-from calibd.calibration.problem import DesiredBeam
+from calibd.calibration.model import ArrayModel, LearnedArray
+from calibd.calibration.problem import DesiredBeam, FrequencyPoint
 from calibd.calibration.survey.findings import SurveyFindings
-from calibd.records import Complexes, Floats, Record
+from calibd.records import Bools, Complexes, Floats, Record
 from calibd.status.findings import ConvergenceCurve, Diagnosis, Tracking, Verification, any_error
 
 _LEARNED = ("model", "power_only", "live")
@@ -49,6 +49,10 @@ class ErrorBudget(Record):
         return math.hypot(self.expected, self.path_model, self.path_position or 0.0)
 
 
+class Band(DesiredBeam, FrequencyPoint):
+    """What was stated at one frequency, as files have it."""
+
+
 class Calibration(Record):
     """The result at one frequency: the learned array, a beam, and the codes that set the one on the other."""
 
@@ -57,6 +61,24 @@ class Calibration(Record):
     state: State
     budget: ErrorBudget
     convention: str = CONVENTION
+
+    @property
+    def band(self) -> Band:
+        """This and the next three are the fields of a calibration file, for programs that go by those."""
+        stated = {name: getattr(self.array, name) for name in FrequencyPoint.model_fields}
+        return Band(**stated, **dict(self.beam))
+
+    @property
+    def model(self) -> ArrayModel:
+        return self.array.model
+
+    @property
+    def live(self) -> Bools:
+        return self.array.live
+
+    @property
+    def power_only(self) -> bool:
+        return self.array.power_only
 
     @property
     def dead_elements(self) -> list[int]:

@@ -45,8 +45,9 @@ def export(
 ) -> None:
     """Write a steering codebook, or with no --steer-deg the calibrated codes. Needs no bench."""
     from calibd.config.loading import load_setup
-    from calibd.formats.code_exports import check_suffix, write_codebook, write_codes
+    from calibd.formats.code_exports import Provenance, check_suffix, write_codebook, write_codes
     from calibd.jobs.basis import find_basis
+    from calibd.jobs.basis_checks import fitted_to
     from calibd.jobs.codebook import steering_codebook
 
     check_suffix(to)
@@ -54,23 +55,26 @@ def export(
         raise InputError(f"{to}: this is the calibration itself; write to another file")
     if steer_deg is None and (azimuth_deg is not None or config is not None):
         raise InputError("--azimuth-deg and --config need --steer-deg")
-    basis = find_basis(source, out)
+    setup = None if config is None else load_setup(config)
+    basis = find_basis(source, out, setup)
+    if setup is not None:
+        basis = fitted_to(basis, setup, reads_probe=False)
+    for diagnosis in basis.diagnoses:
+        console.warn(diagnosis.message)
+    about = Provenance.of(basis.lineage, basis.diagnoses)
     units = (frequency_ghz, 1e9), (frequency_mhz, 1e6), (frequency_hz, 1.0)
     calibration = _at(basis.calibrations, [each * hz for each, hz in units if each is not None], basis.name)
     if steer_deg is None:
-        write_codes(to, calibration)
+        write_codes(to, calibration, about)
         console.show(f"Wrote the codes of {basis.name} to {to}")
         return
     steers_deg, azimuths_deg = _angles(steer_deg, "--steer-deg"), _angles(azimuth_deg or "0", "--azimuth-deg")
     _check_count(len(steers_deg) * len(azimuths_deg), "--steer-deg and --azimuth-deg")
-    setup = None if config is None else load_setup(config)
-    if setup is not None:
-        setup.check_same_array(basis.calibrations, basis.name)
     warnings: list[str] = []
     with console.progress("Choosing codes") as advance:
         directions = [(steer, azimuth) for azimuth in azimuths_deg for steer in steers_deg]
         codebook = steering_codebook(calibration, directions, setup, advance, warnings.append)
-    write_codebook(to, codebook)
+    write_codebook(to, codebook, about)
     for warning in warnings[:_MOST_WARNINGS]:
         console.warn(warning)
     if unshown := warnings[_MOST_WARNINGS:]:

@@ -95,7 +95,7 @@ def tell_findings(summary: "Summary", *, told_nothing_yet: bool = False) -> None
         "error": console.error,
     }
     for finding in summary.diagnoses:
-        if told_nothing_yet or finding.code not in ("beam", "basis"):
+        if told_nothing_yet or finding.code not in ("beam", "basis") or finding.severity == "note":
             tell[finding.severity](finding.message)
     if summary.reason and all(finding.severity != "error" for finding in summary.diagnoses):
         console.error(summary.reason)
@@ -104,9 +104,15 @@ def tell_findings(summary: "Summary", *, told_nothing_yet: bool = False) -> None
 
 
 def summary_rows(summary: "Summary") -> Iterator[Row]:
+    from calibd.wording import rests_on
+
     yield f"Run {summary.run}", f"{summary.kind}: {summary.state}, {summary.readings} readings"
     if summary.basis:
         yield "Started from", summary.basis
+    if summary.signal_path:
+        yield "Signal path", summary.signal_path
+    if summary.basis and summary.readings_run != summary.run:
+        yield "Rests on", rests_on(summary.readings_run, summary.readings_age_s)
     if summary.design and summary.design.get("sidelobe_db") is not None:
         yield "Sidelobe level", f"{summary.design['sidelobe_db']:.2f} dB"
     if summary.state == "done" and summary.frequencies:

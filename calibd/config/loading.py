@@ -20,6 +20,7 @@ from calibd.config.instruments import ROLES, Instruments, InstrumentTables
 from calibd.config.path_settings import CouplingSettings, PathSettings, ReferencePath, SurveyPath
 from calibd.config.probe_path import LoadContext, PathAndCoupling, coupling_matrices, probe_paths
 from calibd.config.setup import Config, Setup
+from calibd.config.signal_path import SignalPathSettings
 from calibd.config.spec import Spec, read_geometry, read_given_weights
 from calibd.config.survey import survey_of
 from calibd.config.toml_file import LARGEST_CONFIGURATION_BYTES, parse_toml
@@ -38,6 +39,7 @@ TABLES: dict[str, Any] = {
     | Annotated[list[_Gigahertz], Field(min_length=1, max_length=MOST_FREQUENCIES)],
     "array": ArraySettings,
     "beam": BeamSettings,
+    "signal_path": SignalPathSettings,
     "probe_path": PathSettings,
     "coupling": CouplingSettings,
     "calibration": CalibrationSettings,
@@ -70,12 +72,13 @@ def parse_setup(text: str, inputs: Inputs | None = None, name: str = "configurat
     frequencies_hz, spec = loading.frequencies_hz, loading.spec()
     path, coupling = loading.table("probe_path"), loading.table("coupling")
     calibration, tracking = loading.table("calibration", {}), loading.table("tracking", {})
+    signal_path = loading.table("signal_path", {}) or SignalPathSettings()
     tables = InstrumentTables(loading.document, loading.problems, loading.first_hz)
     loading.check_keys(_NEEDED_BY_A_BENCH, also_known=tables.claimed_names(TABLES))
     instruments, bench = loading.instruments(tables), None
     couplings = paths = None
     if loading.geometry is not None and frequencies_hz:
-        context = LoadContext(loading.geometry, frequencies_hz, inputs)
+        context = LoadContext(loading.geometry, frequencies_hz, inputs, signal_path.direction == "receive")
         couplings, paths = loading.fields(path, coupling, context)
     if instruments:
         with loading.problems.gathering():
@@ -87,9 +90,14 @@ def parse_setup(text: str, inputs: Inputs | None = None, name: str = "configurat
     loading.raise_if_wrong()
     if spec is None or bench is None or instruments is None:
         raise AssertionError("a step failed without noting a problem")
-    config = Config(loading.array, spec.beam, path, coupling, calibration, tracking)
+    config = Config(loading.array, spec.beam, path, coupling, calibration, tracking, signal_path)
     identity = ArrayIdentity(
-        frequencies_hz, spec.geometry, bench.controls, bench.power_only, bench.signal_addresses
+        frequencies_hz,
+        spec.geometry,
+        bench.controls,
+        bench.power_only,
+        bench.signal_addresses,
+        signal_path.name,
     )
     return Setup(config, text, inputs, identity, instruments, spec, survey, couplings, paths)
 

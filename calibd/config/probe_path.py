@@ -46,6 +46,7 @@ class LoadContext:
     geometry: Geometry
     frequencies_hz: Sequence[float]
     inputs: Inputs
+    is_receiving: bool = False
     _networks: dict[str, Network] = field(default_factory=dict)
 
     def ratio(self, frequency_hz: float) -> float:
@@ -87,7 +88,7 @@ def coupling_matrices(
         scattering = context.network(settings.file).between(ports, ports, frequency_hz)
         if not scattering.any() or ((scattering == 0) != (scattering.T == 0)).any():
             raise InputError(f"{settings.file}: part of its matrix is zero, so it was not measured whole")
-        matrices.append(network_coupling(scattering))
+        matrices.append(network_coupling(scattering.T if context.is_receiving else scattering))
         if not np.linalg.cond(matrices[-1]) < _WORST_CONDITION:
             raise InputError(f"{settings.file}: some currents cannot be excited at {ghz(frequency_hz)}")
     return tuple(matrices)
@@ -215,7 +216,11 @@ def _from_geometry(
 
 def _from_network(settings: TouchstonePath, frequency_hz: float, context: LoadContext) -> ProbePath:
     ports = context.element_ports(settings.file, settings.element_ports, settings.probe_port)
-    values = context.network(settings.file).transmission(settings.probe_port, ports, frequency_hz)
+    network, probe = context.network(settings.file), settings.probe_port
+    if context.is_receiving:
+        values = np.concatenate([network.transmission(port, [probe], frequency_hz) for port in ports])
+    else:
+        values = network.transmission(probe, ports, frequency_hz)
     return ProbePath(model="touchstone", values=values, source=f"{settings.file}, port {settings.probe_port}")
 
 

@@ -1,6 +1,6 @@
 """A whole bench configuration, checked, from which a Bench and a Problem are made."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -14,15 +14,16 @@ from calibd.array.identity import ArrayIdentity
 from calibd.array.layouts import ArraySettings
 from calibd.array.numbering import name_elements, numbers_of
 from calibd.bench.bench import Bench
+from calibd.calibration.lineage import SignalChain
 from calibd.calibration.plan import Plan, plan_readings
 from calibd.calibration.problem import DesiredBeam, FrequencyPoint, Problem
-from calibd.calibration.results import Calibration, identity_of
 from calibd.calibration.settings import CalibrationSettings, TrackingSettings
 from calibd.calibration.survey.stated import Survey
 from calibd.config.instruments import Instruments
 from calibd.config.overrides import overridden
 from calibd.config.path_settings import CouplingSettings, PathSettings, ReferencePath
 from calibd.config.probe_path import LoadContext, PathAndCoupling, no_path, probe_paths, with_estimated_error
+from calibd.config.signal_path import SignalPathSettings, signal_chain
 from calibd.config.spec import Spec, read_given_weights
 from calibd.errors import InputError, Problems
 from calibd.formats.inputs import Inputs, read_bytes
@@ -44,6 +45,7 @@ class Config:
     coupling: CouplingSettings | None
     calibration: CalibrationSettings
     tracking: TrackingSettings
+    signal_path: SignalPathSettings
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,10 @@ class Setup:
     @property
     def power_only(self) -> bool:
         return self.identity.power_only
+
+    @property
+    def signal_chain(self) -> SignalChain:
+        return signal_chain(self.instruments, self.geometry.size)
 
     @property
     def reference_path(self) -> Path | None:
@@ -175,10 +181,6 @@ class Setup:
             weights = read_given_weights(config.beam, readable, self.geometry)
         return replace(self, config=config, inputs=inputs, spec=Spec(self.geometry, config.beam, weights))
 
-    def check_same_array(self, calibrations: Sequence[Calibration], name: str) -> None:
-        """Refuse calibrations made at other frequencies, for other positions or with other parts."""
-        identity_of(*calibrations).require_same(self.identity, name, except_for=("probe",))
-
     def read_codes(self, path: str | Path) -> State:
         """Read a table of each element's codes, checked against this bench's parts."""
         return read_codes(
@@ -187,7 +189,9 @@ class Setup:
 
     @property
     def _context(self) -> LoadContext:
-        return LoadContext(self.geometry, self.frequencies_hz, self.inputs)
+        return LoadContext(
+            self.geometry, self.frequencies_hz, self.inputs, self.config.signal_path.direction == "receive"
+        )
 
 
 def _redesign(spec: Spec, geometry: Geometry, live: Bools) -> Complexes:

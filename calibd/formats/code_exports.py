@@ -2,24 +2,26 @@
 
 import io
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from calibd.array.units import CONVENTION
+from calibd.calibration.lineage import Lineage
 from calibd.calibration.results import Calibration
 from calibd.errors import InputError
 from calibd.formats.atomic import write_atomically
 from calibd.formats.exports import csv_text, heading
 from calibd.formats.sheet import TABLE_VERSION
 from calibd.records import Floats, Ints
+from calibd.status.findings import Diagnosis
 
 _CODES = ("attenuator_codes", "attenuation_db", "phase_codes")
 _OF_A_BEAM = ("steer_deg", "steer_azimuth_deg", "expected_error", "common_gain_db", "common_phase_deg")
-_OF_THE_FILE = ("frequency_hz", "probe_path", "dead_elements")
+_OF_THE_FILE = ("frequency_hz", "probe_path", "dead_elements", "readings_taken", "warnings")
 
 _Content = dict[str, Any]
 
@@ -35,6 +37,7 @@ class Codebook:
     steer_deg: Floats
     steer_azimuth_deg: Floats
     expected_error: Floats
+    total_error: Floats
     common_gain_db: Floats
     """Of the whole beam, relative to the calibrated one: the code choice is free in level and phase."""
     common_phase_deg: Floats
@@ -43,7 +46,20 @@ class Codebook:
     phase_codes: Ints
 
 
-def write_codes(path: str | Path, calibration: Calibration) -> None:
+@dataclass(frozen=True)
+class Provenance:
+    """How old the readings behind exported codes are, and what is known against them."""
+
+    readings_taken: str
+    warnings: str
+
+    @classmethod
+    def of(cls, lineage: Lineage | None, diagnoses: Iterable[Diagnosis]) -> Self:
+        warnings = " ".join(word for each in diagnoses for word in each.message.split())
+        return cls((lineage and lineage.taken) or "unknown", warnings or "none")
+
+
+def write_codes(path: str | Path, calibration: Calibration, about: Provenance) -> None:
     """Write the calibrated codes. As CSV, this is a table that `calibd reference` reads."""
     content = {
         "frequency_hz": calibration.array.frequency_hz,
@@ -53,11 +69,11 @@ def write_codes(path: str | Path, calibration: Calibration) -> None:
         "attenuation_db": calibration.attenuation_db,
         "phase_codes": calibration.state.phase_codes,
     }
-    _write(path, "codes", content)
+    _write(path, "codes", content | vars(about))
 
 
-def write_codebook(path: str | Path, codebook: Codebook) -> None:
-    _write(path, "codebook", vars(codebook))
+def write_codebook(path: str | Path, codebook: Codebook, about: Provenance) -> None:
+    _write(path, "codebook", vars(codebook) | vars(about))
 
 
 def check_suffix(path: str | Path) -> str:
@@ -81,7 +97,12 @@ def _csv(content: _Content) -> str:
     columns |= {name: content[name][beam] for name in _OF_A_BEAM if name in content}
     columns["element"] = element + 1
     columns |= {name.removesuffix("s"): each.ravel() for name, each in zip(_CODES, codes, strict=True)}
+    if "total_error" in content:  # last, so that the released columns keep their places
+        columns["total_error"] = content["total_error"][beam]
     facts = [f"{name}: {' '.join(map(str, np.ravel(content[name]))) or 'none'}" for name in _OF_THE_FILE]
+    facts = [
+        fact.replace(",", ";").replace('"', "'") for fact in facts
+    ]  # or the line would start with a quote
     rows = zip(*(np.round(column, 6).tolist() for column in columns.values()), strict=True)
     return csv_text(list(columns), rows, [*heading(content["format"].removeprefix("calibd-")), *facts])
 

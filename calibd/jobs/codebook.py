@@ -52,6 +52,7 @@ def steering_codebook(
         rows.append(
             {
                 "expected_error": beam.budget.expected,
+                "total_error": beam.budget.total,
                 "common_gain_db": to_db(gain),
                 "common_phase_deg": np.angle(gain, deg=True),
                 "attenuator_codes": beam.state.attenuator_codes,

@@ -3,12 +3,10 @@
 from collections.abc import Mapping
 
 from calibd.bench.owner import BenchOwner
-from calibd.calibration.measurements import Measurements
-from calibd.calibration.procedures.reanalysis import reanalyse
 from calibd.errors import InputError, InstrumentError, describe
 from calibd.jobs.control import CancelledError, RunControl
 from calibd.jobs.job import Job
-from calibd.jobs.procedures import Designer, procedure_for
+from calibd.jobs.procedures import Designer, procedure_for, reanalysed
 from calibd.jobs.runner import Runner
 from calibd.jobs.truth import ask_truth
 from calibd.status.kinds import Kind
@@ -40,10 +38,7 @@ def execute(
         elif job.kind is Kind.SYNTHESIZE:
             store.finish(run, design=control.compute(lambda: designer.design().summary()))
         else:
-            # The store is read here and not in the fit, which an abort leaves behind on another thread.
-            setup = job.setup
-            record = Measurements.join(*store.readings(run, setup.geometry.size, setup.power_only).blocks())
-            outcome = control.compute(lambda: reanalyse(designer.problem(), setup.config.calibration, record))
+            outcome = reanalysed(store, run, job, designer, control)
             store.add_inputs(run, job.record)
             store.finish(run, designer.with_warnings(outcome))
     except BaseException as error:

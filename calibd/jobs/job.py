@@ -6,6 +6,7 @@ from typing import Self
 from calibd.config.loading import parse_setup
 from calibd.config.setup import Setup
 from calibd.formats.inputs import Inputs
+from calibd.jobs.basis_checks import fitted_to
 from calibd.status.kinds import Kind
 from calibd.store.records import Basis, JobRecord, Options
 
@@ -30,10 +31,10 @@ class Job:
         return cls(kind, setup, options)
 
     def starting_from(self, basis: Basis) -> Self:
-        """Give the job its basis, refusing a calibration of another array."""
-        if basis.calibrations:
-            self.setup.check_same_array(basis.calibrations, basis.name)
-        return replace(self, basis=basis)
+        """Give the job its basis, refusing one that would mean something else on this bench."""
+        return replace(
+            self, basis=fitted_to(basis, self.setup, reads_probe=self.kind in (Kind.VERIFY, Kind.TRACK))
+        )
 
     @classmethod
     def recorded(cls, record: JobRecord) -> Self:
@@ -47,4 +48,14 @@ class Job:
         setup, config = self.setup, self.setup.config
         seed = (config.tracking if self.kind is Kind.TRACK else config.calibration).seed
         files = dict(setup.inputs.files)
-        return JobRecord(self.kind, setup.text, files, self.options, seed, setup.identity.key, self.basis)
+        return JobRecord(
+            self.kind,
+            setup.text,
+            files,
+            self.options,
+            seed,
+            setup.identity.key,
+            self.basis,
+            config.signal_path.name,
+            setup.signal_chain,
+        )

@@ -1,23 +1,29 @@
-"""The procedure of each kind of job that uses the bench. Making it touches no instrument."""
+"""What each kind of job does. Nothing here touches an instrument."""
 
 from dataclasses import replace
 
 from calibd.calibration.codes.beams import set_beam
 from calibd.calibration.diagnosis.beam_reach import beam_diagnoses
+from calibd.calibration.lineage import LATER_DRIFT, LATER_READINGS
+from calibd.calibration.measurements import Measurements
 from calibd.calibration.problem import Problem
 from calibd.calibration.procedures.calibrate import calibrate
+from calibd.calibration.procedures.doubts import with_suspected_error
 from calibd.calibration.procedures.procedure import Procedure
+from calibd.calibration.procedures.reanalysis import reanalyse
 from calibd.calibration.procedures.reference import GoodState, capture_reference
 from calibd.calibration.procedures.tracking import track
 from calibd.calibration.procedures.verification import verify
 from calibd.calibration.results import Calibration, Outcome
 from calibd.config.setup import Setup
+from calibd.jobs.basis_checks import with_doubts
 from calibd.jobs.control import RunControl
 from calibd.jobs.job import Job
 from calibd.status.findings import Diagnosis
 from calibd.status.kinds import Kind
 from calibd.status.summary import Announce, Update
 from calibd.store.records import Basis
+from calibd.store.store import Store
 from calibd.synthesis.design import Design
 
 
@@ -38,8 +44,12 @@ class Designer:
         return self._setup.problem(self._progress, with_path=with_path, warn=self.warn)
 
     def warn(self, message: str, code: str = "beam") -> None:
-        self._warnings.append(Diagnosis(code=code, severity="warning", message=message))
-        self._announce(replace(self._update, warning=message))
+        self.tell(Diagnosis(code=code, severity="warning", message=message))
+
+    def tell(self, diagnosis: Diagnosis) -> None:
+        self._warnings.append(diagnosis)
+        if diagnosis.severity == "warning":
+            self._announce(replace(self._update, warning=diagnosis.message))
 
     def with_warnings(self, outcome: Outcome) -> Outcome:
         return outcome.model_copy(update={"diagnoses": (*self._warnings, *outcome.diagnoses)})
@@ -54,9 +64,9 @@ def procedure_for(job: Job, designer: Designer) -> Procedure:
     config, basis = job.setup.config, job.basis
     if basis is None:
         return calibrate(designer.problem(), config.calibration)
-    if basis.lineage and job.kind in (Kind.APPLY, Kind.REFERENCE):  # the others check it for themselves
-        for finding in basis.lineage.findings:
-            designer.warn(finding.message, code="basis")
+    # Verifying and tracking look for themselves at what was found against the basis.
+    for diagnosis in basis.cautions if job.kind in (Kind.VERIFY, Kind.TRACK) else basis.diagnoses:
+        designer.tell(diagnosis)
     if job.kind is Kind.REFERENCE:
         problem = designer.problem(with_path=False)
         good = tuple(_good_state(basis, problem, index) for index in range(len(problem.points)))
@@ -67,8 +77,26 @@ def procedure_for(job: Job, designer: Designer) -> Procedure:
     if job.kind is Kind.TRACK:
         return track(calibrations, config.tracking, config.calibration)
     if job.kind is Kind.VERIFY:
-        return verify(calibrations, job.options.verify_readings, config.calibration.seed)
+        as_made = tuple(with_suspected_error(each, 0.0) for each in calibrations)
+        return verify(as_made, job.options.verify_readings, config.calibration.seed)
     return _without_readings(Outcome(calibrations=calibrations, diagnoses=beam_diagnoses(calibrations[0])))
+
+
+def reanalysed(store: Store, run: int, job: Job, designer: Designer, control: RunControl) -> Outcome:
+    """Fit the readings that a run has been given again, and count what has been read since."""
+    setup = job.setup
+    # The store is read here and not in the fit, which an abort leaves behind on another thread.
+    record = Measurements.join(*store.readings(run, setup.geometry.size, setup.power_only).blocks())
+    outcome = control.compute(lambda: reanalyse(designer.problem(), setup.config.calibration, record))
+    refitted = Basis(
+        name=store.info(run).basis, calibrations=outcome.calibrations, lineage=store.lineage(run)
+    )
+    refitted = with_doubts(refitted, store, store.array_key(run))
+    for doubt in refitted.lineage.findings if refitted.lineage else ():
+        if doubt.code in (LATER_READINGS, LATER_DRIFT):  # the fit has found the others again for itself
+            designer.tell(doubt.about_basis)
+    store.note_findings(run, refitted.lineage)
+    return outcome.model_copy(update={"calibrations": refitted.calibrations})
 
 
 def _good_state(basis: Basis, problem: Problem, index: int) -> GoodState:

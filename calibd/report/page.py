@@ -18,6 +18,7 @@ from calibd.report.plotting import png_bytes
 from calibd.report.wording import percent
 from calibd.status.findings import gravest_first
 from calibd.store.records import Run
+from calibd.wording import rests_on
 
 _MOST_CODE_ROWS = 20_000
 
@@ -46,6 +47,7 @@ def render_report(run: Run) -> str:
         "run": run,
         "started": f"{started:%Y-%m-%d %H:%M:%S} UTC" if started else "",
         "seconds": (ended - started).total_seconds() if started and ended else None,
+        "rests_on": rests_on(run.summary.readings_run, run.summary.readings_age_s),
         "outcome": outcome,
         "verdict": wording.verdict(run),
         "diagnoses": gravest_first(outcome.diagnoses),

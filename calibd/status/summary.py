@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import JsonValue
@@ -11,6 +12,7 @@ from calibd.status.kinds import Kind
 from calibd.status.states import RunState
 
 if TYPE_CHECKING:
+    from calibd.calibration.lineage import Lineage
     from calibd.calibration.results import Calibration, Outcome
 
 
@@ -82,10 +84,32 @@ class Summary(FrequencySummary, RunInfo):
     design: dict[str, JsonValue] | None = None
     """The result of a `synthesize` job, as `calibd synth --json` prints it."""
     convention: str | None = None
+    signal_path: str = ""
+    readings_run: int | None = None
+    """The run whose readings the result rests on, if it is in this store."""
+    readings_taken: str | None = None
+    """When the last of those readings was taken: ISO 8601, in UTC."""
+    readings_age_s: float | None = None
+    """How old they were when this run ended."""
 
     @classmethod
-    def of_run(cls, info: RunInfo, outcome: "Outcome | None", design: dict[str, Any] | None = None) -> Self:
+    def of_run(
+        cls,
+        info: RunInfo,
+        outcome: "Outcome | None",
+        design: dict[str, Any] | None = None,
+        lineage: "Lineage | None" = None,
+    ) -> Self:
         fields = dict(info) | {"design": design}
+        if lineage:
+            fields |= {
+                "signal_path": lineage.signal_path,
+                "readings_run": lineage.readings_run,
+                "readings_taken": lineage.taken,
+            }
+        if lineage and lineage.taken and info.ended:
+            age = datetime.fromisoformat(info.ended) - datetime.fromisoformat(lineage.taken)
+            fields["readings_age_s"] = max(age.total_seconds(), 0.0)
         if outcome is None:
             return cls(**fields)
         checks = outcome.verifications or [None] * len(outcome.calibrations)

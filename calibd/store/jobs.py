@@ -1,6 +1,7 @@
 """A job in the store: its settings, the files that it read, and its basis. Callers hold a transaction."""
 
 import hashlib
+import json
 import uuid
 
 from calibd.status.kinds import Kind
@@ -30,6 +31,8 @@ def add_job(database: Database, job: JobRecord, **columns: object) -> int:
         options=job.options.model_dump_json(exclude_defaults=True),
         seed=job.seed,
         array_key=job.array_key,
+        signal_path=job.signal_path,
+        signal_chain=job.signal_chain and json.dumps(job.signal_chain),
         uid=uid,
         readings_uid=uid if job.kind.traits.renews else None,
         **columns,
@@ -63,6 +66,8 @@ def recorded_job(database: Database, run: int) -> JobRecord:
         row["seed"],
         row["array_key"],
         Basis.model_validate_json(row["content"]) if row["content"] else None,
+        row["signal_path"],
+        json.loads(row["signal_chain"] or "null"),
     )
 
 

@@ -8,9 +8,10 @@ from typing import Any
 from pydantic import ConfigDict
 
 from calibd.array.controls import State
-from calibd.calibration.lineage import Lineage
+from calibd.calibration.lineage import Lineage, SignalChain
 from calibd.calibration.results import Calibration, Outcome
 from calibd.records import Complexes, Record
+from calibd.status.findings import Diagnosis
 from calibd.status.kinds import Kind
 from calibd.status.summary import Summary
 
@@ -38,6 +39,18 @@ class Basis(Record):
     """The run that it is the result of, unless it came from a file."""
     lineage: Lineage | None = None
     """As it stood when the job started."""
+    cautions: tuple[Diagnosis, ...] = ()
+    """How the job's configuration differs from the one that it was made with."""
+
+    @property
+    def diagnoses(self) -> list[Diagnosis]:
+        """All that a result which rests on it must say."""
+        findings = self.lineage.findings if self.lineage else ()
+        return [*self.cautions, *(each.about_basis for each in findings)]
+
+    @property
+    def suspected_error(self) -> float:
+        return max((each.error for each in self.lineage.findings), default=0.0) if self.lineage else 0.0
 
 
 @dataclass(frozen=True)
@@ -52,6 +65,8 @@ class JobRecord:
     seed: int
     array_key: str
     basis: Basis | None
+    signal_path: str = ""
+    signal_chain: SignalChain | None = None
 
 
 class Truth(Record):

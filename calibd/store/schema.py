@@ -13,7 +13,7 @@ from calibd.formats.text import check_version
 from calibd.status.kinds import Kind
 from calibd.status.states import RunState
 from calibd.store.database import Database
-from calibd.store.lineage import note_verification
+from calibd.store.lineage import note_readings_taken, note_verification
 
 VERSION = 2
 _APPLICATION_ID = 0x43414C42  # "CALB"
@@ -71,6 +71,7 @@ CREATE TABLE daemon (name TEXT PRIMARY KEY, value TEXT);
 _VERSION_2 = """
 ALTER TABLE runs ADD uid TEXT;
 ALTER TABLE runs ADD signal_path TEXT NOT NULL DEFAULT '';
+ALTER TABLE runs ADD signal_chain TEXT;
 ALTER TABLE runs ADD basis_run INTEGER REFERENCES runs;
 ALTER TABLE runs ADD readings_uid TEXT;
 ALTER TABLE runs ADD readings_taken TEXT;
@@ -139,7 +140,11 @@ def _upgrade(database: Database) -> None:
         rests_on = readings_of[run] = readings_of[run] or readings_of.get(basis_run)
         database.rows("UPDATE runs SET readings_uid = ? WHERE id = ?", (rests_on, run))
         if kind == Kind.VERIFY and rests_on and expected_error is not None:
-            note_verification(database, rests_on, run, basis_name, passed=state == RunState.DONE)
+            note_verification(
+                database, rests_on, run, basis_name, None if state == RunState.DONE else expected_error
+            )
+    for (run,) in database.rows("SELECT id FROM runs"):
+        note_readings_taken(database, run)
     database.rows(f"PRAGMA user_version = {VERSION}")
 
 

@@ -6,7 +6,8 @@ from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
 
-from calibd.calibration.lineage import Lineage
+from calibd.calibration.lineage import Lineage, SignalChain, lasting_doubts
+from calibd.calibration.measurements import Stage
 from calibd.calibration.results import Outcome
 from calibd.errors import CalibdError, InputError
 from calibd.locks import BusyError, owning
@@ -16,7 +17,7 @@ from calibd.status.summary import RunInfo, Summary
 from calibd.store.attempts import Attempts
 from calibd.store.database import StoreError, timestamp
 from calibd.store.jobs import add_inputs, add_job, recorded_job
-from calibd.store.lineage import lineage_of, note_verification
+from calibd.store.lineage import inherit, lineage_of, note_readings_taken, note_verification
 from calibd.store.opening import FILE_NAME, lock_path, opened, opened_copy
 from calibd.store.readings import ReadingLog
 from calibd.store.records import JobRecord, Options, Run, Truth
@@ -27,6 +28,7 @@ SELECT id AS run, kind, state, reason, resumable, unconfirmed, expected_error, c
     basis_name AS basis,
     coalesce((SELECT first + count FROM readings WHERE run = id ORDER BY first DESC LIMIT 1), 0) AS readings
 FROM runs"""
+_SAME_CHAIN = "coalesce(signal_chain = ?, TRUE)"  # a chain that is not known may be the same
 
 
 class Store:
@@ -109,11 +111,17 @@ class Store:
                 design=design and json.dumps(design),
                 outcome=outcome and outcome.model_dump_json(),
             )
+            note_readings_taken(self.database, run)
             info, lineage = self.info(run), self.lineage(run)
-            if info.kind is Kind.VERIFY and lineage:
-                note_verification(
-                    self.database, lineage.readings_uid, run, info.basis or "", passed=not reason
+            if info.kind.traits.renews and lineage and outcome:
+                inherit(
+                    self.database,
+                    run,
+                    lineage.model_copy(update={"findings": lasting_doubts(outcome.diagnoses)}),
                 )
+            if info.kind is Kind.VERIFY and lineage and outcome:
+                found = max(check["unexplained_error"] for check in outcome.verifications) if reason else None
+                note_verification(self.database, lineage.readings_uid, run, info.basis or "", found)
 
     def give_up(
         self,
@@ -132,6 +140,7 @@ class Store:
                     self.database.rows("PRAGMA wal_checkpoint(TRUNCATE)")  # gives back the log's disk space
                 with self.database.transaction():
                     self._move(run, state, **ending)
+                    note_readings_taken(self.database, run)
                 return
         self._unwritten[run] = ending | {"state": state}
 
@@ -164,16 +173,50 @@ class Store:
         """Whether the daemon has yet to finish a job that calibrates from scratch."""
         return any(info.kind.traits.identifies for info in self._select("served AND ended IS NULL"))
 
-    def latest_calibration(self, array_key: str | None) -> int | None:
-        """Find the last run to end with a calibration of this array, or of any. It need not be the newest."""
+    def latest_calibration(self, array_key: str | None, chain: SignalChain | None = None) -> int | None:
+        """Find the calibration of this array, or of any, with the newest readings; and of those, the last.
+
+        With `chain`, only one that was made through the same instruments' settings will do.
+        """
         kinds = [kind for kind in Kind if kind.traits.makes_calibration]
         query = f"""SELECT id FROM runs WHERE state = 'done' AND kind IN ({", ".join("?" * len(kinds))})
-            AND array_key = coalesce(?, array_key) ORDER BY ended DESC, id DESC LIMIT 1"""
-        run: int | None = self.database.value(query, (*kinds, array_key))
+            AND array_key = coalesce(?, array_key) AND {_SAME_CHAIN}
+            ORDER BY readings_taken DESC, ended DESC, id DESC LIMIT 1"""
+        run: int | None = self.database.value(query, (*kinds, array_key, chain and json.dumps(chain)))
         return run
+
+    def latest_readings(self, stage: Stage, lineage: Lineage, array_key: str) -> int | None:
+        """Find the last run to reach a result with readings of this stage, on the signal path of `lineage`.
+
+        The run must be later than the readings of `lineage`.
+        """
+        query = f"""SELECT id FROM runs JOIN results ON results.run = id
+            WHERE array_key = ? AND {_SAME_CHAIN} AND kind != ? AND uid != ? AND ended > ?
+            AND EXISTS (SELECT 1 FROM readings WHERE readings.run = id AND stage = ?) ORDER BY ended DESC"""
+        chain = lineage.signal_chain and json.dumps(lineage.signal_chain)
+        values = array_key, chain, Kind.REANALYSE, lineage.readings_uid, lineage.taken or "", stage
+        run: int | None = self.database.value(query, values)
+        return run
+
+    def run_with_uid(self, uid: str) -> int | None:
+        return next((info.run for info in self._select("uid = ?", uid)), None)
+
+    def array_key(self, run: int) -> str:
+        key: str = self.database.value("SELECT array_key FROM runs WHERE id = ?", (run,))
+        return key
+
+    def readdress(self, run: int, array_key: str) -> None:
+        """File a run under the addresses that its instruments now have."""
+        self.database.rows("UPDATE runs SET array_key = ? WHERE id = ?", (array_key, run))
 
     def lineage(self, run: int) -> Lineage | None:
         return lineage_of(self.database, run)
+
+    def note_findings(self, run: int, lineage: Lineage | None) -> None:
+        """Record what is now known about the readings that a run has taken over."""
+        if lineage:
+            with self.database.transaction():
+                inherit(self.database, run, lineage)
 
     def run(self, run: int) -> Run:
         """Read a whole run, with its result."""
@@ -182,11 +225,12 @@ class Store:
         outcome = Outcome.model_validate_json(row["outcome"]) if row["outcome"] else None
         started, instruments = self.attempts.start_and_instruments(run)
         stages = "SELECT stage, sum(count) FROM readings WHERE run = ? GROUP BY stage ORDER BY min(first)"
+        lineage = self.lineage(run)
         return Run(
-            Summary.of_run(info, outcome, json.loads(row["design"] or "null")),
+            Summary.of_run(info, outcome, json.loads(row["design"] or "null"), lineage),
             outcome,
             Truth.model_validate_json(row["truth"]) if row["truth"] else None,
-            self.lineage(run),
+            lineage,
             started=started or info.created,
             version=row["version"],
             configuration=row["configuration"],

@@ -5,8 +5,8 @@ import pytest
 from calibd.array.coupling import dipole_coupling
 from calibd.array.layouts import LinearLayout, build_geometry
 from calibd.array.near_field import free_space_path
-from calibd.array.units import weight_error
 from calibd.array.path_error import single_position_error
+from calibd.array.units import weight_error
 from calibd.formats.touchstone import read_network
 from tests.calibration.trial import taper
 

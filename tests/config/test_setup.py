@@ -8,6 +8,8 @@ from calibd.array.units import weight_error
 from calibd.calibration.procedures.procedure import drive
 from calibd.calibration.procedures.reference import GoodState, capture_reference
 from calibd.formats import calibration_file
+from calibd.jobs.basis_checks import fitted_to
+from calibd.store.records import Basis
 from tests.config.benches import calibrate, calibrated, random_network, refusal, setup_of, touchstone_text
 
 NETWORK = random_network(9)
@@ -126,9 +128,10 @@ def test_an_element_that_was_dead_at_the_capture_has_no_path():
 )
 def test_a_calibration_is_refused_on_a_bench_where_its_codes_mean_something_else(tables, cause):
     setup, calibrations, _ = calibrated()
-    setup.check_same_array(calibrations, "run 1")
+    basis = Basis(name="run 1", calibrations=calibrations)
+    assert fitted_to(basis, setup, reads_probe=True).cautions == ()
     other = setup_of(**{"frequency_ghz": [2.4, 2.5]} | tables)
-    assert cause in refusal(other.check_same_array, calibrations, "run 1")
+    assert cause in refusal(fitted_to, basis, other, reads_probe=True)
 
 
 def test_a_design_that_moves_elements_is_not_applied():

@@ -58,7 +58,7 @@ def test_its_readings_give_the_same_array_again(old_store, run):
 
 def test_its_latest_calibration_and_its_failed_verification_are_remembered(old_store, stored):
     lab = Lab(old_store, reports=False)
-    assert lab.apply(stored / "bench.toml").summary.basis == "run 6"
+    assert lab.apply(stored / "bench.toml").summary.basis == "run 5"  # run 6 fitted older readings again
     warnings = [each.message for each in lab.apply(stored / "bench.toml", 2).summary.diagnoses]
     assert any("failed its verification, in run 8" in each for each in warnings)
 

@@ -30,7 +30,7 @@ def test_a_failed_verification_follows_the_readings_until_one_passes(hardware, l
             lab.verify(hardware.setup)
     lab.apply(hardware.setup)
     again = lab.apply(hardware.setup)
-    assert warnings_of(again) == ["The calibration of run 1 has since failed its verification, in run 2."]
+    assert warnings_of(again) == ["The calibration of run 3 has since failed its verification, in run 2."]
     elsewhere = Lab(tmp_path / "elsewhere", reports=False)
     elsewhere.apply(hardware.setup, again.calibration_file)
     assert warnings_of(elsewhere.apply(hardware.setup)) == warnings_of(again)

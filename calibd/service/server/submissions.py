@@ -70,4 +70,4 @@ class Submissions:
                     f"params.basis: job {run} ({status.kind}, {status.state}) has no calibration"
                 )
         elif not self._store.awaits_calibration():
-            latest_calibration(self._store, self._setup.identity.key)
+            latest_calibration(self._store, self._setup)

@@ -97,7 +97,7 @@ class Worker:
         else:
             job = Job.recorded(record)
         if job.kind.traits.needs_basis and job.basis is None:
-            job = job.starting_from(stored_basis(self._store, job.options.basis_run, key))
+            job = job.starting_from(stored_basis(self._store, job.options.basis_run, job.setup))
         return job
 
     def _write_outputs(self, run: int, with_report: bool) -> None:
