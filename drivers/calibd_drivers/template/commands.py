@@ -9,7 +9,7 @@ from pydantic import AfterValidator
 
 _BRACES = re.compile(r"\{\{|\}\}|\{([^{}]*)\}|[{}]")
 _NUMBER_FORMAT = re.compile(r"\+?(0?\d{1,2})?(\.\d{1,2})?[dxXbfeEg]?")
-_WHOLE_NUMBERS = ("channel", "code", "codes")
+_WHOLE_NUMBERS = ("channel", "code", "codes", "number")
 _MOST_REMEMBERED_CODES = 1024
 
 
@@ -24,6 +24,11 @@ Command = Annotated[str, AfterValidator(_one_line)]
 
 def placeholders(template: str) -> list[str]:
     return [match[1].partition(":")[0] for match in _BRACES.finditer(template) if match[1] is not None]
+
+
+def fields_of(template: str) -> list[str]:
+    """List the placeholders as they are written, with their braces and formats."""
+    return [match[0] for match in _BRACES.finditer(template) if match[1] is not None]
 
 
 def takes(*names: str) -> AfterValidator:
@@ -53,11 +58,11 @@ def _can_format(name: str, form: str) -> bool:
         return False
 
 
-def _number(value: float, form: str) -> str:
-    return format(value, form or ".12g")
+def _number(value: float | str, form: str) -> str:
+    return value if isinstance(value, str) else format(value, form or ".12g")
 
 
-def fill(template: str, values: Mapping[str, float]) -> str:
+def fill(template: str, values: Mapping[str, float | str]) -> str:
     """The command for a checked template."""
 
     def replace(match: re.Match[str]) -> str:
