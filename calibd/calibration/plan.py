@@ -17,7 +17,7 @@ _SMALLEST_DEFAULT = 256
 _SURVEY_READINGS = (36, 3)
 _SURVEY_POWER_READINGS = (80, 12)
 # The survey's fit holds about twenty matrices of elements by elements.
-_FEWEST_SURVEYED, _MOST_SURVEYED = 2, 1024
+FEWEST_SURVEYED, _MOST_SURVEYED = 2, 1024
 _NOISE_READINGS = (3, 8)
 _VERIFY_READINGS = (8, 48)
 # Memory goes as readings times elements: about 250 bytes each with tables, and 12 without.
@@ -90,9 +90,9 @@ def _plan_survey(controls: Controls, power_only: bool, settings: CalibrationSett
         raise InputError(f'calibration.method is "{settings.method}", but a survey works only with "nlms"')
     if further < 1:
         raise InputError("a survey needs at least two positions")
-    if not _FEWEST_SURVEYED <= elements <= _MOST_SURVEYED:
+    if not FEWEST_SURVEYED <= elements <= _MOST_SURVEYED:
         raise InputError(
-            f"a survey takes arrays of {_FEWEST_SURVEYED} to {_MOST_SURVEYED} elements, not {elements}"
+            f"a survey takes arrays of {FEWEST_SURVEYED} to {_MOST_SURVEYED} elements, not {elements}"
         )
     at_home, at_each = _SURVEY_POWER_READINGS if power_only else _SURVEY_READINGS
     size = max(elements, _SMALLEST_DEFAULT // _DEFAULT_READINGS_PER_ELEMENT)

@@ -28,6 +28,13 @@ _MOUNT_SIGMAS = 4.5
 _PLACING_TIMES_STATED = 3.0
 _NUMBERING_FAULTS = ("swapped", "mirrored", "direction")
 
+TOO_FEW_SEEN = Diagnosis(
+    code="weak_survey",
+    severity="error",
+    message="Fewer than two elements stand clear of the noise at home, so the survey has nothing to compare. "
+    "Raise the source's power, or bring the probe closer.",
+)
+
 
 def survey_diagnoses(solution: Solution, stated: Geometry) -> list[Diagnosis]:
     """Return the survey's findings. A fault that rules the result out is not buried under lesser ones."""

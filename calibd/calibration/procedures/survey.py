@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibd.calibration.diagnosis.bench_faults import no_signal
-from calibd.calibration.diagnosis.survey_faults import survey_diagnoses
+from calibd.calibration.diagnosis.survey_faults import TOO_FEW_SEEN, survey_diagnoses
 from calibd.calibration.dither import orthogonal_states, random_phase_states
 from calibd.calibration.fitting.residuals import Noise
-from calibd.calibration.measurements import Measurements, Stage
+from calibd.calibration.measurements import HOME, Measurements, Stage
 from calibd.calibration.model import ArrayModel
-from calibd.calibration.plan import Plan, fewest_at_a_position
-from calibd.calibration.problem import ProbePath, Problem
+from calibd.calibration.plan import FEWEST_SURVEYED, Plan, fewest_at_a_position
+from calibd.calibration.problem import FrequencyPoint, ProbePath, Problem
 from calibd.calibration.procedures.calibration_fitter import Locate, Located
 from calibd.calibration.procedures.identification import identify
 from calibd.calibration.procedures.model_fitter import ModelFitter
@@ -66,22 +66,33 @@ def _bench_faults(problem: Problem, measured: Measurements, number: int) -> tupl
 
 
 def _locator(problem: Problem, survey: Survey, further: Sequence[Measurements]) -> Locate:
+    known: dict[int, Located] = {}
+
     def locate(index: int, home: ArrayModel, final: bool) -> Located:
-        point = problem.points[index]
-        gains = _gains(home, further, index, problem.power_only)
-        stated = Description(point.geometry, survey, point.frequency_hz, gains, point.coupling)
-        solution = solve_survey(stated, thorough=final)
-        used = sum(each.used for each in solution.findings.positions)
-        path = ProbePath(
-            model="survey",
-            values=solution.path,
-            source=f"learned from {used} positions",
-            uncertainty=solution.uncertainty,
-        )
-        learned = point.model_copy(update={"path": path, "coupling": solution.coupling})
-        return Located(learned, tuple(survey_diagnoses(solution, point.geometry)), solution.findings)
+        # Between rounds the path only says which codes to read most, so the first rough one serves.
+        if final or index not in known:
+            gains = _gains(home, further, index, problem.power_only)
+            known[index] = _located(problem.points[index], survey, gains, final)
+        return known[index]
 
     return locate
+
+
+def _located(point: FrequencyPoint, survey: Survey, gains: Gains, thorough: bool) -> Located:
+    if gains.seen[HOME].sum() < FEWEST_SURVEYED:
+        return Located(point, (TOO_FEW_SEEN,))
+    solution = solve_survey(
+        Description(point.geometry, survey, point.frequency_hz, gains, point.coupling), thorough
+    )
+    used = sum(each.used for each in solution.findings.positions)
+    path = ProbePath(
+        model="survey",
+        values=solution.path,
+        source=f"learned from {used} positions",
+        uncertainty=solution.uncertainty,
+    )
+    learned = point.model_copy(update={"path": path, "coupling": solution.coupling})
+    return Located(learned, tuple(survey_diagnoses(solution, point.geometry)), solution.findings)
 
 
 def _gains(home: ArrayModel, further: Sequence[Measurements], column: int, power_only: bool) -> Gains:
@@ -90,6 +101,7 @@ def _gains(home: ArrayModel, further: Sequence[Measurements], column: int, power
     for measured in further:
         readings = measured.readings[:, column]
         fit = fit_position(home, measured.states, readings, power_only)
-        is_silent = no_signal(fit, fit.predicted + fit.residuals) is not None
+        inliers = fit.predicted + fit.residuals
+        is_silent = no_signal(fit, np.abs(inliers) if power_only else inliers) is not None
         models.append(fit.model.model_copy(update={"gains": fit.model.gains * (not is_silent)}))
     return Gains.of(models, power_only)

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from calibd.calibration.survey.rays import Rays
+from calibd.calibration.survey.rays import Rays, spherical_wave
 from calibd.calibration.survey.stated import Placement
 from calibd.records import Complexes, Floats
 
@@ -50,16 +50,18 @@ def echo_waves(
     """
     if kind == "fixture":
         apart = np.hypot(cdist(places, rays.elements), _FIXTURE_SIZE_WAVELENGTHS)
-        onward = Rays.between(rays.places, places).wave.T
+        onward = spherical_wave(rays.places, places).T
         lit = np.exp(-2j * np.pi * apart) / apart
         return np.asarray(onward[:, :, None] * lit[:, None] * (direct / rays.wave))
     seen = _seen_from_the_array(kind, places, placement)
-    waves = Rays.between(seen.reshape(-1, 3), rays.elements).wave
+    waves = spherical_wave(seen.reshape(-1, 3), rays.elements)
     return np.asarray((waves / _rms(waves)).reshape(*seen.shape[:2], -1) * _rms(direct))
 
 
 def _seen_from_the_array(kind: EchoKind, at_home: Floats, placement: Placement) -> Floats:
     """A scatterer stays where it is in the room. The probe's image in a wall moves with the probe."""
+    if kind == "scatterer" and not placement.is_turntable:
+        return at_home[:, None]
     in_room = np.repeat(at_home[:, None], len(placement.rotations), axis=1)
     if kind == "wall":
         probes = np.einsum("pba,pb->pa", placement.rotations, placement.stated_wavelengths)

@@ -12,7 +12,7 @@ import numpy as np
 from calibd.array.geometry import Geometry
 from calibd.calibration.survey.coupling_terms import SMOOTH_TERMS, coupling_terms, neighbour_steps
 from calibd.calibration.survey.echoes import Echo, echo_waves
-from calibd.calibration.survey.rays import AIMED_RMS, EVEN_RMS, ODD_RMS, Rays
+from calibd.calibration.survey.rays import AIMED_RMS, EDGE_MARGINS_WAVELENGTHS, EVEN_RMS, ODD_RMS, Rays
 from calibd.calibration.survey.stated import Placement
 from calibd.records import Complexes, Floats
 
@@ -22,14 +22,15 @@ _STRETCH = 0.001
 _DOUBTED_STRETCH = 0.2
 _AIMED_SHARE_OFF_A_TURNTABLE = 0.03
 _PHASE_SHARE = 0.5
+_EDGE = 0.05
 _TILT = 0.01
 _SMOOTH_COUPLING = np.repeat([0.12, 0.12, 0.02], SMOOTH_TERMS // 3)
 _NEIGHBOUR_COUPLING = 0.015
 _SHARE_LEFT_BY_KNOWN_COUPLING = 0.25
 
-LEARNED_BLOCKS = ("placing", "even", "odd", "aimed", "tilt", "smooth", "neighbours")
+LEARNED_BLOCKS = ("placing", "even", "odd", "aimed", "edges", "tilt", "smooth", "neighbours")
 """The blocks whose priors' sizes are themselves learned from the readings."""
-_PATTERN_BLOCKS = ("even", "odd", "aimed")
+_PATTERN_BLOCKS = ("even", "odd", "aimed", "edges")
 COUPLING_BLOCKS = ("smooth", "neighbours")
 # A stated pattern may be zero where the real one is only weak.
 _WEAKEST_ELEMENT_FIELD = 0.01
@@ -62,6 +63,7 @@ class PathModel:
             "even": np.concatenate([EVEN_RMS, EVEN_RMS * _PHASE_SHARE]),
             "odd": np.tile(ODD_RMS, 2),
             "aimed": np.concatenate([AIMED_RMS * aimed, AIMED_RMS * aimed * _PHASE_SHARE]),
+            "edges": np.full(4 * len(EDGE_MARGINS_WAVELENGTHS), _EDGE),
             "tilt": np.full(2 * count, _TILT),
             "smooth": np.tile(_SMOOTH_COUPLING * unknown, 2),
             "neighbours": np.full(2 * len(self.steps_wavelengths), _NEIGHBOUR_COUPLING),
@@ -103,7 +105,11 @@ class PathModel:
     def direct(self, unknowns: Floats, rays: Rays | None = None) -> Complexes:
         """Return the direct field at each position for a unit current in each element."""
         rays = rays or self.rays(unknowns)
-        pattern = np.tensordot(self.complex_values(unknowns, *_PATTERN_BLOCKS), rays.pattern_terms(), 1)
+        pattern = np.tensordot(
+            self.complex_values(unknowns, *_PATTERN_BLOCKS),
+            np.concatenate([rays.pattern_terms(), rays.edge_terms()]),
+            1,
+        )
         tilts = unknowns[self.block("tilt")].reshape(2, -1, 1)
         field = rays.wave * np.exp(pattern + np.sum(tilts * rays.off_aim(), axis=0))
         if self.geometry.element is not None:
@@ -138,6 +144,7 @@ class PathModel:
             *_both_parts(alone * field),
             *self.geometry_derivatives(unknowns),
             *(part for each in patterns for part in _both_parts(each)),
+            *_both_parts(rays.edge_terms() * direct),
             *(alone * direct * cosines for cosines in rays.off_aim()),
             *(part for each in mutual for part in _both_parts(each)),
         ]
