@@ -53,7 +53,7 @@ def _pattern_error(geometry: Geometry, probe: Floats, weights: Complexes) -> flo
 
 
 def _coupling_error(geometry: Geometry, probe: Floats, is_far: bool, weights: Complexes) -> float:
-    """Return the cost of ignoring the coupling. Of a large array, the most strongly driven part stands for all."""
+    """Return the cost of ignoring the coupling. In a large array, the strongest part stands for all."""
     kept = np.zeros(geometry.size, bool)
     kept[np.argsort(-np.abs(weights), kind="stable")[:_MOST_COUPLED_ELEMENTS]] = True
     part, weights = geometry.only(kept).model_copy(update={"element": None}), weights[kept]

@@ -28,7 +28,8 @@ def test_the_estimate_is_within_a_factor_of_two(antennas, distance):
     geometry, weights = antennas.geometry, tapered(antennas.geometry)
     path = np.mean([antennas.field(probe + part) for part in HORN], axis=0)
     true = weight_error(antennas.coupling @ (weights * free_space_path(geometry, probe) / path), weights)
-    assert 0.5 < single_position_error(geometry, probe, is_far=distance > 100, weights=weights) / true < 2
+    estimate = single_position_error(geometry, probe, is_far=distance > 100, weights=weights)
+    assert true / 2 < estimate < max(2 * true, 0.04)  # it never takes elements to be as alike as these
 
 
 def test_stating_the_coupling_or_the_pattern_lowers_the_estimate():

@@ -102,7 +102,7 @@ def _position_error(array: LearnedArray, waves: Complexes) -> float | None:
 
 
 def _path_doubts(array: LearnedArray, waves: Complexes) -> tuple[Floats, Complexes]:
-    """Return what a survey left unknown: each wave's relative variance, and the modes of the currents' error."""
+    """Return what a survey left unknown: each wave's relative variance, and the currents' error modes."""
     uncertainty = array.path.uncertainty
     if uncertainty is None:
         return np.zeros(len(waves)), np.zeros((0, len(waves)), complex)

@@ -77,26 +77,27 @@ def _of_fault(fault: Fault, solution: Solution, stated: Geometry) -> Diagnosis:
             return Diagnosis(code="mirrored_numbering", severity="error", message=message)
         case "direction":
             message = (
-                "The phase shifters turn the other way than stated: the phases change from position to position "
-                'with the wrong sign. Swap `direction` between "delay" and "advance" (or the sign of the '
-                "phases in `states`)."
+                "The phase shifters turn the other way than stated: the phases change from position to "
+                'position with the wrong sign. Swap `direction` between "delay" and "advance" (or the sign '
+                "of the phases in `states`)."
             )
             return Diagnosis(code="wrong_direction", severity="error", message=message)
         case "distance":
             message = (
-                f"All the positions are off together, home by {_offset(position)}, mostly in distance. The survey "
-                "used the places that it found. Check the distance, which counts to the probe's phase centre, "
-                "and the elements' spacing: on a small array a wrong spacing looks the same."
+                f"All the positions are off together, home by {_offset(position)}, mostly in distance. The "
+                "survey used the places that it found. Check the distance, which counts to the probe's "
+                "phase centre, and the elements' spacing: on a small array a wrong spacing looks the same."
             )
         case "misplaced":
             message = (
-                f"The probe at position {position.number} was about {_own_offset(position, solution.findings)} from where it was stated. The "
-                "survey used the place that it found. Check that position's entry and how it is reached."
+                f"The probe at position {position.number} was about "
+                f"{_own_offset(position, solution.findings)} from where it was stated. The survey used the "
+                "place that it found. Check that position's entry and how it is reached."
             )
         case "unusable":
             message = (
-                f"The readings at position {position.number} fit no place that the others allow, and were left "
-                "out. Check its entry, and that nothing moved or stood in the way while it was read."
+                f"The readings at position {position.number} fit no place that the others allow, and were "
+                "left out. Check its entry, and that nothing moved or stood in the way while it was read."
             )
     return Diagnosis(code="misplaced_position", severity="warning", message=message)
 
@@ -163,9 +164,9 @@ def _uncertainties_exceeded(solution: Solution) -> Iterator[Diagnosis]:
     fit = solution.fit
     if np.abs(fit.unknowns[fit.model.block("mount")]).max() > _MOUNT_SIGMAS:
         message = (
-            f"All the positions are off together, home by {_offset(solution.findings.positions[0])}, which is far "
-            "more than their stated uncertainty. Measure the set-up again, or state a larger uncertainty; "
-            "until then the stated error may be too hopeful."
+            f"All the positions are off together, home by {_offset(solution.findings.positions[0])}, which "
+            "is far more than their stated uncertainty. Measure the set-up again, or state a larger "
+            "uncertainty; until then the stated error may be too hopeful."
         )
         yield Diagnosis(code="misplaced_position", severity="warning", message=message)
     if (times := np.sqrt(fit.sizes.prior_variance["placing"])) > _PLACING_TIMES_STATED:
@@ -180,9 +181,9 @@ def _echo(findings: SurveyFindings) -> Iterator[Diagnosis]:
     power = sum(10 ** (each.level_db / 10) for each in findings.echoes if each.kind != "fixture")
     if power and (level_db := float(to_db(np.sqrt(power)))) > _STRONG_ECHO_DB:
         message = (
-            f"The room echoes at {level_db:.0f} dB against the direct field. The survey allowed for it, but a "
-            "reference at home holds only while nothing in the room moves. Put absorber on what stands near "
-            "the array and the probe, or bring the probe closer."
+            f"The room echoes at {level_db:.0f} dB against the direct field. The survey allowed for it, but "
+            "a reference at home holds only while nothing in the room moves. Put absorber on what stands "
+            "near the array and the probe, or bring the probe closer."
         )
         yield Diagnosis(code="strong_echo", severity="warning", message=message)
 

@@ -35,7 +35,7 @@ class Located:
 
 
 Locate = Callable[[int, ArrayModel, bool], Located]
-"""Finds the path from a frequency's index, the array as learned there, and whether that fit is the final one."""
+"""Finds the path from a frequency's index, the array as learned there, and whether that is final."""
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def locator_of_record(problem: Problem, survey: Survey, record: Measurements) ->
     whole = min(map(len, further))
     if whole < fewest_at_a_position(problem.controls.size, problem.power_only):
         raise InputError(f"the run has only {whole} readings at one of the survey's positions: too few")
-    # A position that was interrupted is read again from its start, so only its last readings are of one placing.
+    # An interrupted position is read again from its start, so only its last readings are of one placing.
     return _locator(problem, survey, [each.take(slice(-whole, None)) for each in further])
 
 

@@ -79,7 +79,7 @@ class Fault:
     """Other faults that explain the gains about as well."""
 
     def merit(self, fit: SurveyFit) -> float:
-        """Return the log evidence of a fit that allows for this fault, less the odds that it must overcome."""
+        """Return the log evidence of a fit that allows for this fault, less the odds it must overcome."""
         return fit.log_evidence - (
             _LIKELY_NATS if self.kind in ("distance", "misplaced") else _CONVINCING_NATS
         )

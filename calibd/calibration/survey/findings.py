@@ -42,7 +42,7 @@ class SurveyFindings(Record):
     left_out_error: float | None
     """By how much a position that is left out is mispredicted, over all positions."""
     expected_left_out_error: float | None
-    """What the fit expects of that. Where it is exceeded, the stated errors are raised in proportion."""
+    """What the fit expects of that. An excess beyond chance raises the stated errors in proportion."""
     pointing_error_deg: float
     """The rms error in a broadside beam's direction that the survey cannot see."""
     shape_error: float

@@ -1,4 +1,4 @@
-"""The path model fitted to the gains: Gauss-Newton steps, with the priors and the misfit learned between them."""
+"""The path model fitted to the gains by Gauss-Newton steps, with priors and misfit learned between them."""
 
 from copy import copy
 from dataclasses import dataclass, replace
@@ -88,7 +88,7 @@ class SurveyFit:
         cost = self._cost(self.unknowns, self.residuals)
         factors = np.array([*self.sizes.prior_variance.values(), *self.sizes.misfit_variance / FIRST_RMS**2])
         cost += _PRIOR_WEIGHT * np.sum(np.log(factors) + 1 / factors)
-        return -0.5 * (cost + self.weights.log_determinant + self._log_volume)
+        return float(-0.5 * (cost + self.weights.log_determinant + self._log_volume))
 
     @property
     def channels(self) -> Complexes:
@@ -97,7 +97,7 @@ class SurveyFit:
         return np.asarray(self.rough_channels * np.exp(nepers + 1j * phases))
 
     def surprise(self, first: str, last: str | None = None) -> Floats:
-        """Return how far the readings pulled each unknown of some blocks, in standard deviations of that pull."""
+        """Return how far the readings pulled each unknown of these blocks, in standard deviations."""
         block = self.model.block(first, last)
         decided = 1 - np.sum(self.root[block] ** 2, axis=1) / self.prior[block] ** 2
         return np.asarray(np.abs(self.unknowns / self.prior)[block] / np.sqrt(np.maximum(decided, 1e-9)))

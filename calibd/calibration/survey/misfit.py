@@ -28,7 +28,7 @@ def as_parts(values: Complexes) -> Floats:
 
 
 def noise_variance(gains: Gains) -> Floats:
-    """Return the variance that the readings' noise gives each part of a logarithm, by element and position."""
+    """Return the variance that noise gives each part of a gain's logarithm, by element and position."""
     seen = gains.seen
     relative = gains.variance / np.where(seen, 2 * np.abs(gains.values) ** 2, 1)
     return np.where(seen, relative + _LEAST_VARIANCE, _UNSEEN_VARIANCE).T

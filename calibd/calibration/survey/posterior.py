@@ -65,7 +65,7 @@ def _uniform_beam_modes(
     geometry, coupling = fit.model.geometry, fit.model.coupling(fit.unknowns)
     live = fit.gains.seen.any(axis=0)
     currents = np.exp(-2j * np.pi * geometry.positions_wavelengths[live, :2] @ cosines)
-    waves = np.zeros(len(live), complex)
+    waves = np.zeros(geometry.size, complex)
     waves[live] = np.linalg.solve(coupling[np.ix_(live, live)], currents)
     errors = uncertainty.current_modes(geometry, coupling, waves)[:, live]
     return np.asarray(beyond_common_gain(errors, currents) / currents)

@@ -49,7 +49,7 @@ class Rays:
         """Return the shapes whose weighted sum is the logarithm of both patterns, by term, place and element.
 
         Even terms serve the element, and a probe that keeps facing the array's plane; the last of them is
-        the near field's correction. Odd terms serve a squint. Aimed terms serve a probe that faces the origin.
+        the near field's correction. Odd terms serve a squint, and aimed terms a probe that faces the origin.
         """
         u, v, w = np.moveaxis(self.directions, 2, 0)
         uu, vv = u * u, v * v
@@ -59,10 +59,10 @@ class Rays:
         return np.array([*even, 1 / (2 * np.pi * self.distances), *odd, aa, bb, (aa + bb) ** 2])
 
     def edge_terms(self) -> Complexes:
-        """Return what a ground's edges add to each element's field, relative to it, by term, place and element.
+        """Return what a ground's edges add to each field, relative to it, by term, place and element.
 
-        Each term is the pair of edges at one margin beyond the outermost elements, first along x, then along y.
-        An edge's wave is cylindrical. On a small array it looks much like coupling, and the errors must say so.
+        Each term is the pair of edges at one margin beyond the outermost elements, along x and then y.
+        An edge's wave is cylindrical. It looks much like coupling, so the stated errors must allow for both.
         """
         terms = np.zeros((2, len(EDGE_MARGINS_WAVELENGTHS), *self.distances.shape), complex)
         for axis in np.flatnonzero(np.ptp(self.elements[:, :2], axis=0) > 0):

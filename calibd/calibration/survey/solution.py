@@ -18,6 +18,8 @@ from calibd.calibration.survey.residuals import Prediction, misfit_rms, noise_rm
 from calibd.calibration.survey.uncertainty import PathUncertainty
 from calibd.records import Complexes
 
+# A few shapes make up most of the miss of a position left out, so chance alone may raise it this much.
+_LEFT_OUT_BY_CHANCE = 1.2
 # A level that stands for none at all, since records hold finite numbers only.
 _NOTHING = 1e-6
 
@@ -36,12 +38,13 @@ class Solution:
 
 
 def solve_survey(stated: Description, thorough: bool = True) -> Solution:
-    """Fit the survey. Unless `thorough`, look for neither echoes nor faults, which takes a tenth of the time."""
+    """Fit the survey. Unless `thorough`, it looks for neither echoes nor faults, and is much quicker."""
     fit, faults = explain(stated) if thorough else (stated.fit(), [])
     predictions = [Prediction.of(fit, index) for index in range(len(fit.paths))]
     made = [(each.error, each.expected_error) for each in predictions if each is not None]
     error, expected = np.sqrt(np.mean(np.square(made), axis=0)).tolist() if made else (None, None)
-    uncertainty = path_uncertainty(fit, inflation=max(error / expected, 1.0) if error and expected else 1.0)
+    excess = error / expected / _LEFT_OUT_BY_CHANCE if error and expected else 1.0
+    uncertainty = path_uncertainty(fit, inflation=max(excess, 1.0))
     pointing_error_deg, shape_error = pointing_and_shape(fit, uncertainty)
     coupling = fit.model.coupling(fit.unknowns)
     induced = np.abs(coupling / coupling.diagonal() - np.eye(len(coupling)))

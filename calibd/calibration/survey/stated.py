@@ -55,7 +55,7 @@ class Placement:
     ) -> Self:
         """Return the placement at one frequency.
 
-        The positions indexed by `doubted` may be far off, and with `doubt_distance` so may the distance of all.
+        The positions indexed by `doubted` may be far off. With `doubt_distance`, so may their distance.
         """
         per_m, count = frequency_hz / speed_of_light, len(survey.positions)
         is_turntable = any(each.angle_deg is not None for each in survey.positions)

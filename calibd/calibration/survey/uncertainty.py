@@ -35,7 +35,7 @@ class PathUncertainty(Record):
         return self
 
     def current_modes(self, geometry: Geometry, coupling: Complexes | None, waves: Complexes) -> Complexes:
-        """Return the error of the currents in each mode, by mode and element, when the channels give `waves`."""
+        """Return the error of the currents, by mode and element, when the channels give `waves`."""
         errors = self.channel_modes * waves
         if coupling is None:
             return np.asarray(errors)

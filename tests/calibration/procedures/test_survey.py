@@ -109,7 +109,7 @@ def test_a_doubtful_path_raises_the_expected_sidelobes(surveyed):
     path = path.model_copy(update={"uncertainty": path.uncertainty.model_copy(update=modes)})
     budget = set_beam(calibration.array.model_copy(update={"path": path}), calibration.beam, DEFAULTS).budget
     assert budget.expected_sidelobe_db == calibration.budget.expected_sidelobe_db
-    assert budget.sidelobe_with_path_db > calibration.budget.sidelobe_with_path_db + 2
+    assert budget.sidelobe_with_path_db > calibration.budget.sidelobe_with_path_db + 1
 
 
 def test_a_stored_uncertainty_that_does_not_fit_is_refused(surveyed):

@@ -116,7 +116,7 @@ class Room:
         return Description(frequency_hz=FREQUENCY_HZ, **stated | changes)
 
     def error(self, waves, weights):
-        """Return the true error of the live elements' currents, when the channels are asked for these waves."""
+        """Return the true error of the live elements' currents, when the parts have these responses."""
         live = self.channels != 0
         return weight_error((self.antennas.coupling @ (self.channels * waves))[live], weights[live])
 

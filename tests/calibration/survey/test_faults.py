@@ -7,8 +7,9 @@ import pytest
 
 from calibd.array.layouts import geometry_at
 from calibd.calibration.diagnosis.survey_faults import survey_diagnoses
+from calibd.calibration.survey.proposal import propose_angles
 from calibd.calibration.survey.solution import solve_survey
-from tests.calibration.survey.room import dipole_room, grid, line, proposed, scanner
+from tests.calibration.survey.room import Room, dipole_room, grid, line, proposed, scanner
 
 LINE = line(16)
 
@@ -111,3 +112,13 @@ def test_gains_that_nothing_explains(stated):
     turns = np.exp(0.4j * np.random.default_rng(0).normal(size=(5, 16)))
     found = survey_diagnoses(solve_survey(with_gains(stated, stated.gains.values * turns)), LINE)
     assert ("survey_misfit", "error") in [(each.code, each.severity) for each in found]
+
+
+def test_where_a_mirror_and_a_wrong_direction_look_alike_both_are_named():
+    survey = replace(proposed(LINE), positions=propose_angles(LINE, (0, 0, 1), is_far=True, count=5))
+    room = dipole_room(LINE, survey)
+    room.antennas.coupling = np.eye(16)  # coupling would tell them apart
+    stated = Room(room.antennas, survey).described()
+    message = alarm(with_gains(stated, stated.gains.values.conj(), power_only=True)).message
+    assert "numbered the other way" in message
+    assert "shifters turn the other way" in message

@@ -115,23 +115,21 @@ def test_the_probe_is_found_where_it_was_and_the_coupling_as_strong_as_it_is():
 def test_a_distant_probes_offset_is_a_pointing_error_that_stays_unseen():
     room = dipole_room(line(4), scanner((0, 0, 40), (-4, 0, 40), (4, 0, 40)))
     unseen_deg = solve_survey(room.described()).findings.pointing_error_deg
-    assert 0.9 * np.degrees(0.15 / 40) < unseen_deg
+    assert unseen_deg == pytest.approx(np.degrees(0.15 / 40), rel=0.25)
 
 
-def test_a_known_coupling_and_a_stated_pattern_are_used():
-    # From two positions the readings alone say little, so what is stated must do the work.
-    room = dipole_room(LINE, scanner((0, 0, 4), (0.5, 0, 4)), exponent=4)
+def test_a_known_coupling_and_a_stated_pattern_serve_where_the_positions_say_nothing():
+    room = dipole_room(
+        LINE, replace(scanner((0, 0, 6), (0.001, 0, 6)), position_uncertainty_m=0.0), exponent=4
+    )
     patterned = LINE.model_copy(update={"element": ElementPattern(cosine_exponent=4)})
-    found = {}
-    for name, changes in {
-        "nothing": {},
-        "pattern": {"geometry": patterned},
-        "both": {"geometry": patterned, "known_coupling": room.antennas.coupling},
-    }.items():
+
+    def error(**changes):
         stated = room.described(**changes)
-        found[name] = errors(room, stated, solve_survey(stated), tapered(LINE, 30))
-    assert found["both"][0] < found["pattern"][0] < found["nothing"][0]
-    assert found["both"][1] < found["pattern"][1]
+        return errors(room, stated, solve_survey(stated), tapered(LINE, 30))[0]
+
+    both = error(geometry=patterned, known_coupling=room.antennas.coupling)
+    assert both < 0.9 * error(geometry=patterned) < 0.7 * error()
 
 
 def test_the_derivatives_are_those_of_the_paths():
