@@ -16,7 +16,7 @@ def free_space_path(geometry: Geometry, probe_wavelengths: ArrayLike) -> Complex
     The thesis has the probe in the dipoles' broadside plane. Out of that plane this still uses the
     distance alone, so it leaves out the element's and the probe's patterns.
     """
-    distance = np.linalg.norm(geometry.positions_wavelengths - np.asarray(probe_wavelengths), axis=1)
+    distance = np.linalg.norm(geometry.positions_wavelengths - np.asarray(probe_wavelengths), axis=-1)
     kr = 2 * np.pi * distance
     return np.asarray((1 + 1 / (1j * kr) - 1 / kr**2) * np.exp(-1j * kr) / distance)
 

@@ -16,6 +16,7 @@ _FOCUS_WIDTH_DB = 0.75
 # Shares of the readings: near the beam's attenuation, and at full level, where the shifters show best.
 _FOCUS_SHARE = 0.35
 _FULL_LEVEL_SHARE = 0.3
+_DWELLING_SHARE = 0.4
 
 
 def listed_codes(part: Part, most: int = _LISTED_CODES) -> Ints:
@@ -66,8 +67,13 @@ def random_phase_states(controls: Controls, count: int, rng: np.random.Generator
     return _at_full_level(controls, _spread_phase_codes(controls.shifters, count, rng))
 
 
-def table_states(controls: Controls, count: int, rng: np.random.Generator, beams: Sequence[State]) -> States:
-    """Every phase code, and attenuations of the whole range, but mostly full level or those of `beams`."""
+def table_states(
+    controls: Controls, count: int, rng: np.random.Generator, beams: Sequence[State], dwell: bool = False
+) -> States:
+    """Every phase code, and attenuations of the whole range, but mostly full level or near those of `beams`.
+
+    With `dwell`, a share of the codes are exactly those of `beams`.
+    """
     attenuators = controls.attenuators
     codes = np.empty((count, controls.size), _code_type(attenuators))
     for channel in np.unique(attenuators.channel_of):
@@ -82,7 +88,30 @@ def table_states(controls: Controls, count: int, rng: np.random.Generator, beams
             focus = _shares(np.exp(-0.5 * ((offset_db - offset_db.min()) / _FOCUS_WIDTH_DB) ** 2))
             odds += _FOCUS_SHARE / len(beams) * focus
         codes[:, elements] = _draw_evenly(allowed, _shares(odds), count, rng)[:, None]
-    return States(codes, _spread_phase_codes(controls.shifters, count, rng))
+    states = States(codes, _spread_phase_codes(controls.shifters, count, rng))
+    return _dwelling_on(beams, states, controls, rng) if dwell and beams else states
+
+
+def _dwelling_on(
+    beams: Sequence[State], states: States, controls: Controls, rng: np.random.Generator
+) -> States:
+    """Put the very codes of `beams` in place of a share of those in `states`.
+
+    A null is only as deep as the states that make it are well known. Each channel of each control is
+    drawn on its own, since the fit's uncertainties rest on independent dither.
+    """
+
+    def mixed(control: Control, spread: Ints, chosen: Ints) -> Ints:
+        turns = np.tile(np.arange(len(spread))[:, None], control.channel_of.max() + 1)
+        turns = rng.permuted(turns, axis=0)[:, control.channel_of]
+        held = chosen[turns % len(chosen), np.arange(controls.size)]
+        return np.where(turns < _DWELLING_SHARE * len(spread), held, spread).astype(spread.dtype)
+
+    chosen = States.join(*map(States.repeat, beams))
+    return States(
+        mixed(controls.attenuators, states.attenuator_codes, chosen.attenuator_codes),
+        mixed(controls.shifters, states.phase_codes, chosen.phase_codes),
+    )
 
 
 def _spread_phase_codes(shifters: Control, count: int, rng: np.random.Generator) -> Ints:

@@ -166,7 +166,7 @@ class LearnedArray(FrequencyPoint):
         """Predict what the channels deliver."""
         return np.asarray(self.channel_gains * self.model.response(states))
 
-    def wave_variance(self, state: State) -> Floats:
+    def wave_variance(self, state: State | States) -> Floats:
         """Return how uncertain each of `waves` is, taking the probe path as exact."""
         per_gain = self.channels(np.ones(len(self.live)), self.live)
         return np.asarray(self.model.contribution_variance(state) * np.abs(per_gain) ** 2)

@@ -73,6 +73,13 @@ class DesiredBeam(Record):
     weights: Complexes
     aim: Template | None = None
     """What its pattern is judged against; by default its highest lobe is the beam."""
+    max_gain_loss_db: float | None = None
+    """Of a phase-only design, which is made again within this loss on the amplitudes that are measured."""
+
+    @property
+    def has_bounds(self) -> bool:
+        """Whether the aim has nulls, a mask or a required sidelobe level."""
+        return self.aim is not None and bool(self.aim.mask or self.aim.nulls or self.aim.sidelobe_db)
 
     def sidelobe_view(self, geometry: Geometry) -> SidelobeView | None:
         return sidelobe_view(geometry, self.weights, self.aim)

@@ -42,6 +42,14 @@ class ErrorBudget(Record):
     """The median, taking the probe path as exact."""
     sidelobe_with_path_db: float | None
     """The median, with everything that `total` counts."""
+    expected_nulls_db: tuple[float, ...] = ()
+    """For each null, the median of the highest level within it, taking the probe path as exact."""
+    nulls_with_path_db: tuple[float, ...] = ()
+    """The same, with everything that `total` counts."""
+    level_db: float | None = None
+    """The beam's peak, against that of the design at full level on channels that are all typical."""
+    phase_error_deg: float | None = None
+    """The rms error of the phases alone; given only for an array without attenuators."""
 
     @property
     def total(self) -> float:

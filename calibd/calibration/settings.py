@@ -40,9 +40,11 @@ class CalibrationSettings(Settings):
     dead_below_db: float = Field(-20.0, lt=0)
     """An element this far below the median channel is dead."""
     around_failures: bool = False
-    """Synthesize the beam again for the live elements if some are dead."""
+    """Synthesize the beam again for the live elements if some are dead, or ignore their controls."""
+    across_band: bool = False
+    """Choose one set of codes for all the frequencies, with the best worst case."""
     refine_sidelobes: bool = False
-    """Adjust the chosen codes for the lowest sidelobes on the learned states."""
+    """Adjust the chosen codes for the lowest sidelobes. A beam with bounds needs no such step."""
     thesis: ThesisSettings = ThesisSettings()
 
 

@@ -145,7 +145,13 @@ class Setup:
                     coupling=coupling,
                 )
             )
-            beams.append(DesiredBeam(weights=design.weights, aim=Template.of(design.aim)))
+            beams.append(
+                DesiredBeam(
+                    weights=design.weights,
+                    aim=Template.of(design.aim),
+                    max_gain_loss_db=design.max_gain_loss_db,
+                )
+            )
         survey = self.survey if with_path else None
         return Problem(tuple(points), tuple(beams), self.power_only, partial(_redesign, self.spec), survey)
 

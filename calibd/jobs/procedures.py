@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from calibd.calibration.codes.beams import set_beam
-from calibd.calibration.diagnosis.beam_reach import beam_diagnoses
+from calibd.calibration.codes.beams import across_band, set_beam
+from calibd.calibration.diagnosis.beam_reach import band_diagnoses
 from calibd.calibration.lineage import LATER_DRIFT, LATER_READINGS
 from calibd.calibration.measurements import Measurements
 from calibd.calibration.problem import Problem
@@ -79,7 +79,7 @@ def procedure_for(job: Job, designer: Designer) -> Procedure:
     if job.kind is Kind.VERIFY:
         as_made = tuple(with_suspected_error(each, 0.0) for each in calibrations)
         return verify(as_made, job.options.verify_readings, config.calibration.seed)
-    return _without_readings(Outcome(calibrations=calibrations, diagnoses=beam_diagnoses(calibrations[0])))
+    return _without_readings(Outcome(calibrations=calibrations, diagnoses=band_diagnoses(calibrations)))
 
 
 def reanalysed(store: Store, run: int, job: Job, designer: Designer, control: RunControl) -> Outcome:
@@ -109,10 +109,10 @@ def _good_state(basis: Basis, problem: Problem, index: int) -> GoodState:
 def _with_configured_beam(
     job: Job, calibrations: tuple[Calibration, ...], designer: Designer
 ) -> tuple[Calibration, ...]:
-    problem = designer.problem(with_path=False)
-    return tuple(
-        set_beam(calibration.array, beam, job.setup.config.calibration, problem.redesign)
-        for calibration, beam in zip(calibrations, problem.beams, strict=True)
+    problem, settings = designer.problem(with_path=False), job.setup.config.calibration
+    pairs = zip(calibrations, problem.beams, strict=True)
+    return across_band(
+        [set_beam(each.array, beam, settings, problem.redesign) for each, beam in pairs], settings
     )
 
 

@@ -18,6 +18,8 @@ from calibd.records import Bools, Complexes, Floats, Record
 
 DEEPEST_SIDELOBE_DB = -120.0
 """No hardware holds lower sidelobes, and the solvers' arithmetic soon would not either."""
+FAR_ABOVE_DB = 6.0
+"""Sidelobes this much higher than those asked for are worth a warning."""
 
 _LEVEL_TOP = 1.003  # a shaped top may have several maxima this close to the level on target
 _GRATING_COHERENCE = 0.9  # the elements add nearly as well there as in the beam
@@ -105,7 +107,7 @@ def aim_of(geometry: Geometry, weights: Complexes, near: Aim | None = None) -> A
 
 @dataclass(frozen=True)
 class SidelobeView:
-    """RunControl rows towards a design's peak and over its sidelobes, for judging many weights quickly."""
+    """Steering rows towards a design's peak and over its sidelobes, for judging many weights quickly."""
 
     peak: Complexes
     """Shape (elements,)."""

@@ -1,7 +1,7 @@
 """What a run finds, in the plain values that are stored, printed as JSON and sent to clients."""
 
 from collections.abc import Iterable
-from typing import Literal, get_args
+from typing import Literal, NotRequired, get_args
 
 from pydantic import BaseModel, ConfigDict
 from typing_extensions import TypedDict
@@ -87,6 +87,10 @@ class BudgetSummary(TypedDict):
     design_sidelobe_db: float | None
     expected_sidelobe_db: float | None
     sidelobe_with_path_db: float | None
+    expected_nulls_db: NotRequired[list[float]]
+    nulls_with_path_db: NotRequired[list[float]]
+    level_db: NotRequired[float | None]
+    phase_error_deg: NotRequired[float | None]
 
 
 class ConvergenceCurve:

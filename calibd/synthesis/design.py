@@ -12,7 +12,7 @@ from calibd.array.units import CONVENTION
 from calibd.errors import InputError
 from calibd.patterns.aim import Aim
 from calibd.patterns.directions import direction, separation_deg
-from calibd.patterns.figures import Figures, measure
+from calibd.patterns.figures import FAR_ABOVE_DB, Figures, measure
 from calibd.patterns.sky import SkyTooLargeError, sky_of
 from calibd.records import Bools, Complexes, Ints
 
@@ -67,6 +67,10 @@ class Design:
     """The method's own results, by names that carry their units."""
     notes: tuple[str, ...] = ()
     """The method's own warnings."""
+    nominal_sidelobe_db: float | None = None
+    """The level that a taper has on an array that suits it."""
+    max_gain_loss_db: float | None = None
+    """Set for a phase-only design: the gain that its phases may give up."""
 
     @cached_property
     def figures(self) -> Figures:
@@ -84,9 +88,19 @@ class Design:
     def warnings(self) -> tuple[str, ...]:
         try:
             of_pattern = pattern_cautions(self.geometry, self.weights, self.aim, self.figures)
+            of_pattern = of_pattern or self._raised_sidelobes()
         except SkyTooLargeError as error:
             of_pattern = [f"The pattern was not checked ({error})."]
         return (*coincident_elements(self.geometry), *of_pattern, *self.notes)
+
+    def _raised_sidelobes(self) -> list[str]:
+        nominal_db, level_db = self.nominal_sidelobe_db, self.figures.sidelobe_db
+        if nominal_db is None or level_db is None or level_db <= nominal_db + FAR_ABOVE_DB:
+            return []
+        return [
+            f"The sidelobes reach {level_db:.1f} dB, where the taper should give {nominal_db:.1f} dB. "
+            'Steer nearer to broadside, or use method = "minimax", which suits any steering and layout.'
+        ]
 
     def summary(self) -> dict[str, Any]:
         """Return the plain values that `calibd synth --json` prints."""

@@ -19,6 +19,7 @@ from calibd.synthesis.convex.repair import repair
 from calibd.synthesis.convex.robust import RobustBeam, robust
 from calibd.synthesis.design import Beam, Design, Progress, Task
 from calibd.synthesis.given import FileBeam, given
+from calibd.synthesis.phase_only import PhaseOnlyBeam, phase_only
 from calibd.synthesis.search.crs import CrsBeam, crs
 from calibd.synthesis.search.discrete import DiscreteBeam, discrete
 from calibd.synthesis.search.pso import PsoBeam, pso
@@ -39,7 +40,8 @@ BeamSettings = Annotated[
     | WideNullBeam
     | CrsBeam
     | SubarraysBeam
-    | DiscreteBeam,
+    | DiscreteBeam
+    | PhaseOnlyBeam,
     Field(discriminator="method"),
 ]
 
@@ -57,6 +59,7 @@ _METHODS: dict[type[Beam], Callable[[Task, Any], Design]] = {
     CrsBeam: crs,
     SubarraysBeam: subarrays,
     DiscreteBeam: discrete,
+    PhaseOnlyBeam: phase_only,
 }
 
 

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from calibd.array.units import to_db
 from calibd.errors import InputError
 from calibd.patterns.far_field import steering_weights
 from calibd.records import Floats
@@ -13,6 +14,7 @@ from calibd.synthesis.design import Beam, Design, Task
 
 _SAME_WAVELENGTHS = 1e-3
 _FINE_SAMPLES = 257
+_DEEPEST_NOMINAL_DB = -20.0
 _SCIPY_NAMES = {"blackman_harris": "blackmanharris", "triangular": "triang"}
 
 
@@ -93,7 +95,18 @@ def taper(task: Task, beam: Taper) -> Design:
             f"A {beam.method} taper keeps its sidelobe level only on a full, evenly spaced line or grid; "
             'method = "minimax" suits any geometry.',
         )
-    return Design(task.geometry, amplitudes * steering_weights(task.geometry, beam.target), beam, notes=notes)
+    weights = amplitudes * steering_weights(task.geometry, beam.target)
+    return Design(task.geometry, weights, beam, notes=notes, nominal_sidelobe_db=_nominal_sidelobe_db(beam))
+
+
+def _nominal_sidelobe_db(beam: Taper) -> float:
+    """The level that was asked for, or else that of the window on a long line."""
+    if isinstance(beam, TaylorBeam | ChebyshevBeam):
+        return beam.sidelobe_db
+    pattern = np.abs(np.fft.rfft(beam.window(_FINE_SAMPLES), 16 * _FINE_SAMPLES))
+    first_null = np.argmax(np.diff(pattern) > 0)
+    # A short line falls well short of a deep window's level, and nobody asked for that level by name.
+    return max(float(to_db(pattern[first_null:].max() / pattern[0])), _DEEPEST_NOMINAL_DB)
 
 
 def _window(count: int, name: str, *parameters: float) -> Floats:

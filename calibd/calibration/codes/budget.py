@@ -5,10 +5,14 @@ import numpy as np
 from calibd.array.controls import State
 from calibd.array.near_field import free_space_path
 from calibd.array.units import common_gain, weight_error
+from calibd.calibration.codes.level import level_db
+from calibd.calibration.codes.reshaping import has_attenuators
 from calibd.calibration.model import LearnedArray
 from calibd.calibration.problem import DesiredBeam, ProbePath
 from calibd.calibration.results import Calibration, ErrorBudget
 from calibd.calibration.survey.uncertainty import beyond_common_gain
+from calibd.patterns.figures import SidelobeView
+from calibd.patterns.limits import null_views
 from calibd.records import Bools, Complexes, Floats
 
 _DRAWS = 100
@@ -24,7 +28,9 @@ def assess(array: LearnedArray, beam: DesiredBeam, state: State) -> Calibration:
     path_model = float(
         np.hypot(array.path.model_error, _survey_error(array, waves, path_variance, path_modes))
     )
-    design_db, expected_db, with_path_db = _sidelobes(array, beam, waves, variance, path_variance, path_modes)
+    view = beam.sidelobe_view(array.geometry)
+    nulls = null_views(array.geometry, beam.aim) if beam.aim and beam.aim.nulls else []
+    likely, with_path = _likely_weights(array, waves, variance, path_variance, path_modes)
     budget = ErrorBudget(
         quantisation=quantisation,
         estimation=estimation,
@@ -34,9 +40,13 @@ def assess(array: LearnedArray, beam: DesiredBeam, state: State) -> Calibration:
         path_position=path_position,
         path_model=path_model,
         path_note=_path_note(array.path, path_model, path_position),
-        design_sidelobe_db=design_db,
-        expected_sidelobe_db=expected_db,
-        sidelobe_with_path_db=with_path_db,
+        design_sidelobe_db=view and _median_db(view, beam.weights),
+        expected_sidelobe_db=view and _median_db(view, likely),
+        sidelobe_with_path_db=view and _median_db(view, with_path),
+        expected_nulls_db=tuple(_median_db(null, likely) for null in nulls),
+        nulls_with_path_db=tuple(_median_db(null, with_path) for null in nulls),
+        level_db=level_db(array, beam, waves),
+        phase_error_deg=None if has_attenuators(array) else _phase_error_deg(array, beam, waves, variance),
     )
     return Calibration(array=array, beam=beam, state=state, budget=budget)
 
@@ -90,7 +100,7 @@ def _misplaced(array: LearnedArray, offsets: Floats) -> Complexes:
         return np.ones((len(offsets), array.geometry.size), complex)
     positions = path.position_wavelengths + offsets * path.position_uncertainty_wavelengths
     stated = free_space_path(array.geometry, path.position_wavelengths)
-    return np.array([stated / free_space_path(array.geometry, position) for position in positions])
+    return np.asarray(stated / free_space_path(array.geometry, positions[:, None]))
 
 
 def _position_error(array: LearnedArray, waves: Complexes) -> float | None:
@@ -123,18 +133,10 @@ def _survey_error(
     return float(np.sqrt(variance[live].sum() + correlated**2) / np.linalg.norm(currents))
 
 
-def _sidelobes(
-    array: LearnedArray,
-    beam: DesiredBeam,
-    waves: Complexes,
-    variance: Floats,
-    path_variance: Floats,
-    path_modes: Complexes,
-) -> tuple[float | None, ...]:
-    """Return the design's sidelobe level, and the medians without and with the path's errors."""
-    view = beam.sidelobe_view(array.geometry)
-    if view is None:
-        return None, None, None
+def _likely_weights(
+    array: LearnedArray, waves: Complexes, variance: Floats, path_variance: Floats, path_modes: Complexes
+) -> tuple[Complexes, Complexes]:
+    """Draw rows of what may really radiate, without and with the path's errors."""
     rng = np.random.default_rng(1)
     likely = likely_waves(waves, variance, _DRAWS)
     path_errors = _misplaced(array, rng.normal(size=(_DRAWS, 3)))
@@ -142,8 +144,19 @@ def _sidelobes(
         rng, _DRAWS, len(waves)
     )
     with_path = array.radiated(likely * path_errors) + rng.normal(size=(_DRAWS, len(path_modes))) @ path_modes
-    cases = (beam.weights, array.radiated(likely), with_path)
-    return tuple(float(np.median(view.level_db(weights))) for weights in cases)
+    return array.radiated(likely), with_path
+
+
+def _median_db(view: SidelobeView, weights: Complexes) -> float:
+    return float(np.median(view.level_db(weights)))
+
+
+def _phase_error_deg(array: LearnedArray, beam: DesiredBeam, waves: Complexes, variance: Floats) -> float:
+    """The rms over the elements that the beam uses. Half of each wave's variance is in its phase."""
+    used = array.live & (beam.weights != 0)
+    turns = np.exp(1j * np.angle(array.radiated(waves)[used] / beam.weights[used]))
+    known = np.angle(turns * turns.sum().conj()) ** 2
+    return float(np.degrees(np.sqrt(np.mean(known + variance[used] / np.abs(waves[used]) ** 2 / 2))))
 
 
 def _path_note(path: ProbePath, model_error: float, position_error: float | None) -> str:

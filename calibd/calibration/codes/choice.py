@@ -7,23 +7,20 @@ rounds the elements differently; the best of many leaves less error than the par
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from calibd.array.controls import Control, Part, State, States
-from calibd.array.units import phasor, to_db
-from calibd.calibration.dither import full_level_codes, listed_codes
-from calibd.calibration.model import ArrayModel, LearnedStates
-from calibd.records import Bools, Complexes, Floats, Ints
+from calibd.array.controls import Control, State, States
+from calibd.array.units import NEPERS_PER_DB, phasor, to_db
+from calibd.calibration.codes.states import NearestStates, most_listed, options_of
+from calibd.calibration.model import ArrayModel
+from calibd.records import Bools, Complexes, Floats
 
-_LISTED_CODES = 256
-_LISTED_OF_A_CONTINUOUS_PART = 64
-_MOST_TRIALS = 2000
+_MOST_TRIALS = 500
 _MOST_LOOK_UPS = 100_000
 _ABOVE_TOP_DB = 0.5
 # The levels are themselves estimated, so some of the allowed loss is kept in hand.
 _SHARE_OF_LEVEL_USED = 0.9
-_SIGMAS_IN_HAND = 2.5
 _POLISHED = 8
+_TRIALS_AROUND_EACH = 16
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -37,42 +34,37 @@ class Search:
     phase_span_deg: float = 360.0
 
 
-@dataclass(frozen=True)
-class _Options:
-    """The states of one part."""
-
-    codes: Ints
-    responses: Complexes
-    variance: Floats
-
-
 def choose_codes(model: ArrayModel, channels: Complexes, target: Complexes, search: Search) -> State:
     """Codes for which `channels * model.response(codes)` is nearest to a multiple of `target`.
 
     A channel of zero is dead, and is given the most loss that it has.
     """
-    live = channels != 0
+    return nearest_codes(NearestStates(model), channels, target, search)
+
+
+def nearest_codes(finder: NearestStates, channels: Complexes, target: Complexes, search: Search) -> State:
+    """Do as `choose_codes` does, with a look-up that the caller keeps."""
+    model, live = finder.model, channels != 0
     wanted = np.divide(target, channels, out=np.zeros(len(live), complex), where=live)
-    finder = _NearestStates(model)
     top, top_doubt_db = finder.top_level(wanted)
     lowest_db = min(top_doubt_db - _SHARE_OF_LEVEL_USED * search.level_db, 0.0)
+    steered, energy = target * finder.steered(wanted), np.vdot(target, target).real
 
     def attempt(gains: Complexes) -> tuple[States, Complexes, Floats]:
-        states = finder.nearest(gains[:, None] * wanted)
-        waves = channels * model.response(states)
-        achieved = waves @ target.conj() / np.vdot(target, target).real
-        errors = np.abs(waves - achieved[:, None] * target) ** 2
-        errors += np.abs(waves) ** 2 * model.table_variance(states)
-        error = errors.sum(axis=1) / np.maximum(np.abs(achieved) ** 2, np.finfo(float).eps * top**2)
-        too_low_db = np.maximum(lowest_db - to_db(achieved / top), 0)
-        return states, achieved, error / np.vdot(target, target).real + too_low_db
+        found = finder.nearest(gains[:, None] * wanted)
+        waves = channels * found.responses
+        common = np.abs(waves @ target.conj() / energy) ** 2
+        total = np.sum((waves.real**2 + waves.imag**2) * (1 + finder.caution * found.variance), axis=1)
+        error = (total / energy - common) / np.maximum(common, np.finfo(float).eps * top**2)
+        achieved = waves @ steered.conj() / np.vdot(steered, steered).real
+        return found.states, achieved, error + np.maximum(lowest_db - to_db(achieved / top), 0)
 
-    trials = top * _trial_gains(model, search, lowest_db)
-    states, achieved, cost = attempt(trials)
-    if len(trials) > 1:
+    trials, around = _trial_gains(finder, search, lowest_db)
+    states, achieved, cost = attempt(trials := top * trials)
+    for factors in (around, around[:0]) if len(trials) > 1 else ():
         # Aiming again at the gain that was achieved finds the best level for parts that cannot set it.
         best = np.argsort(cost)[:_POLISHED]
-        trials = np.concatenate([trials[best], achieved[best]])
+        trials = np.concatenate([trials[best], achieved[best], np.outer(trials[best], factors).ravel()])
         states, achieved, cost = attempt(trials)
     winner = int(np.argmin(cost))
     aim = trials[winner] * wanted
@@ -80,81 +72,23 @@ def choose_codes(model: ArrayModel, channels: Complexes, target: Complexes, sear
     return _silence(model.attenuators.control, _refine_fine_parts(model, state, aim), live)
 
 
-def _trial_gains(model: ArrayModel, search: Search, lowest_db: float) -> Complexes:
-    """A Fibonacci lattice over level and phase, which repeats with no part's steps."""
+def _trial_gains(finder: NearestStates, search: Search, lowest_db: float) -> tuple[Complexes, Complexes]:
+    """The gains to try first, and the factors that fill the room around one of them."""
+    model = finder.model
     parts = model.attenuators.control.parts + model.shifters.control.parts
+    is_exact = all(part.is_continuous for part in parts) and not finder.frozen.any()
+    if is_exact or not (search.level_db or search.phase_span_deg):
+        return phasor([0.0], search.phase_deg), np.ones(0, complex)
     count = min(_MOST_TRIALS, max(_POLISHED, _MOST_LOOK_UPS // len(model.gains)))
-    if all(part.is_continuous for part in parts) or not (search.level_db or search.phase_span_deg):
-        return phasor([0.0], search.phase_deg)
-    level_db = np.linspace(lowest_db, _ABOVE_TOP_DB, count)
-    return phasor(level_db, search.phase_deg + search.phase_span_deg * (np.arange(count) * _GOLDEN % 1 - 0.5))
+    span_db, span_deg = _ABOVE_TOP_DB - lowest_db, search.phase_span_deg
+    first = phasor(lowest_db + span_db / 2, search.phase_deg) * _lattice(count, span_db, span_deg)
+    room = 1.5 * np.sqrt(NEPERS_PER_DB * span_db * np.radians(span_deg) / count)
+    return first, _lattice(_TRIALS_AROUND_EACH, room / NEPERS_PER_DB, np.degrees(room))
 
 
-def _most_listed(part: Part) -> int:
-    return _LISTED_OF_A_CONTINUOUS_PART if part.is_continuous else _LISTED_CODES
-
-
-def _options(learned: LearnedStates, element: int) -> _Options:
-    own = learned.of_element(element)
-    codes = listed_codes(own.control.parts[0], _most_listed(own.control.parts[0]))
-    return _Options(codes, own.response(codes[:, None])[:, 0], own.variance_at(codes[:, None])[:, 0])
-
-
-class _NearestStates:
-    """Looks up the pair of codes with the least expected error; elements that are alike share one tree."""
-
-    def __init__(self, model: ArrayModel) -> None:
-        self._model = model
-        sides = (model.attenuators, model.shifters)
-        traits = [trait for s in sides for trait in (s.control.part_of, s.stuck_low, s.stuck_high)]
-        if model.has_tables:
-            traits = [np.arange(len(model.gains))]
-        _, kind_of = np.unique(np.column_stack(traits), axis=0, return_inverse=True)
-        self._kinds = []
-        for kind in range(kind_of.max() + 1):
-            elements = np.flatnonzero(kind_of.ravel() == kind)
-            attenuator, shifter = (_options(side, elements[0]) for side in sides)
-            self._kinds.append((elements, attenuator, shifter))
-        self._trees: dict[int, KDTree] = {}
-
-    def top_level(self, wanted: Complexes) -> tuple[float, float]:
-        """The highest common gain at which no element runs out of range, in a typical phase state.
-
-        Also how many dB higher it may really be.
-        """
-        model, attenuators, used = self._model, self._model.attenuators, wanted != 0
-        full = full_level_codes(attenuators.control)
-        reach = np.abs(attenuators.response(full))
-        for elements, _, shifter in self._kinds:
-            reach[elements] *= np.median(np.abs(shifter.responses))
-        levels = reach[used] / np.abs(wanted[used])
-        if all(part.count == 1 for part in attenuators.control.parts):
-            return float(np.average(levels, weights=levels**-2)), 0.0
-        variance = (
-            model.gain_variance[used] / np.abs(model.gains[used]) ** 2 + attenuators.variance_at(full)[used]
-        )
-        at_most = np.min(levels * (1 + _SIGMAS_IN_HAND * np.sqrt(variance / 2)))
-        return float(levels.min()), float(to_db(at_most / levels.min()))
-
-    def nearest(self, aims: Complexes) -> States:
-        found = States(np.empty(aims.shape, int), np.empty(aims.shape, int))
-        for kind, (elements, attenuator, shifter) in enumerate(self._kinds):
-            aim = aims[:, elements]
-            _, index = self._tree(kind).query(np.stack([aim.real, aim.imag, np.zeros(aim.shape)], axis=-1))
-            rows, columns = np.divmod(index, len(shifter.codes))
-            found.attenuator_codes[:, elements] = attenuator.codes[rows]
-            found.phase_codes[:, elements] = shifter.codes[columns]
-        return found
-
-    def _tree(self, kind: int) -> KDTree:
-        if kind not in self._trees:
-            _, attenuator, shifter = self._kinds[kind]
-            points = np.outer(attenuator.responses, shifter.responses).ravel()
-            # A state's uncertainty lifts it out of the plane, so that the distance is the expected error.
-            height = np.abs(points) * np.sqrt(np.add.outer(attenuator.variance, shifter.variance).ravel())
-            columns = np.column_stack([points.real, points.imag, height])
-            self._trees[kind] = KDTree(columns, balanced_tree=False)
-        return self._trees[kind]
+def _lattice(count: int, span_db: float, span_deg: float) -> Complexes:
+    """A Fibonacci lattice over level and phase around 1, which repeats with no part's steps."""
+    return phasor(span_db * np.linspace(-0.5, 0.5, count), span_deg * (np.arange(count) * _GOLDEN % 1 - 0.5))
 
 
 def _agree_on_shared_attenuators(model: ArrayModel, state: State, aim: Complexes, weight: Floats) -> State:
@@ -165,7 +99,7 @@ def _agree_on_shared_attenuators(model: ArrayModel, state: State, aim: Complexes
         elements = np.flatnonzero(channel_of == channel)
         costs, phases = [], []
         for element in elements.tolist():
-            attenuator, shifter = _options(model.attenuators, element), _options(model.shifters, element)
+            attenuator, shifter = options_of(model.attenuators, element), options_of(model.shifters, element)
             errors = np.abs(np.outer(attenuator.responses, shifter.responses) - aim[element]) ** 2
             costs.append(weight[element] * errors.min(axis=1))
             phases.append(shifter.codes[errors.argmin(axis=1)])
@@ -178,7 +112,7 @@ def _refine_fine_parts(model: ArrayModel, state: State, aim: Complexes) -> State
     """Parts with more codes than were listed: halve the step until it is one code."""
     controls = (model.attenuators.control, model.shifters.control)
     codes = [state.attenuator_codes, state.phase_codes]
-    step = max((part.count - 1) // _most_listed(part) for control in controls for part in control.parts)
+    step = max((part.count - 1) // most_listed(part) for control in controls for part in control.parts)
     each = np.arange(len(aim))
     while step:
         for side, control in enumerate(controls):

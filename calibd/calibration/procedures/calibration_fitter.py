@@ -4,9 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from calibd.array.controls import State
-from calibd.calibration.codes.beams import beam_codes, set_beam
+from calibd.calibration.codes.beams import across_band, beam_codes, set_beam
 from calibd.calibration.codes.budget import expected_error
-from calibd.calibration.diagnosis.beam_reach import beam_diagnoses
+from calibd.calibration.codes.for_pattern import doubt_fills_a_null
+from calibd.calibration.codes.reshaping import on_measured_amplitudes
+from calibd.calibration.diagnosis.beam_reach import band_diagnoses
 from calibd.calibration.diagnosis.element_health import Health
 from calibd.calibration.diagnosis.verdict import GAINS_ONLY_NOTE, POWER_ONLY_NOTE, low_snr, missed_tolerance
 from calibd.calibration.fitting.residuals import Noise
@@ -46,6 +48,8 @@ class Interim:
     states: tuple[State, ...] = ()
     """Each frequency's best codes so far."""
     enough: bool = False
+    dwell: bool = False
+    """Whether more readings of those very codes would deepen a null."""
 
 
 class CalibrationFitter:
@@ -67,7 +71,7 @@ class CalibrationFitter:
 
     def interim(self, dither: Measurements) -> Interim:
         """Estimate the error so far, and say whether to stop dithering."""
-        errors, states = [], []
+        errors, states, dwell = [], [], False
         quick = self._settings.model_copy(update={"refine_sidelobes": False})
         for index, fitted in enumerate(self._fit_models(dither, final=False)):
             if fitted.model is None:
@@ -77,11 +81,13 @@ class CalibrationFitter:
             (array, health), beam = self._learned(point, fitted.model), self._problem.beams[index]
             if health.unseen.any() or not beam.weights[array.live].any():
                 return Interim()
+            beam = on_measured_amplitudes(array, beam)
             states.append(beam_codes(array, beam, quick))
+            dwell = dwell or doubt_fills_a_null(array, beam, states[-1])
             errors.append(expected_error(array, beam, states[-1]))
         tolerance = self._settings.tolerance
         enough = tolerance is not None and max(errors) <= _SHARE_OF_TOLERANCE_TO_STOP_AT * tolerance
-        return Interim(errors[0], tuple(states), enough)
+        return Interim(errors[0], tuple(states), enough, dwell)
 
     def fit(self, dither: Measurements) -> Outcome:
         """Make the final fit. It is not yet verified."""
@@ -97,11 +103,11 @@ class CalibrationFitter:
                 calibrations.append(set_beam(array, problem.beams[index], settings, problem.redesign))
                 found += health.diagnoses(settings.around_failures and problem.redesign is not None)
                 found += low_snr(calibrations[-1], health.unseen, len(dither))
-                found += beam_diagnoses(calibrations[-1])
             diagnoses += self._at_frequency(index, found)
         if len(calibrations) < len(problem.points):
             return Outcome(diagnoses=diagnoses)
-        return Outcome(calibrations=calibrations, diagnoses=diagnoses, surveys=surveys)
+        chosen = across_band(calibrations, settings)
+        return Outcome(calibrations=chosen, diagnoses=[*diagnoses, *band_diagnoses(chosen)], surveys=surveys)
 
     def judge(self, outcome: Outcome, readings: int, convergence: list[Progress]) -> Outcome:
         """Add the verdict on the verified calibrations, and put the gravest findings first."""

@@ -32,7 +32,7 @@ def identify(
         if interim.enough:
             break
         if plan.learn_states:
-            states, stage = table_states(controls, count, rng, interim.states), Stage.TABLES
+            states, stage = table_states(controls, count, rng, interim.states, interim.dwell), Stage.TABLES
         else:
             states, stage = gain_states(controls, count, rng), Stage.IDENTIFY
         dither = Measurements.join(dither, (yield Batch(states, stage, plan.total, interim.error)))

@@ -5,12 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from calibd.errors import InputError
-from calibd.patterns.aim import Aim
 from calibd.patterns.far_field import steering_weights
-from calibd.patterns.lobes import Lobes, reach
-from calibd.patterns.sky import sky_of
 from calibd.synthesis.convex.optimum import optimum
 from calibd.synthesis.design import Design, Task
+from calibd.synthesis.widths import with_null_widths
 
 _GAIN_TO_SPEND = 2.0  # of the taper efficiency; with no limit, a repair can turn super-directive
 
@@ -34,7 +32,7 @@ def repair(task: Task, intact: Design) -> Design:
 
 
 def _minimax(task: Task, intact: Design) -> Design:
-    aim, basis = _with_width(intact), None
+    aim, basis = with_null_widths(intact.geometry, intact.weights, intact.aim), None
     if intact.subarrays is not None:
         members = intact.subarrays[:, None] == np.arange(intact.subarrays.max() + 1)
         basis = (members * steering_weights(intact.geometry, aim.target)[:, None])[task.live]
@@ -47,21 +45,6 @@ def _minimax(task: Task, intact: Design) -> Design:
         progress=task.progress,
     )
     return Design(intact.geometry, task.spread(best.weights), aim, intact.subarrays)
-
-
-def _with_width(intact: Design) -> Aim:
-    """The design's aim; if that has no beamwidth, with one that reaches to its first nulls."""
-    aim = intact.aim
-    if aim.beamwidth_deg is not None or aim.is_shaped:
-        return aim
-    lobes = Lobes(sky := sky_of(intact.geometry, aim), intact.weights)
-    widths_deg = [
-        2 * max(reach(lobes, sky.target, side).first_null_deg or 180 for side in (heading, -heading))
-        for heading in sky.headings(sky.target)
-    ]
-    return aim.model_copy(
-        update=dict(zip(("beamwidth_deg", "cross_beamwidth_deg"), widths_deg, strict=False))
-    )
 
 
 def _rank(design: Design) -> tuple[float, float]:

@@ -1,0 +1,157 @@
+"""The states that each element can take, and looking up the nearest of them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from calibd.array.controls import Part, States
+from calibd.array.units import to_db
+from calibd.calibration.dither import full_level_codes, listed_codes
+from calibd.calibration.model import ArrayModel, LearnedStates
+from calibd.records import Bools, Complexes, Floats, Ints
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
+_LISTED_CODES = 256
+_LISTED_OF_A_CONTINUOUS_PART = 64
+_SIGMAS_IN_HAND = 2.5
+
+
+@dataclass(frozen=True)
+class Options:
+    """The states of one part."""
+
+    codes: Ints
+    responses: Complexes
+    variance: Floats
+
+
+def most_listed(part: Part) -> int:
+    return _LISTED_OF_A_CONTINUOUS_PART if part.is_continuous else _LISTED_CODES
+
+
+def options_of(learned: LearnedStates, element: int) -> Options:
+    own = learned.of_element(element)
+    codes = listed_codes(own.control.parts[0], most_listed(own.control.parts[0]))
+    return Options(codes, own.response(codes[:, None])[:, 0], own.variance_at(codes[:, None])[:, 0])
+
+
+def has_one_state(learned: LearnedStates) -> Bools:
+    """Which elements lack this control, or ignore every bit of it."""
+    counts = np.array([part.count for part in learned.control.parts])[learned.control.part_of]
+    every_bit = (1 << np.frexp(counts - 1)[1].astype(np.int64)) - 1
+    return np.asarray((learned.stuck_low | learned.stuck_high) & every_bit == every_bit)
+
+
+def frozen_elements(model: ArrayModel) -> Bools:
+    """Which elements have a control and ignore it."""
+    sides = model.attenuators, model.shifters
+    return np.asarray(np.any([has_one_state(s) & (s.stuck_low | s.stuck_high != 0) for s in sides], axis=0))
+
+
+def reach_of(model: ArrayModel) -> Floats:
+    """Each element's response at full level, in a typical phase state."""
+    shifters, each = model.shifters, np.linspace(0, 1, _LISTED_CODES)
+    codes = np.empty((len(each), len(model.gains)), int)
+    for part, elements in shifters.control.groups():
+        listed = listed_codes(part, most_listed(part))
+        codes[:, elements] = listed[np.rint(each * (len(listed) - 1)).astype(int), None]
+    full = model.attenuators.response(full_level_codes(model.attenuators.control))
+    return np.asarray(np.abs(full) * np.median(np.abs(shifters.response(codes)), axis=0))
+
+
+@dataclass(frozen=True)
+class _Kind:
+    """Elements that are alike, and every pair of their codes."""
+
+    elements: Ints
+    attenuator: Options
+    shifter: Options
+    caution: float
+
+    @cached_property
+    def tree(self) -> "KDTree":
+        from scipy.spatial import KDTree  # slow to import
+
+        points = np.outer(self.attenuator.responses, self.shifter.responses).ravel()
+        variance = np.add.outer(self.attenuator.variance, self.shifter.variance).ravel()
+        # A state's uncertainty lifts it out of the plane, so that the distance is the expected error.
+        columns = np.column_stack(
+            [points.real, points.imag, np.abs(points) * np.sqrt(self.caution * variance)]
+        )
+        return KDTree(columns, balanced_tree=False, compact_nodes=False)
+
+
+@dataclass(frozen=True)
+class Found:
+    """States, with their responses and the relative variance of those."""
+
+    states: States
+    responses: Complexes
+    variance: Floats
+
+
+class NearestStates:
+    """Looks up the pair of codes with the least expected error. One of these serves any number of beams.
+
+    `caution` multiplies the variances, so that well-known states are preferred to near ones.
+    """
+
+    def __init__(self, model: ArrayModel, caution: float = 1.0) -> None:
+        self.model, self.caution = model, caution
+        self.frozen, self.reach = frozen_elements(model), reach_of(model)
+        sides = (model.attenuators, model.shifters)
+        traits = [trait for s in sides for trait in (s.control.part_of, s.stuck_low, s.stuck_high)]
+        if model.has_tables:
+            traits = [np.arange(len(model.gains))]
+        _, kind_of = np.unique(np.column_stack(traits), axis=0, return_inverse=True)
+        self._kinds = []
+        for kind in range(kind_of.max() + 1):
+            elements = np.flatnonzero(kind_of.ravel() == kind)
+            attenuator, shifter = (_distinct_options(side, elements[0]) for side in sides)
+            self._kinds.append(_Kind(elements, attenuator, shifter, caution))
+        self._variance_at_full = model.attenuators.variance_at(full_level_codes(model.attenuators.control))
+
+    def steered(self, wanted: Complexes) -> Bools:
+        """Which elements set the beam's level: those that it uses, and that obey if any of them does."""
+        used = wanted != 0
+        return np.asarray(used & ~self.frozen if (used & ~self.frozen).any() else used)
+
+    def top_level(self, wanted: Complexes) -> tuple[float, float]:
+        """The highest common gain at which no element runs out of range, in a typical phase state.
+
+        Also how many dB higher it may really be.
+        """
+        model, used = self.model, self.steered(wanted)
+        levels = self.reach[used] / np.abs(wanted[used])
+        if has_one_state(model.attenuators)[used].all():
+            return float(np.average(levels, weights=levels**-2)), 0.0
+        variance = model.gain_variance[used] / np.abs(model.gains[used]) ** 2 + self._variance_at_full[used]
+        at_most = np.min(levels * (1 + _SIGMAS_IN_HAND * np.sqrt(variance / 2)))
+        return float(levels.min()), float(to_db(at_most / levels.min()))
+
+    def nearest(self, aims: Complexes) -> Found:
+        """For responses of shape (trials, elements)."""
+        states = States(np.empty(aims.shape, int), np.empty(aims.shape, int))
+        found = Found(states, np.empty(aims.shape, complex), np.empty(aims.shape))
+        places = np.stack([aims.real, aims.imag, np.zeros(aims.shape)], axis=-1)
+        for kind in self._kinds:
+            where, attenuator, shifter = kind.elements, kind.attenuator, kind.shifter
+            rows, columns = np.divmod(kind.tree.query(places[:, where])[1], len(shifter.codes))
+            states.attenuator_codes[:, where] = attenuator.codes[rows]
+            states.phase_codes[:, where] = shifter.codes[columns]
+            found.responses[:, where] = attenuator.responses[rows] * shifter.responses[columns]
+            found.variance[:, where] = attenuator.variance[rows] + shifter.variance[columns]
+        return found
+
+
+def _distinct_options(learned: LearnedStates, element: int) -> Options:
+    """The options, without the codes that stuck bits make the same as another."""
+    options = options_of(learned, element)
+    if not (learned.stuck_low[element] or learned.stuck_high[element]):
+        return options
+    _, kept = np.unique(learned.of_element(element).obeyed(options.codes[:, None]), return_index=True)
+    return Options(options.codes[kept], options.responses[kept], options.variance[kept])
