@@ -9,15 +9,17 @@ from numpy.typing import ArrayLike
 
 from calibd.array.controls import CONTINUOUS_BITS, Control, Controls, Part, State, States
 from calibd.array.geometry import Geometry
+from calibd.array.positions import Position
 from calibd.array.units import weight_error
 from calibd.calibration.problem import DesiredBeam, FrequencyPoint, ProbePath, Problem
 from calibd.errors import InputError
 from calibd.formats.inputs import Inputs
 from calibd.records import Complexes, Floats
 from calibd_sim.channels import Channels
-from calibd_sim.field import build_field
+from calibd_sim.field import Field
 from calibd_sim.parts import RealControl, continuous_attenuator
 from calibd_sim.receiver import Receiver
+from calibd_sim.room import stated_home
 from calibd_sim.settings import SimulatorSettings
 
 _CODES_PER_CHUNK = 2**17
@@ -40,8 +42,12 @@ class SimulatedArray:
         *,
         power_only: bool = False,
         read_file: Callable[[str], bytes] = lambda name: Inputs(Path()).read(name),
+        home: Position | None = None,
     ) -> None:
-        """`geometry` is at the first frequency; `controls` are nominal, for all frequencies or for each."""
+        """`geometry` is at the first frequency; `controls` are nominal, for all frequencies or for each.
+
+        `home` is a survey's first position. The probe starts there, and not where the settings put it.
+        """
         self.geometry = geometry
         self.frequencies_hz = tuple(frequencies_hz)
         self.controls = (controls,) * len(frequencies_hz) if isinstance(controls, Controls) else (*controls,)
@@ -57,7 +63,12 @@ class SimulatedArray:
             for each, ratio in zip(self.controls, self._ratios, strict=True)
         ]
         self._channels = Channels(geometry.size, self._ratios, settings)
-        self._field = build_field(geometry, self.frequencies_hz, settings, read_file)
+        if home is not None:
+            self._require_free_space()
+        self.position = home or stated_home(settings, frequencies_hz[0])
+        """Where the probe has been sent. Where it really stands is hidden."""
+        self._field = Field(geometry, self.frequencies_hz, self.position, settings, read_file)
+        self._path = self._field.path(self.position)
         self._receiver = Receiver(self._field.level, settings)
 
     @classmethod
@@ -100,6 +111,13 @@ class SimulatedArray:
             readings[chunk] = self._read_chunk(states.take(chunk), source)
         return np.abs(readings) if self.power_only else readings
 
+    def move(self, position: Position) -> None:
+        """Put the probe there, or turn the array so. The noise and the leakage stay as they were at home."""
+        if not _is_same_place(position, self.position):
+            self._require_free_space()
+            self._path = self._field.path(position)
+        self.position = position
+
     def drift(self, rms_db: float, rms_deg: float) -> None:
         """Move every channel's gain and phase, at once and for good."""
         self._channels.jump(rms_db, rms_deg)
@@ -110,7 +128,7 @@ class SimulatedArray:
         The design `weights` are uniform by default, and the same at every frequency.
         """
         design = np.ones(self.geometry.size) if weights is None else np.asarray(weights)
-        coupling = self._field.coupling if compensate_coupling else None
+        coupling = self._field.stated_coupling if compensate_coupling else None
         model: Literal["geometry", "touchstone"] = "touchstone" if self.settings.touchstone else "geometry"
         points = [
             FrequencyPoint(
@@ -146,20 +164,29 @@ class SimulatedArray:
 
     def true_path(self) -> Complexes:
         """From each channel's output to the probe, coupling included; shape (frequencies, elements)."""
-        return self._field.path
+        return self._path
 
     def true_coupling(self) -> Complexes | None:
-        """Currents per wave, shape (frequencies, elements, elements), or None without coupling."""
+        """Currents per wave, shape (frequencies, elements, elements), or None if the two are the same."""
         return self._field.coupling
 
     def true_leakage(self) -> Complexes:
         """By frequency."""
         return self._receiver.leakage
 
-    def true_error(self, state: State, weights: ArrayLike, band: int = 0) -> float:
-        """Relative rms distance of the live elements' waves from `weights`, after the best common gain."""
-        live = self._channels.gains[band] != 0
-        return weight_error(self.true_waves(state)[band, live], np.asarray(weights)[live])
+    def true_error(self, state: State, weights: ArrayLike, band: int = 0, *, currents: bool = False) -> float:
+        """Relative rms distance of the live elements' waves from `weights`, after the best common gain.
+
+        With `currents` it is that of the antennas' currents, which are what a survey sets.
+        """
+        live, actual = self._channels.gains[band] != 0, self.true_waves(state)[band]
+        if currents and (coupling := self.true_coupling()) is not None:
+            actual = coupling[band] @ actual
+        return weight_error(actual[live], np.asarray(weights)[live])
+
+    def _require_free_space(self) -> None:
+        if self.settings.touchstone is not None:
+            raise InputError("[simulator] touchstone: the file knows one position, so the probe cannot move")
 
     def _response(self, states: State | States, band: int) -> Complexes:
         attenuators, shifters = self._parts[band]
@@ -174,7 +201,7 @@ class SimulatedArray:
             response = self._response(states, band)
             if self._channels.drifting:
                 response *= self._channels.slow_drift(self.readings_taken + np.arange(len(states)))
-            signal[:, band] = response @ (gains * self._field.path[band])
+            signal[:, band] = response @ (gains * self._path[band])
             if self.settings.noise == "thesis":
                 # The sum of independent Gaussian p_n * w_n is one Gaussian, scaled by the norm of w.
                 power = (response.real**2 + response.imag**2) @ np.abs(gains) ** 2
@@ -182,10 +209,16 @@ class SimulatedArray:
         return self._receiver.receive(source * (signal + self._receiver.leakage), rms_wave)
 
 
+def _is_same_place(one: Position, other: Position) -> bool:
+    fields = ("place_m", "is_far", "angle_deg", "elevation_deg", "axis")
+    return one is other or all(getattr(one, name) == getattr(other, name) for name in fields)
+
+
 def _check_element_numbers(settings: SimulatorSettings, elements: int) -> None:
     keys = ("dead_elements", "weak_elements", "frozen_attenuators", "frozen_shifters")
     named = {key: getattr(settings, key) for key in keys}
     named["stuck_bits"] = [stuck.element for stuck in settings.stuck_bits]
+    named["swapped_elements"] = [element for pair in settings.swapped_elements for element in pair]
     problems = [
         f"[simulator] {key}: there is no element {max(numbers)} in an array of {elements}"
         for key, numbers in named.items()

@@ -1,5 +1,8 @@
 """`calibd emulate`."""
 
+import io
+import sys
+import threading
 import time
 import tomllib
 from pathlib import Path
@@ -15,6 +18,7 @@ if TYPE_CHECKING:
 
 _ATTENUATORS = "rc4dat (the default), rcdat, weinschel, hmc1119, pe43711, adar1000 or none."
 _PROBES = "pna (the default), znb, copper_mountain, librevna, nanovna, u2000, nrp or spectrum_analyser."
+_POSITIONERS = "Makes it a survey: grbl, rotctld, scanner, turntable, switch or hand."
 _SET = "Any other setting of the emulators or the simulator, such as settle_s=0.01 or dead_elements=[3]."
 _LOOK_EVERY_S = 0.05
 
@@ -29,6 +33,7 @@ def emulate(
         str | None, typer.Option(metavar="NAME", help="pe44820 (the default) or adar1000.")
     ] = None,
     probe: Annotated[str | None, typer.Option(metavar="NAME", help=_PROBES)] = None,
+    positioner: Annotated[str | None, typer.Option(metavar="NAME", help=_POSITIONERS)] = None,
     elements: Annotated[int | None, typer.Option(help="The length of the line; 32 by default.")] = None,
     faults: Annotated[
         float | None, typer.Option(help="The share of exchanges that go wrong, such as 0.01.")
@@ -48,6 +53,7 @@ def emulate(
         "attenuators": attenuators,
         "shifters": shifters,
         "probe": probe,
+        "positioner": positioner,
         "elements": elements,
         "faults": faults,
     }
@@ -63,13 +69,26 @@ def emulate(
         else:
             console.show_table(("Instrument", "Address"), bench.addresses.items())
         console.say(f"\nServing until Ctrl-C. In another terminal: calibd run {to}")
+        if bench.settings.positioner == "hand":
+            _lend_a_hand(bench)
         while not signals:
             time.sleep(_LOOK_EVERY_S)
     _sum_up(bench, to)
 
 
+def _lend_a_hand(bench: "EmulatedBench") -> None:
+    from calibd_sim.emulators.hand import obey_keys
+
+    console.say("When the run asks for a position, press Enter here to move the probe, then go on there.")
+    # Unbuffered, since a thread that holds the lock of sys.stdin would keep Python from ending.
+    keys = io.FileIO(sys.stdin.fileno(), closefd=False)
+    lines = (line.decode(errors="replace") for line in keys)
+    threading.Thread(target=obey_keys, args=(bench, lines, console.say), daemon=True).start()
+
+
 def _parse_assignments(assignments: list[str]) -> dict[str, Any]:
     from calibd.errors import Problems
+    from calibd.toolkit.configurations import own_key
     from calibd.wording import suggestion
     from calibd_sim.emulators.settings import EmulatorSettings
     from calibd_sim.settings import SimulatorSettings
@@ -80,12 +99,13 @@ def _parse_assignments(assignments: list[str]) -> dict[str, Any]:
     for assignment in assignments:
         key, _, text = (part.strip() for part in assignment.partition("="))
         key = key.lower()
+        own = own_key(key, known) or key
         if not text:
             problems.append(f"--set {assignment}: write a key and its value, as in seed=3")
-        elif key not in known:
+        elif own not in known:
             problems.append(f"--set {key}: unknown key{suggestion(key, known)}")
         else:
-            (settings["simulator"] if key in SimulatorSettings.model_fields else settings)[key] = _value(text)
+            (settings["simulator"] if own in SimulatorSettings.model_fields else settings)[key] = _value(text)
     problems.raise_if_any()
     return settings
 

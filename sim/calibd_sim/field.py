@@ -1,54 +1,70 @@
 """How the channels' waves reach the probe."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from calibd.array.coupling import dipole_coupling, network_coupling
+from calibd.array.coupling import network_coupling
 from calibd.array.geometry import Geometry
-from calibd.array.near_field import free_space_path
+from calibd.array.positions import Position
 from calibd.errors import InputError
 from calibd.formats.touchstone import Network, read_network
-from calibd.records import Complexes, Floats
+from calibd.records import Complexes
+from calibd_sim.antennas import Antennas, wiring
+from calibd_sim.room import Room
 from calibd_sim.settings import SimulatorSettings
 
-_CLOSEST_WAVELENGTHS = 1e-3
 
-
-@dataclass(frozen=True)
 class Field:
     """Every array has the frequencies as its first axis."""
 
-    path: Complexes
-    stated_path: Complexes
-    """With the probe where it is meant to be."""
-    coupling: Complexes | None
-    level: Floats
-    """The rms reading at full level with random phases. As in the thesis, dipole coupling is left out."""
+    def __init__(
+        self,
+        geometry: Geometry,
+        frequencies_hz: Sequence[float],
+        home: Position,
+        settings: SimulatorSettings,
+        read_file: Callable[[str], bytes],
+    ) -> None:
+        ratios = [frequency / frequencies_hz[0] for frequency in frequencies_hz]
+        faultless = SimulatorSettings(coupling=settings.coupling)
+        built, drawn = Antennas(geometry, ratios, settings), Antennas(geometry, ratios, faultless)
+        self._room, self._fed = Room(built, home, frequencies_hz, settings), wiring(geometry.size, settings)
+        self._meant = Room(drawn, home, frequencies_hz, faultless).direct(home)
+        self._measured: Complexes | None = None
+        self._coupling, self.stated_coupling = built.coupling(), drawn.coupling()
+        self.stated_path = _through(self._meant, self.stated_coupling)
+        """With the array as it is drawn, and the probe where it is meant to be."""
+        self.level = np.linalg.norm(self._room.direct(home), axis=1)
+        """The rms reading at home with random phases. As in the thesis, dipole coupling is left out."""
+        if settings.touchstone is not None:
+            network = read_network(read_file(settings.touchstone), settings.touchstone)
+            self._measured, self._coupling = _measured(
+                network, settings.probe_port, geometry.size, frequencies_hz
+            )
+            self.stated_path, self.stated_coupling = self._measured, self._coupling
+            self.level = np.linalg.norm(self._measured, axis=1)
+
+    @property
+    def coupling(self) -> Complexes | None:
+        """The antennas' currents for a unit wave from each channel; None if the two are the same."""
+        if self._coupling is not None:
+            return self._coupling[..., self._fed]
+        if (np.diff(self._fed) == 1).all():
+            return None
+        return np.tile(np.eye(len(self._fed), dtype=complex)[:, self._fed], (len(self.level), 1, 1))
+
+    def path(self, position: Position) -> Complexes:
+        """Return the transmission from each channel to a probe that has been sent to this position."""
+        field = self._room.field(position)
+        if self._measured is None:
+            return _through(field, self._coupling)[:, self._fed]
+        # The file knows one probe position, so free space has to say what misplacing it does.
+        return np.asarray((self._measured * field / self._meant)[:, self._fed])
 
 
-def build_field(
-    geometry: Geometry,
-    frequencies_hz: Sequence[float],
-    settings: SimulatorSettings,
-    read_file: Callable[[str], bytes],
-) -> Field:
-    ratios = [frequency / frequencies_hz[0] for frequency in frequencies_hz]
-    meant = np.array(settings.probe_wavelengths)
-    stated = _free_space(geometry, ratios, meant)
-    actual = _free_space(geometry, ratios, meant + settings.probe_offset_wavelengths)
-    if settings.touchstone is not None:
-        network = read_network(read_file(settings.touchstone), settings.touchstone)
-        measured, coupling = _measured(network, settings.probe_port, geometry.size, frequencies_hz)
-        # The file knows one probe position, so free space has to say what moving it does.
-        return Field(measured * actual / stated, measured, coupling, np.linalg.norm(measured, axis=1))
-    level = np.linalg.norm(actual, axis=1)
-    if settings.coupling == "none":
-        return Field(actual, stated, None, level)
-    coupling = np.array([dipole_coupling(geometry.scaled(ratio)) for ratio in ratios])
-    actual, stated = np.einsum("pfm,fmn->pfn", [actual, stated], coupling)
-    return Field(actual, stated, coupling, level)
+def _through(field: Complexes, coupling: Complexes | None) -> Complexes:
+    return field if coupling is None else np.einsum("fm,fmn->fn", field, coupling)
 
 
 def _measured(
@@ -65,10 +81,3 @@ def _measured(
     paths = [network.transmission(probe_port, ports, frequency) for frequency in frequencies_hz]
     coupling = [network_coupling(network.between(ports, ports, frequency)) for frequency in frequencies_hz]
     return np.array(paths), np.array(coupling)
-
-
-def _free_space(geometry: Geometry, ratios: Sequence[float], probe_wavelengths: Floats) -> Complexes:
-    distance = np.linalg.norm(geometry.positions_wavelengths - probe_wavelengths, axis=1)
-    if distance.min() < _CLOSEST_WAVELENGTHS:
-        raise InputError(f"[simulator] probe_wavelengths: the probe is on element {distance.argmin() + 1}")
-    return np.array([free_space_path(geometry.scaled(ratio), probe_wavelengths * ratio) for ratio in ratios])

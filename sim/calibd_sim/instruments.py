@@ -1,6 +1,7 @@
 """The `sim` drivers: the simulated array as instruments, in the same process."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -8,13 +9,24 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from calibd.array.controls import CONTINUOUS_BITS, Direction, Part, State, States
+from calibd.array.positions import Position
 from calibd.bench.instruments import Context
-from calibd.bench.settings import AttenuatorSettings, BankSettings, ProbeSettings, ShifterSettings
+from calibd.bench.settings import (
+    AttenuatorSettings,
+    BankSettings,
+    PositionerSettings,
+    ProbeSettings,
+    ShifterSettings,
+)
 from calibd.errors import InputError
 from calibd.records import Bools, Complexes, Ints
+from calibd.toolkit.configurations import PathSettings, SurveyPath, survey_of
 from calibd_sim.array import SimulatedArray
+from calibd_sim.carriage import Carriage, axes_of
 from calibd_sim.parts import Role, continuous_attenuator
 from calibd_sim.settings import SimulatorSettings
+
+_PROBE = "simulated probe"
 
 
 class SimAttenuatorSettings(AttenuatorSettings):
@@ -48,6 +60,11 @@ class SimProbeSettings(ProbeSettings):
     """How long each reading takes."""
 
 
+class SimPositionerSettings(PositionerSettings):
+    move_time_s: float = Field(0.0, ge=0, le=600)
+    """How long each move takes."""
+
+
 @dataclass(frozen=True)
 class _Wires:
     """From the banks of one role to the array."""
@@ -62,7 +79,7 @@ class _Wires:
 
 
 class _SimInstrument:
-    tables: ClassVar = {"simulator": SimulatorSettings}
+    tables: ClassVar[dict[str, object]] = {"simulator": SimulatorSettings}
 
     def __init__(self, context: Context) -> None:
         hidden = context.tables.get("simulator")
@@ -134,7 +151,11 @@ class SimProbe(_SimInstrument):
             self._hidden,
             power_only=settings.power_only,
             read_file=context.read_file,
+            home=_home_of_the_survey(context),
         )
+        self.carriage: Carriage | None = None
+        """What moves it, if the bench has a simulated positioner."""
+        context.shared(_PROBE, lambda: self)
         self.power_only = settings.power_only
         self._reading_time_s = settings.reading_time_s
         self._rf_on = True
@@ -145,6 +166,8 @@ class SimProbe(_SimInstrument):
     def read(self) -> Complexes:
         if self._reading_time_s:
             time.sleep(self._reading_time_s)
+        if self.carriage:
+            self.array.move(self.carriage.position)
         states = States(self._attenuators.codes[None], self._shifters.codes[None])
         return np.asarray(self.array.read(states, source=float(self._rf_on))[0])
 
@@ -159,3 +182,41 @@ class SimProbe(_SimInstrument):
 
     def true_coupling(self) -> Complexes | None:
         return self.array.true_coupling()
+
+
+class SimPositioner(_SimInstrument):
+    """A scanner, a switch or a turntable: whichever the survey's positions need. It is found at home."""
+
+    Settings = SimPositionerSettings
+    tables: ClassVar[dict[str, object]] = _SimInstrument.tables | {"probe_path": PathSettings}
+
+    def __init__(self, settings: SimPositionerSettings, context: Context) -> None:
+        super().__init__(context)
+        probe: SimProbe | None = context.shared(_PROBE, lambda: None)
+        if probe is None:
+            raise InputError('a simulated positioner moves only a probe with driver = "sim"')
+        self._carriage = probe.carriage = Carriage(probe.array.position)
+        self._move_time_s = settings.move_time_s
+
+    def open(self) -> str:
+        return "calibd simulator, positioner"
+
+    def check(self, position: Position) -> None:
+        """It reaches every position."""
+
+    def move(self, position: Position) -> None:
+        self._carriage.go(axes_of(position), self._move_time_s)
+
+    def has_arrived(self) -> bool:
+        return self._carriage.has_arrived
+
+    def stop(self) -> None:
+        self._carriage.stop()
+
+
+def _home_of_the_survey(context: Context) -> Position | None:
+    """Return where a survey leaves the probe, so that a later process finds it there."""
+    if isinstance(path := context.tables.get("probe_path"), SurveyPath):
+        with suppress(InputError):  # loading the survey reports it
+            return survey_of(path, context.geometry, context.frequencies_hz[0], "mm").positions[0]
+    return None

@@ -4,7 +4,7 @@ import numpy as np
 
 from calibd.array.units import phasor
 from calibd.records import Complexes, Floats
-from calibd_sim.seeds import stream
+from calibd_sim.seeds import complex_normal, stream
 from calibd_sim.settings import SimulatorSettings
 
 
@@ -28,7 +28,7 @@ class Receiver:
         """`rms_wave` scales the noise: 1 for a receiver's own, the waves' rms for the thesis's."""
         if self._settings.probe_disconnected:
             signal = np.zeros_like(signal)
-        noise = self._noise.standard_normal((*signal.shape, 2)).view(complex)[..., 0] / np.sqrt(2)
+        noise = complex_normal(self._noise, signal.shape)
         readings = self._compressed(signal) + noise * self.noise_rms * rms_wave
         readings = self._stale(self._wild(readings))
         self.readings_taken += len(readings)

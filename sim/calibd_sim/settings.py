@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from calibd.settings import Settings
 
 ElementNumber = Annotated[int, Field(ge=1)]
+_Angle = Annotated[float, Field(ge=-360, le=360)]
 ShifterModel = Literal["switched", "vector_modulator"]
 
 
@@ -58,6 +59,38 @@ class SimulatorSettings(Settings):
     probe_port: int | None = Field(None, ge=1)
     """The probe's port in that file; by default the last."""
 
+    far_source: bool = False
+    """The probe is so far away that its wave is plane, and `probe_wavelengths` gives only its direction."""
+    turntable_deg: _Angle | tuple[_Angle, _Angle] | None = None
+    """The angle, or the angle and elevation, at which the array stands on a turntable."""
+    turntable_axis: Literal["y", "z"] = "y"
+    """The axis of that turntable."""
+
+    mount_error_wavelengths: float = Field(0.0, ge=0, le=10)
+    """Standard deviation along each axis of an offset that all the probe's positions share."""
+    placing_error_wavelengths: float = Field(0.0, ge=0, le=10)
+    """That of each position on its own."""
+    turntable_zero_deg: float = Field(0.0, ge=-180, le=180)
+    """A turntable's true angle when it reads 0."""
+    turning_error_deg: float = Field(0.0, ge=0, le=45)
+    """Standard deviation of each of its angles on its own."""
+    cable_flex_db: float = Field(0.0, ge=0, le=20)
+    """Standard deviation of the probe's gain between positions, or between the probes of a switch."""
+    cable_flex_deg: float = Field(0.0, ge=0, le=3600)
+    """The same for its phase."""
+    probe_beamwidth_deg: float | None = Field(None, ge=1, le=300)
+    """The probe's half-power beamwidth; it has no pattern if left out."""
+    echo_db: float | None = Field(None, ge=-300, le=20)
+    """The room's echo against the direct field, with the probe at home; none if left out."""
+    echoes: int = Field(6, ge=1, le=100)
+    """How many objects that echo comes from."""
+    element_position_error_wavelengths: float = Field(0.0, ge=0, le=1)
+    """Standard deviation along each axis of each element from its drawn position."""
+    element_pattern_error: float = Field(0.0, ge=0, le=1)
+    """Relative rms difference of each element's pattern from the stated one, 60 degrees off broadside."""
+    coupling_error: float = Field(0.0, ge=0, le=1)
+    """Relative rms difference of each pair's coupling from that of dipoles."""
+
     drift_db: float = Field(0.0, ge=0, le=20)
     """Rms change of each channel's gain in 1,000 readings."""
     drift_deg: float = Field(0.0, ge=0, le=3600)
@@ -82,6 +115,11 @@ class SimulatorSettings(Settings):
     reversed_shifters: bool = False
     """The shifters turn the other way than the configuration says."""
 
+    swapped_elements: tuple[tuple[ElementNumber, ElementNumber], ...] = ()
+    """Pairs of channels that feed each other's antennas."""
+    mirrored_numbering: bool = False
+    """The first channel feeds the last antenna, and so on."""
+
     compression_db: float = Field(0.0, ge=0, le=40)
     """Gain that the probe's receiver loses at the rms reading; stronger readings lose more."""
     probe_disconnected: bool = False
@@ -96,9 +134,13 @@ class SimulatorSettings(Settings):
     """The level of wild values."""
 
     @model_validator(mode="after")
-    def _one_source_of_coupling(self) -> Self:
+    def _is_consistent(self) -> Self:
         if self.touchstone is not None and self.coupling != "none":
             raise ValueError("`touchstone` brings its own coupling, so leave `coupling` out")
         if self.touchstone is None and self.probe_port is not None:
             raise ValueError("`probe_port` needs a `touchstone` file")
+        if self.coupling_error and self.coupling == "none":
+            raise ValueError('`coupling_error` needs coupling = "dipole"')
+        if self.far_source and not any(self.probe_wavelengths):
+            raise ValueError("a far source needs a direction, so `probe_wavelengths` cannot be zero")
         return self

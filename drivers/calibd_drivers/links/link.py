@@ -106,12 +106,18 @@ class Link:
                 port.close()
 
     def write(self, command: str) -> None:
+        self._send((command + self._terminator).encode("ascii"), command)
+
+    def write_bytes(self, data: bytes) -> None:
+        """Send these bytes alone, with no terminator."""
+        self._send(data, data.decode("latin-1"))
+
+    def _send(self, data: bytes, command: str) -> None:
         if self._port is None:
             raise InstrumentError("the link is closed")
-        data = (command + self._terminator).encode("ascii")
         self._last_sent = command
         if self._trace:
-            self._log(f"> {data.decode()!a}")
+            self._log(f"> {data.decode('latin-1')!a}")
         try:
             self._port.send(data)
         except OSError as error:

@@ -3,10 +3,13 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 import tomli_w
 
+from calibd.patterns.directions import angles_deg
 from calibd_sim.emulators.catalogue import Table, Unit
 from calibd_sim.emulators.settings import EmulatorSettings
+from calibd_sim.room import stated_home
 
 HEADING = """# Written by `calibd emulate`, which replaces this file each time it starts.
 # The addresses hold for as long as it runs.
@@ -19,14 +22,15 @@ def configuration(
     design: Mapping[str, Table],
     units: Sequence[Unit],
     addresses: Mapping[str, str],
+    survey: Table | None,
 ) -> str:
-    """`design` holds the `array` and `beam` tables."""
+    """`design` holds the `array` and `beam` tables, and `survey` the probe path if there is a positioner."""
     ghz = settings.frequencies_ghz
     head = {"frequency_ghz": ghz if len(ghz) > 1 else ghz[0], **design}
-    head["probe_path"] = _probe_path(settings)
+    head["probe_path"] = survey or _probe_path(settings)
     sections = [HEADING + tomli_w.dumps(head)]
-    for role in (*_BANKS, "probe", "source"):
-        header = f"[[{role}]]" if role in _BANKS else "[probe]" if role == "probe" else "[probe.source]"
+    for role in (*_BANKS, "probe", "source", "positioner"):
+        header = f"[[{role}]]" if role in _BANKS else "[probe.source]" if role == "source" else f"[{role}]"
         for unit in (unit for unit in units if role in unit.tables):
             table = unit.tables[role] | {"address": addresses[unit.name], "timeout_s": settings.timeout_s}
             if role in _BANKS and settings.settle_s:
@@ -41,4 +45,16 @@ def _probe_path(settings: EmulatorSettings) -> Table:
         file = str(Path(hidden.touchstone).resolve())
         return {"model": "touchstone", "file": file, "probe_port": hidden.probe_port or settings.elements + 1}
     coupling = hidden.coupling == "dipole"
-    return {"model": "geometry", "position_wavelengths": hidden.probe_wavelengths, "coupling": coupling}
+    place = hidden.probe_wavelengths
+    if hidden.turntable_deg is not None:
+        frequency_hz = 1e9 * settings.frequencies_ghz[0]
+        place = stated_home(hidden, frequency_hz).place_wavelengths(frequency_hz).tolist()
+    if hidden.far_source:
+        angle_deg, azimuth_deg = angles_deg(np.divide(place, np.linalg.norm(place)))
+        return {
+            "model": "far_field",
+            "angle_deg": angle_deg,
+            "azimuth_deg": azimuth_deg,
+            "coupling": coupling,
+        }
+    return {"model": "geometry", "position_wavelengths": place, "coupling": coupling}

@@ -17,6 +17,8 @@ class Emulator(ABC):
     link: ClassVar[Literal["tcp", "serial"]] = "tcp"
     line_ends: ClassVar[bytes] = b"\n"
     """Any one of these bytes ends a command."""
+    realtime: ClassVar[bytes] = b""
+    """Each of these bytes is a command of its own, even in the middle of a line."""
     second_client: Literal["served", "refused", "evicts"] = "served"
     detector: Detector | None = None
     """Of an instrument that takes readings."""

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from calibd.array.controls import State, States
 from calibd.records import Complexes, Floats, Ints
 from calibd_sim.array import SimulatedArray
+from calibd_sim.carriage import Carriage
 from calibd_sim.parts import Role
 
 _REMEMBERED_CHANGES = 1024
@@ -19,10 +20,14 @@ _RELATIVE_BANDWIDTH = 0.1
 class LiveArray:
     """Safe to use from one thread for each instrument."""
 
-    def __init__(self, array: SimulatedArray, settle_s: float = 0.0) -> None:
+    def __init__(
+        self, array: SimulatedArray, settle_s: float = 0.0, carriage: Carriage | None = None
+    ) -> None:
         """For `settle_s` after a change, the probe still sees the codes from before it."""
         self.array = array
-        self._settle_s = settle_s
+        self.readings_on_the_way = 0
+        """Those taken before the positioner had arrived."""
+        self._settle_s, self._carriage = settle_s, carriage
         self._lock = threading.Lock()
         attenuators = array.controls[0].attenuators
         safe_codes = np.array([part.safe_code for part in attenuators.parts])[attenuators.part_of]
@@ -48,6 +53,9 @@ class LiveArray:
     def read(self, source: float = 1.0, *, times: int = 1, age_s: float = 0.0) -> Complexes:
         """Readings of the array as it was `age_s` ago, shape (times, frequencies)."""
         with self._lock:
+            if self._carriage:
+                self.readings_on_the_way += 0 if self._carriage.has_arrived else times
+                self.array.move(self._carriage.position)
             moment = time.monotonic() - age_s - self._settle_s
             earlier = (state for changed_at, state in reversed(self._history) if changed_at <= moment)
             return self.array.read(States.repeat(next(earlier, self._history[0][1]), times), source=source)

@@ -25,13 +25,13 @@ class _Conversation:
     def __init__(self, instrument: FaultyInstrument, send: Callable[[bytes], None]) -> None:
         self._instrument = instrument
         self._send = send
-        self._line_end = re.compile(b"[" + re.escape(instrument.emulator.line_ends) + b"]")
+        self._realtime = instrument.emulator.realtime
+        self._end = re.compile(b"([" + re.escape(instrument.emulator.line_ends + self._realtime) + b"])")
         self._unfinished = b""
 
     def hear(self, data: bytes) -> bool:
         """Returns whether the link is still up."""
-        *lines, rest = self._line_end.split(self._unfinished + data)
-        self._unfinished = rest[:_LONGEST_LINE]
+        lines = self._commands(data)
         with self._instrument.emulator.busy:
             for line in lines:
                 answer = self._instrument.exchange(line)
@@ -41,6 +41,19 @@ class _Conversation:
                     self._unfinished = b""
                     return False
         return True
+
+    def _commands(self, data: bytes) -> list[bytes]:
+        *pieces, rest = self._end.split(data)
+        commands = []
+        for text, end in zip(pieces[::2], pieces[1::2], strict=True):
+            self._unfinished += text
+            if end in self._realtime:
+                commands.append(end)
+            else:
+                commands.append(self._unfinished)
+                self._unfinished = b""
+        self._unfinished = (self._unfinished + rest)[:_LONGEST_LINE]
+        return commands
 
 
 class TcpPort:

@@ -21,6 +21,10 @@ class EmulatorSettings(Settings):
         "pna", "znb", "copper_mountain", "librevna", "nanovna", "u2000", "nrp", "spectrum_analyser"
     ] = "pna"
     """One that reads power comes with a signal generator."""
+    positioner: Literal["none", "grbl", "rotctld", "scanner", "turntable", "switch", "hand"] = "none"
+    """With any but `none`, the configuration is a survey."""
+    move_s: float = Field(0.5, ge=0.001, le=60)
+    """How long the positioner takes for a move; under Grbl, for one across its whole travel."""
     elements: int = Field(32, ge=2, le=MOST_ELEMENTS)
     """Of a half-wavelength line, unless another array is given."""
     frequency_ghz: tuple[Annotated[float, Field(ge=0.01, le=20)], ...] = Field((), max_length=16)

@@ -17,7 +17,17 @@ _VARY_HELP = (
     "A setting and its values, such as max_readings=128,256,512, probe_y=2,4,8 or phase_shifters.bits=4,6. "
     "Repeat it for every combination of several."
 )
-_HEADER = ("Done", "Readings", "True error", "90th pct", "Expected", "Probe may add", "Sidelobe", "Diagnoses")
+_HEADER = (
+    "Done",
+    "Readings",
+    "True error",
+    "90th pct",
+    "Expected",
+    "Probe may add",
+    "Total",
+    "Sidelobe",
+    "Diagnoses",
+)
 
 
 def study(
@@ -79,7 +89,13 @@ def study(
 
 
 def _cells(summary: "Summary") -> list[str]:
-    errors = summary.true_error, summary.true_error_p90, summary.expected_error, summary.path_position_error
+    errors = (
+        summary.true_error,
+        summary.true_error_p90,
+        summary.expected_error,
+        summary.path_position_error,
+        summary.total_error,
+    )
     return [
         f"{summary.done}/{summary.seeds}",
         f"{summary.readings:.0f}",

@@ -35,7 +35,7 @@ def study_figure(sweep: Sweep, points: Sequence[Point], summaries: Sequence[Summ
         errors.plot(x[order], 100 * _column(curve, "true_error"), "o-", color=colour, ms=4, label=label)
         low, high = (100 * _column(curve, f"true_error_{each}") for each in ("p10", "p90"))
         errors.fill_between(x[order], low, high, color=colour, alpha=0.15, linewidth=0)
-        expected = 100 * _column(curve, "expected_error")
+        expected = 100 * _column(curve, "total_error" if points[first].problem.survey else "expected_error")
         errors.plot(
             x[order], expected, "--", color=colour, lw=1, label=None if index else "expected by calibd"
         )

@@ -8,6 +8,7 @@ from typing import Any
 
 from calibd.calibration.settings import CalibrationSettings
 from calibd.errors import InputError, Problems
+from calibd.toolkit.configurations import own_key
 from calibd.wording import suggestion
 from calibd_sim.settings import SimulatorSettings
 
@@ -17,6 +18,7 @@ MOST_POINTS = 1000
 _SHORT_KEYS = {
     **{key: f"simulator.{key}" for key in SimulatorSettings.model_fields},
     **{key: f"calibration.{key}" for key in CalibrationSettings.model_fields},
+    **{f"{key}_wavelengths": key for key in PROBE_AXES},
     **{key: key for key in (*PROBE_AXES, "frequency_ghz")},
     "probe_wavelengths": PROBE_POSITION,
 }
@@ -25,7 +27,7 @@ _SHORT_KEYS = {
 @dataclass(frozen=True)
 class Sweep:
     key: str
-    """With its table, as in `calibration.max_readings`; or one of `PROBE_AXES`."""
+    """With its table, as in `calibration.max_readings`; or one of `PROBE_AXES`, with or without a unit."""
     values: tuple[Any, ...]
 
 
@@ -35,6 +37,7 @@ def parse_sweeps(texts: Sequence[str]) -> list[Sweep]:
         with problems.gathering(f"--vary {text}: "):
             sweeps.append(_parse(text))
     keys = [sweep.key for sweep in sweeps]
+    keys = [next(each for each in keys if is_same_quantity(each, key)) for key in keys]
     problems += [f"--vary {key}: is given twice" for key in dict.fromkeys(keys) if keys.count(key) > 1]
     if (points := math.prod(len(sweep.values) for sweep in sweeps)) > MOST_POINTS:
         problems.append(f"--vary: these make {points} combinations; the limit is {MOST_POINTS}")
@@ -47,10 +50,14 @@ def _parse(text: str) -> Sweep:
     if not key or not listed.strip(", "):
         raise InputError("write a key and its values, as in max_readings=128,256,512")
     key = key.lower()
-    if "." not in key and key not in _SHORT_KEYS:
+    key = key.removeprefix("simulator.") if is_same_quantity(key, "simulator.probe_wavelengths") else key
+    if own := own_key(key, _SHORT_KEYS):
+        stem = _SHORT_KEYS[own].removesuffix("_wavelengths").removesuffix("_ghz")
+        key = f"{stem}_{key.rpartition('_')[2]}"
+    elif "." not in key and key not in _SHORT_KEYS:
         hint = suggestion(key, _SHORT_KEYS) or "; name its table too, as in phase_shifters.bits"
         raise InputError(f"{key} is no simulator or calibration setting{hint}")
-    key = PROBE_POSITION if key == "simulator.probe_wavelengths" else _SHORT_KEYS.get(key, key)
+    key = _SHORT_KEYS.get(key, key)
     if key in ("simulator.seed", "calibration.seed"):
         raise InputError("the study sets the seeds itself; use --seeds")
     values = _values(listed)
@@ -74,15 +81,26 @@ def laid_over(document: Mapping[str, Any], values: Mapping[str, Any]) -> dict[st
     """A copy of the configuration with these values. Of several instruments in one role, all get them."""
     changed: dict[str, Any] = _folded(document)
     for key, value in values.items():
-        if key not in PROBE_AXES:
+        if probe_axis(key) is None:
             _assign(changed, key.split("."), value, key)
-    for axis, key in enumerate(PROBE_AXES):
-        if key in values:
-            position = changed["probe_path"].get("position_wavelengths")
-            if not isinstance(position, list) or len(position) != len(PROBE_AXES):
-                raise InputError(f"--vary {key}: {PROBE_POSITION} must be a list of x, y and z")
-            position[axis] = values[key]
     return changed
+
+
+def probe_axis(key: str) -> int | None:
+    """Return 0, 1 or 2 for a key such as `probe_x` or `probe_z_mm`, and None for any other."""
+    stem = key.rpartition("_")[0] if own_key(key, [f"{each}_wavelengths" for each in PROBE_AXES]) else key
+    return PROBE_AXES.index(stem) if stem in PROBE_AXES else None
+
+
+def moves_probe(key: str) -> bool:
+    return probe_axis(key) is not None or is_same_quantity(key, PROBE_POSITION)
+
+
+def is_same_quantity(one: str, other: str) -> bool:
+    """Whether two keys differ in their unit at most."""
+    own = [f"{one.rpartition('_')[0]}_{unit}" for unit in ("wavelengths", "ghz")]
+    first, second = (key if key in own else own_key(key, own) for key in (one, other))
+    return one == other or (first is not None and first == second)
 
 
 def _assign(table: object, names: list[str], value: object, key: str) -> None:
@@ -92,6 +110,8 @@ def _assign(table: object, names: list[str], value: object, key: str) -> None:
     elif not isinstance(table, dict):
         raise InputError(f"--vary {key}: {key.removesuffix('.' + '.'.join(names))} is not a table")
     elif len(names) == 1:
+        for replaced in [each for each in table if is_same_quantity(each, names[0])]:
+            del table[replaced]
         table[names[0]] = _folded(value)
     else:
         _assign(table.setdefault(names[0], {}), names[1:], value, key)

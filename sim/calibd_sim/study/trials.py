@@ -7,9 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calibd.array.positions import Position
 from calibd.calibration.procedures.calibrate import calibrate
-from calibd.calibration.procedures.procedure import drive
+from calibd.calibration.procedures.procedure import Batch, Procedure, advance, drive
 from calibd.toolkit.results import BeamChange, ask_truth
+from calibd_sim.array import SimulatedArray
 from calibd_sim.study.points import Point
 
 
@@ -28,6 +30,8 @@ class Trial:
     path_position_error: float | None = None
     """What the stated uncertainty of the probe's position may add."""
     true_sidelobe_db: float | None = None
+    total_error: float | None = None
+    """What calibd expected with the path's share included."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class Summary:
     expected_error: float
     path_position_error: float
     true_sidelobe_db: float
+    total_error: float
     diagnoses: dict[str, int]
 
 
@@ -50,14 +55,28 @@ def run_trial(task: tuple[Point, int]) -> Trial:
     point, seed_offset = task
     array = point.array(seed_offset)
     settings = point.calibration.model_copy(update={"seed": point.calibration.seed + seed_offset})
-    outcome = drive(calibrate(point.problem, settings), array.read)
+    procedure = calibrate(point.problem, settings)
+    if point.problem.survey:
+        procedure = _moving_the_probe(procedure, array, point.problem.survey.positions)
+    outcome = drive(procedure, array.read)
     codes = tuple(dict.fromkeys(each.code for each in outcome.diagnoses if each.severity != "note"))
     ending = array.settings.seed, outcome.succeeded, array.readings_taken, codes
     if not outcome.calibrations:
         return Trial(*ending)
     budget = outcome.applied.budget
     change = BeamChange.of(outcome.applied, ask_truth(array, outcome))
-    return Trial(*ending, change.after.error, budget.expected, budget.path_position, change.after.sidelobe_db)
+    errors = change.after.error, budget.expected, budget.path_position
+    return Trial(*ending, *errors, change.after.sidelobe_db, budget.total)
+
+
+def _moving_the_probe(
+    procedure: Procedure, array: SimulatedArray, positions: Sequence[Position]
+) -> Procedure:
+    step = advance(procedure, None)
+    while isinstance(step, Batch):
+        array.move(positions[step.position])
+        step = advance(procedure, (yield step))
+    return step
 
 
 def summarise(trials: Sequence[Trial]) -> Summary:
@@ -75,5 +94,6 @@ def summarise(trials: Sequence[Trial]) -> Summary:
         expected_error=quantile("expected_error"),
         path_position_error=quantile("path_position_error"),
         true_sidelobe_db=quantile("true_sidelobe_db"),
+        total_error=quantile("total_error"),
         diagnoses=dict(Counter(code for trial in trials for code in trial.diagnoses)),
     )
