@@ -16,7 +16,7 @@ _FOCUS_WIDTH_DB = 0.75
 # Shares of the readings: near the beam's attenuation, and at full level, where the shifters show best.
 _FOCUS_SHARE = 0.35
 _FULL_LEVEL_SHARE = 0.3
-_DWELLING_SHARE = 0.4
+_DWELLING_SHARE = 0.5
 
 
 def listed_codes(part: Part, most: int = _LISTED_CODES) -> Ints:

@@ -73,7 +73,9 @@ def export(
     warnings: list[str] = []
     with console.progress("Choosing codes") as advance:
         directions = [(steer, azimuth) for azimuth in azimuths_deg for steer in steers_deg]
-        codebook = steering_codebook(calibration, directions, setup, advance, warnings.append)
+        codebook = steering_codebook(
+            calibration, directions, setup, advance, warnings.append, basis.calibrations
+        )
     write_codebook(to, codebook, about)
     for warning in warnings[:_MOST_WARNINGS]:
         console.warn(warning)

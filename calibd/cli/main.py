@@ -3,6 +3,7 @@
 Even Typer is imported only once the signals are caught, so that an early Ctrl-C shows no traceback.
 """
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -11,6 +12,8 @@ from calibd.errors import InputError, describe
 from calibd.signals import Interrupter, handling, stopped_by
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# Imports make many objects and no garbage, so looking for it as often as Python does only slows a command.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _FAILED, _BAD_INPUT = 1, 2
 _INTERRUPTED = 130  # Typer's status for Ctrl-C, which goes no further
 
@@ -20,6 +23,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     is_the_program = arguments is None
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     _default_to_one_blas_thread()
+    if is_the_program:
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     interrupter = Interrupter()
     with handling(interrupter, restore=not is_the_program):
         from calibd.cli import console
@@ -31,6 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             status, problems = _FAILED, [stopped_by(interrupter.caught or "SIGINT")]
         if status:
             console.tell_failure(problems, as_json="--json" in arguments)
+    if is_the_program:
+        gc.freeze()  # spares the interpreter a last search through everything that was imported
     return status
 
 

@@ -13,6 +13,7 @@ from calibd.status.states import DEFAULT_OUT, unsafe_lines
 
 if TYPE_CHECKING:
     from calibd.lab import Lab
+    from calibd.status.findings import BudgetSummary
     from calibd.status.summary import Summary, Update
     from calibd.store.records import Run
 
@@ -138,15 +139,30 @@ def summary_rows(summary: "Summary") -> Iterator[Row]:
 def _accuracy_rows(summary: "Summary") -> Iterator[Row]:
     for each in summary.frequencies:
         at = f" at {(each.frequency_hz or 0) / 1e9:g} GHz" if len(summary.frequencies) > 1 else ""
-        yield f"Total error{at}", f"{each.total_error:.1%} rms in what radiates, with the probe path's share"
-        yield f"Expected error{at}", f"{each.expected_error:.1%} rms, taking the probe path as exact"
+        # A daemon of an earlier release knows only each frequency's own codes.
+        total, error = each.applied_total_error or each.total_error, each.applied_error or each.expected_error
+        own = "" if error == each.expected_error else f"; {each.expected_error:.1%} if its own codes were set"
+        yield f"Total error{at}", f"{total:.1%} rms in what radiates, with the probe path's share"
+        yield f"Expected error{at}", f"{error:.1%} rms, taking the probe path as exact{own}"
     if (budget := summary.error_budget) and budget["expected_sidelobe_db"] is not None:
         expected_db, design_db = budget["expected_sidelobe_db"], budget["design_sidelobe_db"]
         levels = (
             f"{budget['sidelobe_with_path_db']:.1f} dB expected, {expected_db:.1f} dB if the path is exact"
         )
         yield "Sidelobe level", f"{levels}, {design_db:.1f} dB designed"
+    if budget:
+        yield from _beam_rows(budget)
     yield "Dead elements", ", ".join(map(str, summary.dead_elements)) or "none"
     if summary.probe_path:
         for index, line in enumerate(textwrap.wrap(summary.probe_path["note"], _NOTE_WIDTH)):
             yield "" if index else "Probe path", line
+
+
+def _beam_rows(budget: "BudgetSummary") -> Iterator[Row]:
+    nulls = zip(budget.get("nulls_with_path_db", []), budget.get("expected_nulls_db", []), strict=True)
+    for number, (with_path_db, exact_db) in enumerate(nulls, 1):
+        yield f"Null {number}", f"{with_path_db:.1f} dB expected, {exact_db:.1f} dB if the path is exact"
+    if (phase_deg := budget.get("phase_error_deg")) is not None:
+        yield "Phase error", f"{phase_deg:.1f} degrees rms, leaving out the amplitudes, which cannot be set"
+    if (level_db := budget.get("level_db")) is not None:
+        yield "Beam level", f"{level_db:z.1f} dB against the design at full level on typical channels"

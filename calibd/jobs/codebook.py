@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 
 from calibd.array.units import to_db
-from calibd.calibration.codes.beams import set_beam
+from calibd.calibration.codes.beams import across_band, beam_codes, set_beam
+from calibd.calibration.codes.budget import assess
+from calibd.calibration.codes.states import NearestStates
 from calibd.calibration.diagnosis.beam_reach import beam_diagnoses
+from calibd.calibration.model import LearnedArray
 from calibd.calibration.problem import DesiredBeam
 from calibd.calibration.results import Calibration
 from calibd.calibration.settings import CalibrationSettings
@@ -18,6 +21,7 @@ from calibd.patterns.aim import Template
 from calibd.patterns.directions import direction
 from calibd.patterns.far_field import steering_weights
 from calibd.patterns.figures import aim_of
+from calibd.records import Complexes
 from calibd.synthesis.design import Design
 
 MOST_BEAMS = 10_000
@@ -35,8 +39,12 @@ def steering_codebook(
     setup: Setup | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
     warn: Warn = lambda text: None,
+    band: Sequence[Calibration] = (),
 ) -> Codebook:
-    """The calibrated beam turned to each direction, or with a `setup`, its beam designed anew for each."""
+    """The calibrated beam turned to each direction, or with a `setup`, its beam designed anew for each.
+
+    `band` has the calibrations of all the frequencies, for a setup that asks for codes across the band.
+    """
     if not 1 <= len(directions) <= MOST_BEAMS:
         raise InputError(f"a codebook has 1 to {MOST_BEAMS} beams, not {len(directions)}")
     if behind := [steer_deg for steer_deg, _ in directions if not abs(steer_deg) <= _widest_deg(calibration)]:
@@ -44,7 +52,7 @@ def steering_codebook(
     beams = (
         _turned(calibration, directions, warn)
         if setup is None
-        else _designed(calibration, directions, setup, warn)
+        else _designed(calibration, band, directions, setup, warn)
     )
     rows: list[dict[str, Any]] = []
     for beam in beams:
@@ -84,15 +92,29 @@ def _turned(calibration: Calibration, directions: Sequence[Direction], warn: War
     taper = design.weights / steering_weights(geometry, aim.target)
     if aim.mask or aim.nulls:
         warn(f"The mask and the nulls turn with the beam, and are not checked. {_DESIGN_ANEW}")
+    array, settings = calibration.array, CalibrationSettings()
+    finder = NearestStates(array.model)
     for each in directions:
         cut = None if aim.cut == "azimuth" and each[0] != 90 else aim.cut
         turned = Template(steer_deg=each[0], steer_azimuth_deg=each[1], cut=cut)
         weights = taper * steering_weights(geometry, direction(*each))
-        beam = set_beam(calibration.array, DesiredBeam(weights=weights, aim=turned), CalibrationSettings())
+        desired = DesiredBeam(weights=weights, aim=turned)
+        if design.has_bounds:
+            turns = steering_weights(geometry, direction(*each)) / steering_weights(geometry, aim.target)
+            state = beam_codes(_seen_turned(array, turns), design, settings, finder=finder)
+        else:
+            state = beam_codes(array, desired, settings, finder=finder)
+        beam = assess(array, desired, state)
         if not aim.is_shaped:
             for caution in _cautions(calibration, beam):
                 warn(f"{_name(each)}: {caution}")
         yield beam
+
+
+def _seen_turned(array: LearnedArray, turns: Complexes) -> LearnedArray:
+    """The array on which a beam has the codes that it needs on this one once it is multiplied by `turns`."""
+    coupling = np.eye(len(turns)) if array.coupling is None else array.coupling
+    return array.model_copy(update={"coupling": coupling / turns[:, None]})
 
 
 def _cautions(calibrated: Calibration, turned: Calibration) -> Iterator[str]:
@@ -104,14 +126,26 @@ def _cautions(calibrated: Calibration, turned: Calibration) -> Iterator[str]:
 
 
 def _designed(
-    calibration: Calibration, directions: Sequence[Direction], setup: Setup, warn: Warn
+    calibration: Calibration,
+    band: Sequence[Calibration],
+    directions: Sequence[Direction],
+    setup: Setup,
+    warn: Warn,
 ) -> Iterator[Calibration]:
-    index = int(np.argmin(np.abs(np.subtract(setup.frequencies_hz, calibration.array.frequency_hz))))
+    settings = setup.config.calibration
+    others = [each.array for each in band if each is not calibration and settings.across_band]
+    arrays = [calibration.array, *others]
+    indices = [int(np.argmin(np.abs(np.subtract(setup.frequencies_hz, a.frequency_hz)))) for a in arrays]
+    finders = [NearestStates(array.model) for array in arrays]
     for each in directions:
         steered = setup.with_overrides(beam={"steer_deg": each[0], "steer_azimuth_deg": each[1]})
         cautions: list[str] = []
         problem = steered.problem(with_path=False, warn=cautions.append)
-        beam = set_beam(calibration.array, problem.beams[index], setup.config.calibration, problem.redesign)
+        own = [
+            set_beam(array, problem.beams[index], settings, problem.redesign, finder)
+            for array, index, finder in zip(arrays, indices, finders, strict=True)
+        ]
+        beam = across_band(own, settings)[0]
         for caution in [*cautions, *(finding.message for finding in beam_diagnoses(beam))]:
             warn(f"{_name(each)}: {caution}")
         yield beam

@@ -178,8 +178,9 @@ def frequencies_figure(calibrations: Sequence[Calibration]) -> Figure:
     axes = grid[0, 0]
     own = [100 * each.budget.expected for each in ordered]
     applied = [100 * expected_error(each.array, each.beam, calibrations[0].state) for each in ordered]
-    axes.plot(ghz, applied, "s--", color=BEFORE, markersize=4, label="with the first frequency's codes")
-    axes.plot(ghz, own, "o-", color=AFTER, markersize=4, label="with its own codes")
+    axes.plot(ghz, applied, "s--", color=BEFORE, markersize=4, label="with the applied codes")
+    if not np.allclose(own, applied):
+        axes.plot(ghz, own, "o-", color=AFTER, markersize=4, label="with its own codes")
     axes.set_ylim(bottom=0)
     tidy(axes, "Frequency (GHz)", "Expected weight error (%)")
     legend(axes)

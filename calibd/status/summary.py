@@ -1,6 +1,6 @@
 """A run in plain values: what `--json` prints and the daemon sends. Clients import this, so no NumPy."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Self
@@ -13,7 +13,7 @@ from calibd.status.states import RunState
 
 if TYPE_CHECKING:
     from calibd.calibration.lineage import Lineage
-    from calibd.calibration.results import Calibration, Outcome
+    from calibd.calibration.results import Calibration, ErrorBudget, Outcome
 
 
 class RunInfo(Plain):
@@ -40,7 +40,7 @@ class RunInfo(Plain):
 
 
 class FrequencySummary(Plain):
-    """The result at one frequency."""
+    """The result at one frequency: with the codes that are best there, and with those that are applied."""
 
     frequency_hz: float | None = None
     expected_error: float | None = None
@@ -56,9 +56,17 @@ class FrequencySummary(Plain):
     error_budget: BudgetSummary | None = None
     verification: Verification | None = None
     """Fresh readings against the model's prediction of them."""
+    applied_error: float | None = None
+    """`expected_error` with the codes that are applied, which are the first frequency's."""
+    applied_total_error: float | None = None
+    """`total_error` with those codes."""
+    applied_budget: BudgetSummary | None = None
+    """`error_budget` with those codes."""
 
     @classmethod
-    def of(cls, calibration: "Calibration", verification: Verification | None) -> Self:
+    def of(
+        cls, calibration: "Calibration", verification: Verification | None, applied: "ErrorBudget"
+    ) -> Self:
         path, budget = calibration.array.path, calibration.budget
         return cls(
             frequency_hz=calibration.array.frequency_hz,
@@ -71,6 +79,9 @@ class FrequencySummary(Plain):
             probe_path={"model": path.model, "source": path.source, "note": budget.path_note},
             error_budget=budget.model_dump(mode="json", exclude={"path_note"}),
             verification=verification,
+            applied_error=applied.expected,
+            applied_total_error=applied.total,
+            applied_budget=applied.model_dump(mode="json", exclude={"path_note"}),
         )
 
 
@@ -99,7 +110,9 @@ class Summary(FrequencySummary, RunInfo):
         outcome: "Outcome | None",
         design: dict[str, Any] | None = None,
         lineage: "Lineage | None" = None,
+        applied: "Sequence[ErrorBudget]" = (),
     ) -> Self:
+        """`applied` has the budget of the applied codes for each of the outcome's frequencies."""
         fields = dict(info) | {"design": design}
         if lineage:
             fields |= {
@@ -113,7 +126,9 @@ class Summary(FrequencySummary, RunInfo):
         if outcome is None:
             return cls(**fields)
         checks = outcome.verifications or [None] * len(outcome.calibrations)
-        frequencies = [FrequencySummary.of(*each) for each in zip(outcome.calibrations, checks, strict=False)]
+        frequencies = [
+            FrequencySummary.of(*each) for each in zip(outcome.calibrations, checks, applied, strict=False)
+        ]
         if frequencies:
             fields |= dict(frequencies[0]) | {"convention": outcome.applied.convention}
         return cls(

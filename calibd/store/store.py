@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
 
+from calibd.calibration.codes.beams import applied_budgets
 from calibd.calibration.lineage import Lineage, SignalChain, lasting_doubts
 from calibd.calibration.measurements import Stage
 from calibd.calibration.results import Outcome
@@ -226,8 +227,9 @@ class Store:
         started, instruments = self.attempts.start_and_instruments(run)
         stages = "SELECT stage, sum(count) FROM readings WHERE run = ? GROUP BY stage ORDER BY min(first)"
         lineage = self.lineage(run)
+        applied = applied_budgets(outcome.calibrations) if outcome else ()
         return Run(
-            Summary.of_run(info, outcome, json.loads(row["design"] or "null"), lineage),
+            Summary.of_run(info, outcome, json.loads(row["design"] or "null"), lineage, applied),
             outcome,
             Truth.model_validate_json(row["truth"]) if row["truth"] else None,
             lineage,

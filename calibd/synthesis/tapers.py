@@ -1,6 +1,5 @@
-"""Classic amplitude tapers, from SciPy's windows."""
+"""Classic amplitude tapers."""
 
-import warnings
 from typing import Literal
 
 import numpy as np
@@ -10,12 +9,12 @@ from calibd.array.units import to_db
 from calibd.errors import InputError
 from calibd.patterns.far_field import steering_weights
 from calibd.records import Floats
+from calibd.synthesis import windows
 from calibd.synthesis.design import Beam, Design, Task
 
 _SAME_WAVELENGTHS = 1e-3
 _FINE_SAMPLES = 257
 _DEEPEST_NOMINAL_DB = -20.0
-_SCIPY_NAMES = {"blackman_harris": "blackmanharris", "triangular": "triang"}
 
 
 class WindowBeam(Beam):
@@ -26,11 +25,7 @@ class WindowBeam(Beam):
     )
 
     def window(self, count: int) -> Floats:
-        return (
-            np.ones(count)
-            if self.method == "uniform"
-            else _window(count, _SCIPY_NAMES.get(self.method, self.method))
-        )
+        return windows.named_window(self.method, count)
 
 
 class TaylorBeam(Beam):
@@ -43,7 +38,7 @@ class TaylorBeam(Beam):
     """One more than the number of nearly equal sidelobes on each side."""
 
     def window(self, count: int) -> Floats:
-        return _window(count, "taylor", self.nbar, -self.sidelobe_db)
+        return windows.taylor(count, self.nbar, self.sidelobe_db)
 
 
 class ChebyshevBeam(Beam):
@@ -54,7 +49,7 @@ class ChebyshevBeam(Beam):
     """The level of every sidelobe."""
 
     def window(self, count: int) -> Floats:
-        return _window(count, "chebwin", -self.sidelobe_db)
+        return windows.chebyshev(count, self.sidelobe_db)
 
 
 class KaiserBeam(Beam):
@@ -65,7 +60,7 @@ class KaiserBeam(Beam):
     """0 is uniform; more gives lower sidelobes and a wider beam."""
 
     def window(self, count: int) -> Floats:
-        return _window(count, "kaiser", self.beta)
+        return np.kaiser(count, self.beta)
 
 
 Taper = WindowBeam | TaylorBeam | ChebyshevBeam | KaiserBeam
@@ -107,11 +102,3 @@ def _nominal_sidelobe_db(beam: Taper) -> float:
     first_null = np.argmax(np.diff(pattern) > 0)
     # A short line falls well short of a deep window's level, and nobody asked for that level by name.
     return max(float(to_db(pattern[first_null:].max() / pattern[0])), _DEEPEST_NOMINAL_DB)
-
-
-def _window(count: int, name: str, *parameters: float) -> Floats:
-    from scipy.signal import windows  # slow to import
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "This window is not suitable for spectral analysis")
-        return np.asarray(getattr(windows, name)(count, *parameters))

@@ -61,10 +61,10 @@ def nearest_codes(finder: NearestStates, channels: Complexes, target: Complexes,
 
     trials, around = _trial_gains(finder, search, lowest_db)
     states, achieved, cost = attempt(trials := top * trials)
-    for factors in (around, around[:0]) if len(trials) > 1 else ():
+    if len(trials) > 1:
         # Aiming again at the gain that was achieved finds the best level for parts that cannot set it.
         best = np.argsort(cost)[:_POLISHED]
-        trials = np.concatenate([trials[best], achieved[best], np.outer(trials[best], factors).ravel()])
+        trials = np.concatenate([trials[best], achieved[best], np.outer(trials[best], around).ravel()])
         states, achieved, cost = attempt(trials)
     winner = int(np.argmin(cost))
     aim = trials[winner] * wanted

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -17,11 +17,11 @@ if TYPE_CHECKING:
 
 _LISTED_CODES = 256
 _LISTED_OF_A_CONTINUOUS_PART = 64
+_PHASES_AVERAGED = 64
 _SIGMAS_IN_HAND = 2.5
 
 
-@dataclass(frozen=True)
-class Options:
+class Options(NamedTuple):
     """The states of one part."""
 
     codes: Ints
@@ -54,7 +54,7 @@ def frozen_elements(model: ArrayModel) -> Bools:
 
 def reach_of(model: ArrayModel) -> Floats:
     """Each element's response at full level, in a typical phase state."""
-    shifters, each = model.shifters, np.linspace(0, 1, _LISTED_CODES)
+    shifters, each = model.shifters, np.linspace(0, 1, _PHASES_AVERAGED)
     codes = np.empty((len(each), len(model.gains)), int)
     for part, elements in shifters.control.groups():
         listed = listed_codes(part, most_listed(part))
@@ -82,7 +82,20 @@ class _Kind:
         columns = np.column_stack(
             [points.real, points.imag, np.abs(points) * np.sqrt(self.caution * variance)]
         )
-        return KDTree(columns, balanced_tree=False, compact_nodes=False)
+        return KDTree(columns, balanced_tree=False)
+
+
+class _OptionTable:
+    """The options of every kind of element, end to end."""
+
+    def __init__(self, kinds: list[Options], kind_of: Ints) -> None:
+        self._starts = np.cumsum([0, *(len(each.codes) for each in kinds)])[kind_of]
+        self._columns = [np.concatenate(column) for column in zip(*kinds, strict=True)]
+
+    def at(self, entries: Ints) -> Options:
+        """For entries of shape (..., elements), each counted within its element's own options."""
+        places = entries + self._starts
+        return Options(*(column[places] for column in self._columns))
 
 
 @dataclass(frozen=True)
@@ -113,6 +126,10 @@ class NearestStates:
             elements = np.flatnonzero(kind_of.ravel() == kind)
             attenuator, shifter = (_distinct_options(side, elements[0]) for side in sides)
             self._kinds.append(_Kind(elements, attenuator, shifter, caution))
+        self._sides = (
+            _OptionTable([kind.attenuator for kind in self._kinds], kind_of.ravel()),
+            _OptionTable([kind.shifter for kind in self._kinds], kind_of.ravel()),
+        )
         self._variance_at_full = model.attenuators.variance_at(full_level_codes(model.attenuators.control))
 
     def steered(self, wanted: Complexes) -> Bools:
@@ -135,17 +152,19 @@ class NearestStates:
 
     def nearest(self, aims: Complexes) -> Found:
         """For responses of shape (trials, elements)."""
-        states = States(np.empty(aims.shape, int), np.empty(aims.shape, int))
-        found = Found(states, np.empty(aims.shape, complex), np.empty(aims.shape))
-        places = np.stack([aims.real, aims.imag, np.zeros(aims.shape)], axis=-1)
+        places = np.stack([aims.real, aims.imag, np.zeros(aims.shape)], axis=-1).swapaxes(0, 1)
+        rows, columns = np.empty((2, *aims.shape[::-1]), int)
         for kind in self._kinds:
-            where, attenuator, shifter = kind.elements, kind.attenuator, kind.shifter
-            rows, columns = np.divmod(kind.tree.query(places[:, where])[1], len(shifter.codes))
-            states.attenuator_codes[:, where] = attenuator.codes[rows]
-            states.phase_codes[:, where] = shifter.codes[columns]
-            found.responses[:, where] = attenuator.responses[rows] * shifter.responses[columns]
-            found.variance[:, where] = attenuator.variance[rows] + shifter.variance[columns]
-        return found
+            found = kind.tree.query(places[kind.elements])[1]
+            rows[kind.elements], columns[kind.elements] = np.divmod(found, len(kind.shifter.codes))
+        attenuator, shifter = (
+            side.at(entries.T) for side, entries in zip(self._sides, (rows, columns), strict=True)
+        )
+        return Found(
+            States(attenuator.codes, shifter.codes),
+            attenuator.responses * shifter.responses,
+            attenuator.variance + shifter.variance,
+        )
 
 
 def _distinct_options(learned: LearnedStates, element: int) -> Options:

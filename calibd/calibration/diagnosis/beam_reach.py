@@ -33,7 +33,7 @@ def band_diagnoses(calibrations: Sequence[Calibration]) -> Iterator[Diagnosis]:
     if max(applied) > max(_TIMES_OWN_ERROR_WORTH_A_NOTE * worst.budget.expected, _HARMLESS_ERROR):
         message = (
             f"The codes for {ghz(calibrations[0].array.frequency_hz)} are applied. At "
-            f"{ghz(worst.array.frequency_hz)} they leave {max(applied):.1%} of error, where its own would leave "
+            f"{ghz(worst.array.frequency_hz)} they leave {max(applied):.1%} of error, and its own "
             f"{worst.budget.expected:.1%}. calibration.across_band chooses one set for all the frequencies."
         )
         yield Diagnosis(code="one_frequency", severity="note", message=message)

@@ -33,7 +33,7 @@ def lost_level(calibration: Calibration) -> Iterator[Diagnosis]:
         blamed = numbers_of(np.isin(np.arange(len(target)), used[tops_db < others_db]))
         message = (
             f"The whole beam gives up {lost_db:.1f} dB of level to match {name_elements(blamed)}, "
-            f"{below_db[tops_db.argmin()]:.1f} dB below the median channel. Check the cables and the bias, or "
-            "raise calibration.dead_below_db to do without."
+            f"{below_db[tops_db.argmin()]:.1f} dB below the median channel. Check the cables and the bias, "
+            "or raise calibration.dead_below_db to do without."
         )
         yield Diagnosis(code="level_lost", severity="warning", message=message, elements=blamed)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from calibd.array.geometry import Geometry
 from calibd.calibration.survey.echo_search import with_echoes
@@ -150,6 +149,8 @@ def _worst_positions(fit: SurveyFit) -> list[int]:
 
 def _likeliest_wiring(fit: SurveyFit) -> Ints:
     """Match each channel with the element whose path changes from position to position as its gains do."""
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
     seen = fit.gains.seen
     scale = np.sqrt(np.mean(np.abs(fit.paths) ** 2, axis=1, keepdims=True))
     gains, paths = seen * fit.gains.values / scale, fit.paths / scale

@@ -19,19 +19,20 @@ def repair(task: Task, intact: Design) -> Design:
         raise InputError("beam: every element that this design uses is dead")
     unrepaired = replace(intact, weights=intact.weights * task.live, details={})
     try:
-        repaired = _minimax(task, intact)
+        repaired = minimax_like(task, intact)
     except InputError as error:
         reason = str(error).removeprefix("beam: ")
     else:
         # A beam of odd shape may not fit an ellipse, and the optimum then serves the wrong zone.
-        if _rank(replace(repaired, aim=intact.aim)) <= _rank(unrepaired):
+        if rank(replace(repaired, aim=intact.aim)) <= rank(unrepaired):
             return repaired
         reason = "nothing better was found"
     note = f"The beam was not re-synthesized, so the live elements keep their weights: {reason}."
     return replace(unrepaired, notes=(*intact.notes, note))
 
 
-def _minimax(task: Task, intact: Design) -> Design:
+def minimax_like(task: Task, intact: Design) -> Design:
+    """The minimax at a design's width, with one amplitude for each of its subarrays if it has any."""
     aim, basis = with_null_widths(intact.geometry, intact.weights, intact.aim), None
     if intact.subarrays is not None:
         members = intact.subarrays[:, None] == np.arange(intact.subarrays.max() + 1)
@@ -47,5 +48,6 @@ def _minimax(task: Task, intact: Design) -> Design:
     return Design(intact.geometry, task.spread(best.weights), aim, intact.subarrays)
 
 
-def _rank(design: Design) -> tuple[float, float]:
+def rank(design: Design) -> tuple[float, float]:
+    """Lower is better: first the bounds, then the sidelobes."""
     return design.mask_miss_db, design.figures.sidelobe_db or -np.inf

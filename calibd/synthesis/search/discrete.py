@@ -11,6 +11,7 @@ from calibd.patterns.far_field import steering_weights
 from calibd.patterns.sky import Cut, sky_of
 from calibd.records import Floats
 from calibd.synthesis.design import Design, Task
+from calibd.synthesis.search.amplitude_bounds import AmplitudeBounds
 from calibd.synthesis.search.budget import Budget, SearchBeam
 from calibd.synthesis.search.flank import Flank
 from calibd.synthesis.search.goal import note_widths
@@ -45,7 +46,8 @@ def discrete(task: Task, beam: DiscreteBeam) -> Design:
     ends_deg = sorted(sky.limits_deg, key=lambda end_deg: -abs(end_deg - sky.target_deg))
     flanks = [Flank.in_cut(sky, end_deg, beam.beamwidth_deg, _SAMPLES_PER_LOBE) for end_deg in ends_deg]
     flanks = [replace(flank, rows=flank.rows[task.live]) for flank in flanks]
-    problem = NarrowBeam(flanks, beam.max_half_power_width_deg, beam.max_first_null_width_deg)
+    bounds = AmplitudeBounds.of(sky, beam, task.live) if beam.mask or beam.nulls else None
+    problem = NarrowBeam(flanks, beam.max_half_power_width_deg, beam.max_first_null_width_deg, bounds)
     budget, top = beam.budget(task), 2**beam.bits - 1
     found = []
     while budget.left >= _PARTICLES + _ROUNDINGS:
@@ -74,6 +76,8 @@ def _round(problem: NarrowBeam, size: int, top: int, budget: Budget) -> Floats:
     flown = swarm.best.round()
     if (relaxed := problem.relaxed(flown)) is None:
         return _step_down(problem.cost_db, flown[None], top, budget)
+    if problem.bounds is not None and (bounded := problem.bounds.relaxed(relaxed)) is not None:
+        relaxed = min(relaxed, bounded, key=lambda amplitudes: problem.cost_db(amplitudes[None])[0])
     # Other scales and a little dither round to other levels, and one of them will be lucky.
     scales = budget.random.uniform(0.85, 1.05, (_ROUNDINGS - 1, 1)) * top / relaxed.max()
     dither = budget.random.uniform(-0.3, 0.3, (_ROUNDINGS - 1, size))

@@ -15,7 +15,7 @@ from calibd.records import Complexes, Floats
 from calibd.synthesis.design import Design
 
 _MOST_ENTRIES = 5e6
-_DB_PER_DB_BROKEN = 10  # so steep that no level is worth breaking a bound for
+DB_PER_DB_BROKEN = 10  # so steep that no level is worth breaking a bound for
 _TINY = 1e-12
 _SLACK = 1.001
 
@@ -31,7 +31,7 @@ def check_size(directions: int, elements: int) -> None:
 def penalised_db(lowered: Floats, kept: Floats) -> Floats:
     """The highest of each row of `lowered`, plus a penalty where any of `kept` exceeds 1."""
     broken_db = to_db(kept.max(axis=1, initial=1))
-    return np.asarray(to_db(lowered.max(axis=1)) + _DB_PER_DB_BROKEN * broken_db)
+    return np.asarray(to_db(lowered.max(axis=1)) + DB_PER_DB_BROKEN * broken_db)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 
 from calibd.patterns.lobes import HALF_POWER
 from calibd.records import Floats
+from calibd.synthesis.search.amplitude_bounds import AmplitudeBounds
 from calibd.synthesis.search.flank import Flank
 
 _DB_PER_PERCENT_TOO_WIDE = 1.0
@@ -20,11 +21,15 @@ class NarrowBeam:
     """Both sides of the beam, in degrees; the longer first."""
     half_power_deg: float | None
     first_null_deg: float | None
+    bounds: AmplitudeBounds | None = None
+    """The mask and the nulls, if there are any."""
 
     def cost_db(self, amplitudes: Floats) -> Floats:
         """Return the cost of each row of amplitudes."""
         sides = [(flank, flank.factors(amplitudes)) for flank in self.flanks]
         cost_db = np.maximum(*(flank.level_db(factors, flank is self.flanks[0]) for flank, factors in sides))
+        if self.bounds is not None:
+            cost_db += self.bounds.cost_db(amplitudes, cost_db)
         for limit_deg, offsets in (
             (self.half_power_deg, Flank.half_power_offsets),
             (self.first_null_deg, Flank.null_offsets),

@@ -1,9 +1,11 @@
 """`method = "subarrays"`: the sizes and amplitudes of contiguous subarrays, on a line or a grid (He et al.).
 
-Every element has its own phase. A grid's amplitudes are the product of one set along x and one along y.
+Every element has its own phase. A grid's amplitudes are the product of one set along x and one along y,
+unless a mask or a null needs them to be free.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
@@ -18,6 +20,7 @@ from calibd.records import Floats, Ints
 from calibd.synthesis.design import Design, Task
 from calibd.synthesis.search.budget import Budget, SearchBeam
 from calibd.synthesis.search.flank import Flank
+from calibd.synthesis.search.subarray_masks import Sizes, fit_bounds
 from calibd.synthesis.search.subarray_polish import polish
 from calibd.synthesis.search.ternary import adjust
 
@@ -58,16 +61,28 @@ def subarrays(task: Task, beam: SubarraysBeam) -> Design:
     sky, budget = sky_of(task.geometry, beam), beam.budget(task)
     axes = _axes(sky, beam)
     cells = [_cells(axis, beam) for axis in axes]
-    amplitudes, labels = np.ones(task.geometry.size), np.zeros(task.geometry.size, int)
-    details: dict[str, float | list[int]] = {}
+    amplitudes, found = np.ones(task.geometry.size), []
     for axis, (cell_of, count) in zip(axes, cells, strict=True):
         budget.forget_best()
         along, label_of = _divide(sky, axis, cell_of, count, beam, budget, budget.total // len(axes))
         amplitudes *= along[axis.place_of]
-        labels += (labels.max() + 1) * label_of[axis.place_of]
-        details[f"{axis.key.removesuffix('s')}_sizes"] = np.bincount(label_of).tolist()
-    weights = amplitudes * steering_weights(task.geometry, beam.target)
-    return Design(task.geometry, weights, beam, labels, details | {"evaluations": budget.spent})
+        found.append(tuple(np.bincount(label_of).tolist()))
+    sizes, weights = tuple(found), amplitudes * steering_weights(task.geometry, beam.target)
+    design = Design(task.geometry, weights, beam, _labels(axes, sizes))
+    if design.mask_miss_db:
+        steps = tuple(beam.size_multiple * isinstance(getattr(beam, axis.key), int) for axis in axes)
+        design, sizes = fit_bounds(task, design, sizes, steps, partial(_labels, axes))
+    details: dict[str, float | list[int]] = {
+        f"{axis.key.removesuffix('s')}_sizes": list(along) for axis, along in zip(axes, sizes, strict=True)
+    }
+    return replace(design, details=details | {"evaluations": budget.spent})
+
+
+def _labels(axes: list[_Axis], sizes: Sizes) -> Ints:
+    labels = np.zeros(len(axes[0].place_of), int)
+    for axis, along in zip(axes, sizes, strict=True):
+        labels += (labels.max() + 1) * np.repeat(np.arange(len(along)), along)[axis.place_of]
+    return labels
 
 
 def _axes(sky: Sky, beam: SubarraysBeam) -> list[_Axis]:
