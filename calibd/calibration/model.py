@@ -8,6 +8,8 @@ from calibd.array.controls import Control, Controls, Part, State, States
 from calibd.calibration.problem import FrequencyPoint
 from calibd.records import Bools, Complexes, Floats, Ints, Record
 
+ALL_BITS = 2**31 - 1
+"""In `stuck_low`, a control that does nothing."""
 _MOST_CELLS = 512
 _CELLS_OF_A_FINE_PART = 64
 _DEEPEST_LEARNED_DB = 40.0
@@ -81,6 +83,12 @@ class LearnedStates(Record):
             cells[..., elements] = cell_of(part, codes[..., elements])
         return cells
 
+    @property
+    def fixed(self) -> Bools:
+        """Mark the elements that have one state only."""
+        counts = np.array([part.count for part in self.control.parts])[self.control.part_of]
+        return np.asarray((counts == 1) | (self.stuck_low == ALL_BITS))
+
     def response(self, codes: Ints) -> Complexes:
         """For codes of shape (..., elements)."""
         nominal = self.control.response(self.obeyed(codes))
@@ -123,6 +131,11 @@ class ArrayModel(Record):
     @property
     def has_tables(self) -> bool:
         return bool(self.attenuators.deviation.any() or self.shifters.deviation.any())
+
+    @property
+    def fixed(self) -> Bools:
+        """Mark the elements that radiate the same whatever their codes."""
+        return np.asarray(self.attenuators.fixed & self.shifters.fixed)
 
     def response(self, states: State | States) -> Complexes:
         """Of each element's two parts together."""

@@ -1,6 +1,6 @@
 """The `[calibration]` and `[tracking]` tables."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -39,6 +39,8 @@ class CalibrationSettings(Settings):
     """How much level the code choice may give up for a better fit."""
     dead_below_db: float = Field(-20.0, lt=0)
     """An element this far below the median channel is dead."""
+    known_dead: tuple[Annotated[int, Field(ge=1)], ...] = ()
+    """Elements that surely do not radiate, counted from 1. Leakage is then never taken for their field."""
     around_failures: bool = False
     """Synthesize the beam again for the live elements if some are dead."""
     refine_sidelobes: bool = False

@@ -102,7 +102,7 @@ def _chain_cautions(basis: Basis, setup: Setup) -> Iterator[Diagnosis]:
     if changed:
         yield _caution(
             f"The calibration of {basis.name} was made with other settings: {listed(changed)}. It holds only "
-            "if they lead the signal the same way. Give each way through the array its own [signal_path] name."
+            "if they lead the signal the same way. Give each way its own [signal_path] name."
         )
 
 

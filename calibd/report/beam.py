@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from calibd.array.geometry import Geometry
-from calibd.array.units import weight_error
+from calibd.array.units import common_gain, weight_error
 from calibd.calibration.procedures.reference import GoodState
 from calibd.calibration.results import Calibration
 from calibd.patterns.aim import Aim
@@ -16,7 +16,7 @@ from calibd.store.records import Truth
 class Beam:
     weights: Complexes
     error: float
-    """Relative rms, over the live elements."""
+    """Relative rms, over the live elements and whatever those believed dead radiate all the same."""
     sidelobe_db: float | None
     """Against the level in the desired direction; None with no sidelobes, or too large an array."""
 
@@ -35,20 +35,20 @@ class BeamChange:
     def of(cls, calibration: Calibration, truth: Truth | None) -> Self:
         """Describe the first frequency's beams. Without the truth, the learned model predicts them."""
         array, design, live = calibration.array, calibration.beam, calibration.array.live
-        if truth is None:
-            before = array.radiated(calibration.waves(GoodState.nominal(array, design).state))
-            after = array.radiated(calibration.waves())
-        else:
-            before, after = truth.before[0], truth.after[0]
+        states = GoodState.nominal(array, design).state, calibration.state
+        predicted = [array.radiated(calibration.waves(state)) for state in states]
+        actual = predicted if truth is None else [truth.before[0], truth.after[0]]
         view = design.sidelobe_view(array.geometry)
 
-        def beam(weights: Complexes) -> Beam:
+        def beam(weights: Complexes, expected: Complexes) -> Beam:
             sidelobe_db = None if view is None else float(view.level_db(weights))
-            return Beam(weights, weight_error(weights[live], design.weights[live]), sidelobe_db)
+            # What coupling induces in a dead element is foreseen, and is no fault of the calibration.
+            unforeseen = weights - ~live * common_gain(weights[live], expected[live]) * expected
+            return Beam(weights, weight_error(unforeseen, design.weights * live), sidelobe_db)
 
-        return cls(
-            array.geometry, beam(design.weights), beam(before), beam(after), truth is not None, design.aim
-        )
+        before, after = map(beam, actual, predicted)
+        desired = beam(design.weights, design.weights)
+        return cls(array.geometry, desired, before, after, truth is not None, design.aim)
 
     @property
     def basis(self) -> str:

@@ -218,6 +218,7 @@ def _check_element_numbers(settings: SimulatorSettings, elements: int) -> None:
     keys = ("dead_elements", "weak_elements", "frozen_attenuators", "frozen_shifters")
     named = {key: getattr(settings, key) for key in keys}
     named["stuck_bits"] = [stuck.element for stuck in settings.stuck_bits]
+    named["jumps"] = [jump.element for jump in settings.jumps]
     named["swapped_elements"] = [element for pair in settings.swapped_elements for element in pair]
     problems = [
         f"[simulator] {key}: there is no element {max(numbers)} in an array of {elements}"

@@ -21,6 +21,8 @@ class Receiver:
             self.leakage = level * phasor(settings.leakage_db, phase_deg)
         self._noise = stream(settings.seed, "noise")
         self._wildness = stream(settings.seed, "wild readings")
+        self._staleness = stream(settings.seed, "stale readings")
+        self._phases = stream(settings.seed, "receiver's phase")
         self._held: Complexes | None = None
         self.readings_taken = 0
 
@@ -30,6 +32,8 @@ class Receiver:
             signal = np.zeros_like(signal)
         noise = complex_normal(self._noise, signal.shape)
         readings = self._compressed(signal) + noise * self.noise_rms * rms_wave
+        if self._settings.unlocked_phase:
+            readings *= phasor(0, 360 * self._phases.random(readings.shape))
         readings = self._stale(self._wild(readings))
         self.readings_taken += len(readings)
         return readings
@@ -56,6 +60,9 @@ class Receiver:
         rows = np.arange(1, len(history))
         last_fresh = max(self._settings.stale_after_readings - self.readings_taken, 0)
         lagging = self._settings.stale == "lagging"
-        readings = history[np.where(rows <= last_fresh, rows, rows - 1 if lagging else last_fresh)]
+        is_fresh = (rows <= last_fresh) | lagging & (
+            self._staleness.random(len(rows)) >= self._settings.stale_share
+        )
+        readings = history[np.where(is_fresh, rows, rows - 1 if lagging else last_fresh)]
         self._held = (fresh if lagging else readings)[-1].copy()
         return np.asarray(readings)

@@ -24,6 +24,19 @@ class StuckBit(Settings):
     """What the bit stays at."""
 
 
+class Jump(Settings):
+    """A sudden, lasting change of one channel."""
+
+    element: ElementNumber
+    """Counted from 1."""
+    after_readings: int = Field(ge=0)
+    """How many readings are taken before it."""
+    gain_db: float = Field(0.0, ge=-300, le=60)
+    """The change of gain."""
+    phase_deg: _Angle = 0.0
+    """The change of phase."""
+
+
 class SimulatorSettings(Settings):
     """The simulated array. Levels are relative to the rms reading at full level with random phases."""
 
@@ -99,6 +112,16 @@ class SimulatorSettings(Settings):
     """Change of all gains together in 1,000 readings."""
     common_drift_deg: float = Field(0.0, ge=-3600, le=3600)
     """Change of all phases together in 1,000 readings."""
+    warm_up_db: float = Field(0.0, ge=0, le=20)
+    """Rms by which each channel's gain starts away from where it settles."""
+    warm_up_deg: float = Field(0.0, ge=0, le=3600)
+    """The same for its phase."""
+    warm_up_readings: float = Field(500.0, gt=0, le=1e9)
+    """The time constant of that settling."""
+    wander_deg: float = Field(0.0, ge=0, le=3600)
+    """Rms change of each channel's phase in 1,000 readings, as a random walk."""
+    jumps: tuple[Jump, ...] = ()
+    """Sudden, lasting changes of single channels."""
 
     dead_elements: tuple[ElementNumber, ...] = ()
     """Elements that deliver nothing, counted from 1."""
@@ -128,6 +151,10 @@ class SimulatorSettings(Settings):
     """A `lagging` probe returns the previous reading, and a `frozen` one always the same."""
     stale_after_readings: int = Field(0, ge=0)
     """How many readings are fresh before that starts."""
+    stale_share: float = Field(1.0, ge=0, le=1)
+    """The share of a lagging probe's readings that lag."""
+    unlocked_phase: bool = False
+    """The receiver has no phase reference, so each reading has a random phase."""
     wild_share: float = Field(0.0, ge=0, le=1)
     """The share of readings that are replaced by a wild value."""
     wild_db: float = Field(20.0, ge=-60, le=200)

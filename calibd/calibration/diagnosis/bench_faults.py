@@ -19,7 +19,17 @@ _REPEATED_SHARE = 0.2
 _MOST_USED_SHARE_TO_SPLIT = 0.125
 # A search for phases finds this much more in pure noise than a linear fit does.
 _PHASE_SEARCH_GAIN = 1.5
+_LAGGING_MISS_SHARE = 0.3
+_READINGS_PER_ELEMENT_OF_POWER = 8
+_MOSTLY_UNEXPLAINED = 0.5
 
+_NO_PHASE_REFERENCE = Diagnosis(
+    code="no_phase_reference",
+    severity="error",
+    message="The readings' magnitudes follow the array, but their phases do not: the receiver seems to have "
+    "no phase reference. Lock it to the source or read a ratio such as S21, or configure the probe as one "
+    "that reads power alone.",
+)
 _FROZEN = Diagnosis(
     code="stale_readings",
     severity="error",
@@ -67,6 +77,23 @@ def repeated_readings(states: States, readings: Complexes) -> Diagnosis | None:
     if changed.sum() <= _REPEATED_SHARE * len(readings):
         return None
     return _FROZEN if readings.any() else _NO_SIGNAL
+
+
+def lagging_readings(readings: Complexes, predicted: Complexes) -> Diagnosis | None:
+    """Find readings that a known model predicts far better from the state before each."""
+    late, prompt = (np.median(np.abs(readings[1:] - each)) for each in (predicted[:-1], predicted[1:]))
+    return _LAGGING if late < _LAGGING_MISS_SHARE * prompt else None
+
+
+def no_phase_reference(fit: Fit, readings: Complexes) -> Diagnosis | None:
+    """Find complex readings of which only the magnitudes follow the array."""
+    enough = len(readings) >= _READINGS_PER_ELEMENT_OF_POWER * (len(fit.model.gains) + 1)
+    if fit.power_only or not enough or _unexplained_share(fit, readings) < _MOSTLY_UNEXPLAINED:
+        return None
+    magnitudes = np.abs(readings)
+    by_power = fit_gains(fit.model, fit.inputs, magnitudes, power_only=True)
+    fits = _unexplained_share(by_power, magnitudes) < _MOSTLY_UNEXPLAINED / 2
+    return _NO_PHASE_REFERENCE if fits else None
 
 
 def alternative_model(fit: Fit, states: States, readings: Complexes) -> Diagnosis | None:

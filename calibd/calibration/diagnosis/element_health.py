@@ -8,7 +8,7 @@ from calibd.array.numbering import name_elements, numbers_of
 from calibd.array.units import phasor, to_db
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.problem import FrequencyPoint
-from calibd.records import Bools, Floats
+from calibd.records import Bools, Complexes, Floats
 from calibd.status.findings import Diagnosis
 
 _WEAK_BELOW_DB = -8.0
@@ -24,6 +24,8 @@ class Health:
     weak: Bools
     level_db: Floats
     """Against the median channel."""
+    typical_gains: Complexes
+    """What each element would give at the probe, were its channel the median one."""
 
     @classmethod
     def of(cls, point: FrequencyPoint, model: ArrayModel, dead_below_db: float) -> "Health":
@@ -34,7 +36,9 @@ class Health:
         typical = max(np.median(level[seen]) if seen.any() else 0.0, np.finfo(float).tiny)
         weak = level + doubt < typical * abs(phasor(_WEAK_BELOW_DB, 0))
         dead = ~has_path | np.where(seen, level < typical * abs(phasor(dead_below_db, 0)), weak)
-        return cls(~dead, has_path, ~seen & ~dead, weak & ~dead, to_db(level) - to_db(typical))
+        dead &= ~model.fixed
+        movable, level_db = ~dead & ~model.fixed, to_db(level) - to_db(typical)
+        return cls(~dead, has_path, ~seen & movable, weak & movable, level_db, typical * point.path.values)
 
     def diagnoses(self, redesigned: bool) -> list[Diagnosis]:
         found = []

@@ -9,12 +9,11 @@ from calibd.array.controls import Part, States
 from calibd.array.numbering import name_elements, numbers_of
 from calibd.calibration.fitting.gain_fit import Fit
 from calibd.calibration.fitting.residuals import information, sum_by_cell
-from calibd.calibration.model import ArrayModel, LearnedStates, cell_codes, cell_of
+from calibd.calibration.model import ALL_BITS, ArrayModel, LearnedStates, cell_codes, cell_of
 from calibd.records import Bools, Complexes, Floats, Ints
 from calibd.status.findings import Diagnosis
 
 CONTROL_NAMES = ("attenuator", "phase shifter")
-_ALL_BITS = 2**31 - 1
 _LEAST_EVIDENCE = 30.0
 _SIGMAS_OF_SCATTER = 6.0
 # The relative error of one bit that a healthy part may have: against its data sheet, and against its type.
@@ -102,14 +101,14 @@ def reversed_shifters(fit: Fit, states: States) -> Bools:
 def stuck_diagnoses(model: ArrayModel) -> Iterator[Diagnosis]:
     for name, learned in zip(CONTROL_NAMES, (model.attenuators, model.shifters), strict=True):
         stuck = learned.stuck_low | learned.stuck_high
-        if frozen := numbers_of(stuck == _ALL_BITS):
+        if frozen := numbers_of(stuck == ALL_BITS):
             message = (
                 f"The {name} does not move the probe on {name_elements(frozen)}: check its control lines "
                 "and its place in `elements`. The codes were chosen around the fault, and the expected "
                 "error includes it."
             )
             yield Diagnosis(code="frozen_control", severity="warning", message=message, elements=frozen)
-        stuck = np.where(stuck == _ALL_BITS, 0, stuck)
+        stuck = np.where(stuck == ALL_BITS, 0, stuck)
         for bit in range(int(stuck.max()).bit_length()):
             if elements := numbers_of(stuck >> bit & 1 == 1):
                 part = learned.control.parts[learned.control.part_of[elements[0] - 1]]
@@ -134,7 +133,7 @@ def _bit_size(part: Part, bit: int) -> str:
 def _faults(part: Part) -> list[tuple[int, int]]:
     """Each as the masks of bits stuck low and stuck high."""
     bits = [1 << bit for bit in range((part.count - 1).bit_length()) if not part.is_continuous]
-    return [(_ALL_BITS, 0), *((bit, 0) for bit in bits), *((0, bit) for bit in bits)]
+    return [(ALL_BITS, 0), *((bit, 0) for bit in bits), *((0, bit) for bit in bits)]
 
 
 def _obeying(part: Part, table: Complexes, low: Ints, high: Ints) -> Complexes:
@@ -166,11 +165,14 @@ def _gather(fit: Fit, states: States) -> Iterator[tuple[int, Part, Ints, _Eviden
     own = fit.inputs * model.gains + (fit.residuals / (share * (1 - fit.used_share)))[:, None]
     own -= own.mean(axis=0)
     sides = [(model.attenuators, states.attenuator_codes), (model.shifters, states.phase_codes)]
-    for side, ((learned, codes), (other, other_codes)) in enumerate(zip(sides, sides[::-1], strict=True)):
+    for side, (learned, codes) in enumerate(sides):
+        response = learned.response(codes)
+        # The other control's response, and any drift.
+        carriers = np.divide(fit.inputs, response, out=np.zeros_like(response), where=response != 0)
         for part, elements in learned.control.groups():
             if part.count == 1 or not len(elements):
                 continue
-            carrier = other.response(other_codes)[:, elements]
+            carrier = carriers[:, elements]
             width = len(cell_codes(part))
             cells = cell_of(part, codes[:, elements])
             evidence = _Evidence(

@@ -48,10 +48,13 @@ def low_snr(calibration: Calibration, unseen: Bools, readings: int) -> Iterator[
 
 def _noise_error(calibration: Calibration) -> float:
     """The part of the estimation error that more readings would lessen."""
-    model, live = calibration.array.model, calibration.array.live
-    if model.has_tables:
+    model = calibration.array.model
+    live = calibration.array.live & ~model.fixed
+    if model.has_tables and not model.fixed.any():
         return calibration.budget.estimation
     relative = model.gain_variance[live] / np.abs(model.gains[live]) ** 2
+    if model.has_tables:
+        relative += model.table_variance(calibration.state)[live]
     return float(np.sqrt(np.average(relative, weights=np.abs(calibration.waves()[live]) ** 2)))
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import fdtrc
+from scipy.special import chdtrc, fdtrc
 
 from calibd.array.controls import Controls, States
 from calibd.calibration.fitting.nlms import centred_energy, column_energy, combine, correlate
@@ -17,6 +17,7 @@ _SINGLE_PRECISION_ENTRIES = 8_000_000
 _CHUNK_ENTRIES = 2**18
 _MOST_ELEMENTS_INVERTED = 600
 _STATE_ERROR_ODDS = 0.05
+_ODDS_OF_A_PATTERN = 1e-7
 # A few repeats measure the noise poorly. Unless the readings prove more, stepped parts are taken to be off
 # by something in this range.
 _UNSEEN_STATE_ERROR = (0.02, 0.07)
@@ -45,6 +46,15 @@ class Fit:
     def fresh_variance(self) -> float:
         """The variance with which the model would miss a new complex reading."""
         return self.model.noise_variance / (1 - self.used_share)
+
+    def share_of(self, patterns: Complexes) -> Complexes | None:
+        """Return how much of each column the readings hold beyond the model, if more than noise would."""
+        coefficients = np.linalg.lstsq(patterns, self.residuals)[0]
+        held = power(patterns @ coefficients) * len(patterns)
+        freedom = 2 * information(self.power_only) * patterns.shape[1]
+        if chdtrc(freedom, 2 * held / self.model.noise_variance) > _ODDS_OF_A_PATTERN:
+            return None
+        return np.asarray(coefficients / (1 - self.used_share))  # the fit took up the rest
 
 
 def responses(model: ArrayModel, states: States) -> Complexes:

@@ -1,6 +1,7 @@
 """What complex and power-only readings have in common, so that one fit serves both."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from calibd.records import Bools, Complexes, Ints
 _LEAST_NOISE = 1e-12
 OUTLIER_SIGMAS = 6.0
 _MOST_OUTLIER_SHARE = 0.05
-# A few repeats give no reliable scale, so one is dropped only if it lies this much further out than the rest.
+# A few repeats give no reliable scale, so those that are dropped must lie this much beyond the rest.
 _OUTLIER_AMONG_REPEATS = 30.0
 
 
@@ -59,10 +60,10 @@ def typical_size(residuals: Complexes, power_only: bool) -> float:
     return float(np.median(np.abs(residuals)) / (0.6745 if power_only else 0.8326))
 
 
-def are_outliers(residuals: Complexes, rms: float) -> Bools:
+def are_outliers(residuals: Complexes, rms: float, most_share: float = _MOST_OUTLIER_SHARE) -> Bools:
     """Mark what noise cannot explain. If that is much, the model is at fault and only the worst count."""
     size = np.abs(residuals)
-    most = max(1, int(_MOST_OUTLIER_SHARE * len(size)))
+    most = max(1, int(most_share * len(size)))
     return np.asarray(size > max(OUTLIER_SIGMAS * rms, np.sort(size)[-most - 1]))
 
 
@@ -80,7 +81,8 @@ class Noise:
         if len(repeats) < 2:
             return cls(0.0, 0.0)
         spread = np.abs(repeats - median_point(repeats))
-        if len(repeats) > 2 and spread.max() > _OUTLIER_AMONG_REPEATS * np.sort(spread)[-2]:
-            repeats = np.delete(repeats, np.argmax(spread))
+        ordered = np.sort(spread)[len(spread) // 2 :]
+        if gaps := [low for low, high in pairwise(ordered) if high > _OUTLIER_AMONG_REPEATS * low]:
+            repeats = repeats[spread <= gaps[0]]
         freedom = (len(repeats) - 1) * information(power_only)
         return cls(power(repeats - repeats.mean()) * len(repeats) / freedom, freedom)

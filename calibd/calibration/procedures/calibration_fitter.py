@@ -8,6 +8,7 @@ from calibd.calibration.codes.beams import beam_codes, set_beam
 from calibd.calibration.codes.budget import expected_error
 from calibd.calibration.diagnosis.beam_reach import beam_diagnoses
 from calibd.calibration.diagnosis.element_health import Health
+from calibd.calibration.diagnosis.fixed_elements import with_fixed_elements
 from calibd.calibration.diagnosis.verdict import GAINS_ONLY_NOTE, POWER_ONLY_NOTE, low_snr, missed_tolerance
 from calibd.calibration.fitting.residuals import Noise
 from calibd.calibration.measurements import Measurements
@@ -74,7 +75,7 @@ class CalibrationFitter:
                 most = _READINGS_PER_ELEMENT_TO_GIVE_UP * max(self._problem.controls.size, 16)
                 return Interim(enough=not fitted.may_improve or len(dither) >= most)
             point = self._locate(index, fitted.model, False).point
-            (array, health), beam = self._learned(point, fitted.model), self._problem.beams[index]
+            (array, health, _), beam = self._learned(point, fitted.model), self._problem.beams[index]
             if health.unseen.any() or not beam.weights[array.live].any():
                 return Interim()
             states.append(beam_codes(array, beam, quick))
@@ -83,17 +84,18 @@ class CalibrationFitter:
         enough = tolerance is not None and max(errors) <= _SHARE_OF_TOLERANCE_TO_STOP_AT * tolerance
         return Interim(errors[0], tuple(states), enough)
 
-    def fit(self, dither: Measurements) -> Outcome:
-        """Make the final fit. It is not yet verified."""
+    def fit(self, dither: Measurements, readings_to_come: int) -> Outcome:
+        """Make the final fit, for the array as it is when the run ends. It is not yet verified."""
         problem, settings = self._problem, self._settings
         calibrations, diagnoses, surveys = [], [], []
-        for index, fitted in enumerate(self._fit_models(dither, final=True)):
+        for index, fitted in enumerate(self._fit_models(dither, True, readings_to_come)):
             found = list(fitted.diagnoses)
             if fitted.model is not None:
                 located = self._locate(index, fitted.model, True)
                 surveys += [located.survey] if located.survey else []
                 found += located.diagnoses
-                array, health = self._learned(located.point, fitted.model)
+                array, health, frozen = self._learned(located.point, fitted.model)
+                found += frozen
                 calibrations.append(set_beam(array, problem.beams[index], settings, problem.redesign))
                 found += health.diagnoses(settings.around_failures and problem.redesign is not None)
                 found += low_snr(calibrations[-1], health.unseen, len(dither))
@@ -120,13 +122,20 @@ class CalibrationFitter:
             update={"diagnoses": gravest_first(found), "convergence": tuple(convergence)}
         )
 
-    def _fit_models(self, dither: Measurements, final: bool) -> list[DiagnosedModel]:
-        columns = zip(self._fitters, dither.readings.T, self._noise, strict=True)
-        return [fitter.fit(dither.states, column, noise, final) for fitter, column, noise in columns]
+    def _fit_models(self, dither: Measurements, final: bool, to_come: int = 0) -> list[DiagnosedModel]:
+        return [
+            fitter.fit(dither, column, self._noise[column], final, to_come)
+            for column, fitter in enumerate(self._fitters)
+        ]
 
-    def _learned(self, point: FrequencyPoint, model: ArrayModel) -> tuple[LearnedArray, Health]:
-        health = Health.of(point, model, self._settings.dead_below_db)
-        return LearnedArray.of(point, model, self._problem.power_only, health.live), health
+    def _learned(
+        self, point: FrequencyPoint, model: ArrayModel
+    ) -> tuple[LearnedArray, Health, list[Diagnosis]]:
+        settings = self._settings
+        health = Health.of(point, model, settings.dead_below_db)
+        model, found = with_fixed_elements(model, health, settings.known_dead)
+        health = Health.of(point, model, settings.dead_below_db)
+        return LearnedArray.of(point, model, self._problem.power_only, health.live), health, found
 
     def _at_frequency(self, index: int, diagnoses: list[Diagnosis]) -> list[Diagnosis]:
         if len(self._problem.points) == 1:

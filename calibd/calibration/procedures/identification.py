@@ -36,7 +36,7 @@ def identify(
         else:
             states, stage = gain_states(controls, count, rng), Stage.IDENTIFY
         dither = Measurements.join(dither, (yield Batch(states, stage, plan.total, interim.error)))
-    outcome, taken = fitter.fit(dither), plan.before_dither + len(dither)
+    outcome, taken = fitter.fit(dither, plan.verify), plan.before_dither + len(dither)
     if outcome.succeeded:
         states = verification_states(outcome.calibrations, plan.verify, rng)
         fresh = yield Batch(states, Stage.VERIFY, taken + plan.verify, outcome.applied.budget.expected)

@@ -37,7 +37,7 @@ def reanalyse(problem: Problem, settings: CalibrationSettings, record: Measureme
     learn_states = has_tables if settings.learn_states is None else settings.learn_states
     locate = locator_of_record(problem, problem.survey, record) if problem.survey else None
     fitter = CalibrationFitter(problem, settings, learn_states, record.select(Stage.NOISE), locate)
-    outcome = fitter.fit(dither)
+    outcome = fitter.fit(dither, len(fresh))
     if outcome.calibrations and len(fresh) >= FEWEST_READINGS:
         outcome = verified(outcome, fresh)
     elif outcome.calibrations:

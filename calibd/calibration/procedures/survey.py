@@ -54,9 +54,9 @@ def locator_of_record(problem: Problem, survey: Survey, record: Measurements) ->
 
 def _bench_faults(problem: Problem, measured: Measurements, number: int) -> tuple[Diagnosis, ...]:
     """Return what rules out a calibration already at the first position, before the probe is moved on."""
-    for point, readings in zip(problem.points, measured.readings.T, strict=True):
+    for column, point in enumerate(problem.points):
         fitter = ModelFitter(point.controls, problem.power_only, learn_states=False)
-        fitted = fitter.fit(measured.states, readings, Noise(0.0, 0.0), final=False)
+        fitted = fitter.fit(measured, column, Noise(0.0, 0.0), final=False)
         if any_error(fitted.diagnoses):
             place = f"At position {number} and {point.frequency_hz / 1e9:g} GHz: "
             return tuple(

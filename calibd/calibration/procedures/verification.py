@@ -6,9 +6,10 @@ from scipy.special import fdtrc
 from calibd.array.controls import States
 from calibd.array.units import common_gain, to_db
 from calibd.calibration.codes.budget import with_added_error
-from calibd.calibration.diagnosis.bench_faults import repeated_readings
+from calibd.calibration.diagnosis.bench_faults import lagging_readings, repeated_readings
+from calibd.calibration.diagnosis.stale_readings import some_stale
 from calibd.calibration.dither import codes_for_turns
-from calibd.calibration.fitting.residuals import OUTLIER_SIGMAS, information, power
+from calibd.calibration.fitting.residuals import OUTLIER_SIGMAS, information, power, typical_size
 from calibd.calibration.measurements import Measurements, Stage
 from calibd.calibration.procedures.procedure import Batch, Procedure
 from calibd.calibration.results import Calibration, Outcome
@@ -72,7 +73,7 @@ def verified(outcome: Outcome, fresh: Measurements) -> Outcome:
     checks = tuple(_check(each, states, readings[:, index]) for index, each in enumerate(calibrations))
     pairs = list(zip(calibrations, checks, strict=True))
     failures = tuple(_failure(each, check) for each, check in pairs if not check["passed"])
-    if failures and (stale := repeated_readings(states, readings[:, 0])):
+    if (stale := _stale(calibrations[0], fresh, failed=bool(failures))) is not None:
         failures = (stale, *failures)
     return Outcome(
         surveys=outcome.surveys,
@@ -82,12 +83,26 @@ def verified(outcome: Outcome, fresh: Measurements) -> Outcome:
     )
 
 
+def _stale(calibration: Calibration, fresh: Measurements, failed: bool) -> Diagnosis | None:
+    model, readings = calibration.array.model, fresh.readings[:, 0]
+    predicted = model.predict(fresh.states)
+    predicted = np.abs(predicted) if calibration.array.power_only else predicted
+    if not failed:
+        return some_stale(readings, predicted, model.noise_variance)
+    return (
+        repeated_readings(fresh.states, readings)
+        or lagging_readings(readings, predicted)
+        or some_stale(readings, predicted, model.noise_variance)
+    )
+
+
 def _check(calibration: Calibration, states: States, readings: Complexes) -> Verification:
     model, power_only = calibration.array.model, calibration.array.power_only
     share = information(power_only)
     residuals, gain = _inlier_residuals(readings, model.predict(states), power_only)
     signal = float(np.mean(np.abs(model.response(states)) ** 2 @ np.abs(model.gains) ** 2))
-    variances = model.contribution_variance(states).mean(axis=0)
+    # A fixed element adds the same to every reading, and its sum with the leakage is known.
+    variances = model.contribution_variance(states).mean(axis=0) * ~model.fixed
     expected = model.noise_variance + gain**2 * variances.sum()
     found = power(residuals) * len(residuals) / (len(residuals) - 2) / share
     # The readings are a finite sample, and so are the elements' errors that they all share.
@@ -115,11 +130,12 @@ def _inlier_residuals(readings: Complexes, predicted: Complexes, power_only: boo
     A wrong weight shows in every reading, so none can hide among the outliers.
     """
     kept = np.arange(len(readings))
-    for _ in range(len(readings) // FEWEST_READINGS):
+    for _ in range(max(len(readings) - FEWEST_READINGS, 3) // 3):
         residuals, _gain = _beyond_common_change(readings[kept], predicted[kept], power_only)
         kept = np.delete(kept, np.argmax(np.abs(residuals)))
     residuals, _gain = _beyond_common_change(readings, predicted, power_only, fitted=kept)
-    inliers = np.flatnonzero(np.abs(residuals) <= OUTLIER_SIGMAS * np.sqrt(power(residuals[kept])))
+    rms = max(typical_size(residuals, power_only), np.sqrt(power(residuals[kept])))
+    inliers = np.flatnonzero(np.abs(residuals) <= OUTLIER_SIGMAS * rms)
     residuals, gain = _beyond_common_change(readings, predicted, power_only, fitted=inliers)
     return residuals[inliers], gain
 

@@ -1,0 +1,45 @@
+"""Whether each reading belongs to the state that was set for it."""
+
+import numpy as np
+from scipy.special import pdtrc
+
+from calibd.records import Complexes
+from calibd.status.findings import Diagnosis
+
+_FALSE_ALARM = 1e-5
+# Two readings of one state lie within this many times the noise of each other.
+_SIGMAS_OF_A_REPEAT = 2.5
+_LAGS = 32
+# So few are left out as outliers. With more, stale readings near the fresh value would stay in the fit.
+_MOST_TOLERATED_SHARE = 0.05
+
+
+def some_stale(readings: Complexes, predicted: Complexes, noise_variance: float) -> Diagnosis | None:
+    """Find readings that repeat the one before them, although the model says that they should differ.
+
+    Readings that are further apart in the order show how often that happens by chance.
+    """
+    tolerance = _SIGMAS_OF_A_REPEAT * np.sqrt(noise_variance)
+
+    def repeats(lag: int) -> tuple[int, int]:
+        apart = np.abs(predicted[lag:] - predicted[:-lag]) > 2 * tolerance + 0.1 * np.std(predicted)
+        return int(np.sum(apart & (np.abs(readings[lag:] - readings[:-lag]) <= tolerance))), int(apart.sum())
+
+    count, pairs = repeats(1)
+    # A reading that is stale for long repeats at the next few lags too.
+    others = [repeats(lag) for lag in range(4, min(_LAGS, len(readings)))]
+    if not count or not others:
+        return None
+    by_chance, other_pairs = np.sum(others, axis=0)
+    expected = (by_chance + 1 + 2 * np.sqrt(by_chance)) / max(other_pairs, 1) * pairs
+    if pdtrc(count - 1, expected) > _FALSE_ALARM:
+        return None
+    share = (count - by_chance / max(other_pairs, 1) * pairs) / pairs
+    tolerated = share <= _MOST_TOLERATED_SHARE
+    return Diagnosis(
+        code="stale_readings",
+        severity="warning" if tolerated else "error",
+        message=f"About {share:.0%} of the readings repeat the one before, although the state had changed"
+        f"{', and were left out' if tolerated else ''}. Check that the probe's sync command waits for a new "
+        "sweep, and that every part has switched by then (settle_s).",
+    )
