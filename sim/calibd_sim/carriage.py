@@ -63,8 +63,12 @@ class Carriage:
 
     def go(self, axes: Floats, duration_s: float, delay_s: float = 0.0) -> None:
         """Set out from wherever it is, in place of any move under way."""
-        starts_at = time.monotonic() + delay_s
-        self._leg = _Leg(self.axes, axes, starts_at, starts_at + duration_s)
+        if np.array_equal(axes, self.axes):
+            self.stop()
+        else:
+            starts_at = time.monotonic() + delay_s
+            self._leg = _Leg(self.axes, axes, starts_at, starts_at + duration_s)
 
-    def stop(self) -> None:
-        self.go(self.axes, 0.0)
+    def stop(self, braking_s: float = 0.0) -> None:
+        here, now = self.axes, time.monotonic()
+        self._leg = _Leg(here, here, now, now + braking_s)

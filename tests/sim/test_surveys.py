@@ -53,15 +53,14 @@ def error_of_currents(lab, text):
 def test_a_survey_leaves_a_third_of_one_positions_error(lab, survey, single, hidden):
     one = error_of_currents(lab, configuration({"model": "geometry"} | single, hidden))
     several = error_of_currents(lab, configuration(SURVEY | survey, hidden))
-    print("FIG", one, several)
     assert several <= one / 3
 
 
 def test_a_later_process_finds_the_probe_at_home_with_or_without_the_positioner(lab, tmp_path):
     text = configuration(SURVEY | PROBES)
-    run = lab.calibrate(parse_setup(text))
+    lab.calibrate(parse_setup(text))
     assert lab.verify(parse_setup(text)).outcome.succeeded
-    (kept,) = lab.out.glob(f"run-{run.info.run}/calibration.json")
+    kept = lab.out / "run-1/calibration.json"
     fixed = tmp_path / "fixed.toml"
     fixed.write_text(configuration({"model": "reference", "file": str(kept)}, {"probe_mm": [0, 0, 400]}))
     again = lab.calibrate(fixed).outcome.applied

@@ -87,7 +87,7 @@ class Grbl(Emulator):
             self._is_held = False
         elif state == "Jog":
             self._jogs.clear()
-            self._carriage.go(self._carriage.axes, _BRAKING_S)
+            self._carriage.stop(_BRAKING_S)
         elif command == b"!" and state == "Idle":
             self._is_held = True
         return b""
