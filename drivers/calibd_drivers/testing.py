@@ -25,7 +25,7 @@ class _ScriptedPort:
         if not self.remaining:
             raise AssertionError(f"the dialogue is over, but the driver sent {data!r}")
         command, reply = self.remaining.popleft()
-        if data != (expected := (command + self._terminator).encode()):
+        if data != (expected := (command + self._terminator).encode("latin-1")):
             raise AssertionError(f"the driver sent {data!r}, not {expected!r}")
         self._reply += reply if isinstance(reply, bytes) else reply.encode() + b"\r\n"
 

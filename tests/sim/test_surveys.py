@@ -20,7 +20,7 @@ TURNTABLE = {"turntable_deg": 0, "turntable_zero_deg": 0.1, "turning_error_deg":
 def configuration(path, hidden=(), **tables):
     document = tomllib.loads(example_text("survey"))
     document["array"]["elements"] = 8
-    document["beam"] = {"method": "chebyshev", "sidelobe_db": -25}
+    document["beam"] = {"method": "chebyshev", "sidelobe_db": -25, "steer_deg": 35}
     document["calibration"] = {"max_readings": 512}
     document["probe_path"] = path
     document["simulator"] |= dict(hidden)
@@ -40,7 +40,7 @@ def error_of_currents(lab, text):
 @pytest.mark.parametrize(
     ("survey", "single", "hidden"),
     [
-        (ANGLES | {"distance_mm": 800}, {"position_mm": [0, 0, 800]}, TURNTABLE | {"probe_mm": [0, 0, 800]}),
+        (ANGLES | {"distance_mm": 500}, {"position_mm": [0, 0, 500]}, TURNTABLE | {"probe_mm": [0, 0, 500]}),
         (ANGLES, {"model": "far_field"}, TURNTABLE | {"probe_mm": [0, 0, 1], "far_source": True}),
         (
             PROBES,

@@ -87,7 +87,8 @@ class Grbl(Emulator):
             self._is_held = False
         elif state == "Jog":
             self._jogs.clear()
-            self._carriage.stop(_BRAKING_S)
+            if (self._carriage.axes != self._carriage.target).any():  # or else it is braking already
+                self._carriage.stop(_BRAKING_S)
         elif command == b"!" and state == "Idle":
             self._is_held = True
         return b""

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from calibd_sim.study.trials import Summary
 
 _VARY_HELP = (
-    "A setting and its values, such as max_readings=128,256,512, probe_y=2,4,8 or phase_shifters.bits=4,6. "
+    "A setting and its values, such as max_readings=128,256,512, probe_z=2,4,8 or phase_shifters.bits=4,6. "
     "Repeat it for every combination of several."
 )
 _HEADER = (

@@ -47,6 +47,19 @@ def test_a_spec_gives_the_array_and_the_beam(emulated_bench, tmp_path):
     assert "attenuators" not in tomllib.loads(bench.config)
 
 
+def test_a_specs_lengths_hold_at_another_frequency_and_a_far_source_is_stated(emulated_bench, tmp_path):
+    spec = tmp_path / "spec.toml"
+    spec.write_text(
+        'frequency_mhz = 1800\n[array]\nlayout = "linear"\nelements = 4\nspacing_mm = 70\n'
+        '[beam]\nmethod = "chebyshev"\nsidelobe_db = -20\n'
+    )
+    for given, frequency_hz in (({}, 1.8e9), ({"frequency_hz": 2.2e9}, 2.2e9)):
+        bench = emulated_bench(spec=spec, simulator={"far_source": True, "turntable_deg": -20}, **given)
+        (band,) = parse_setup(bench.config).problem().points
+        assert band.frequency_hz == frequency_hz
+        assert band.path.values == pytest.approx(bench.array.true_path()[0])
+
+
 @pytest.mark.parametrize(
     ("options", "messages"),
     [

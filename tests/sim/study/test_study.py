@@ -123,3 +123,31 @@ def test_the_command_gives_a_table_a_csv_and_a_plot(tmp_path, capsys):
 
     assert main([*command, "--vary", "probe_disconnected=true"]) == 0
     assert "0/3" in capsys.readouterr().out
+
+
+def test_lengths_and_frequencies_are_swept_in_any_unit():
+    text = BENCH.replace("position_wavelengths = [0, 3, 0]", "position_cm = [0, 0, 50]")
+    vary = "frequency_mhz=2997.92458", "probe_x_mm=100", "array.spacing_mm=40", "probe_offset_in=[0,0,1]"
+    (point,) = points_of(*vary, text=text)
+    assert point.simulator.probe_wavelengths == pytest.approx((1, 0, 5))
+    assert point.simulator.probe_offset_wavelengths == pytest.approx((0, 0, 0.254))
+    assert point.problem.points[0].geometry.span_wavelengths == pytest.approx(7 * 0.4)
+    assert points_of("probe_m=[0,0,1]", text=text)[0].simulator.probe_wavelengths[2] == pytest.approx(8, 0.01)
+    with pytest.raises(InputError, match="given twice"):
+        parse_sweeps(["array.spacing_mm=40", "array.spacing_wavelengths=0.5"])
+
+
+def test_a_far_source_is_simulated_where_the_path_states_it():
+    text = BENCH.replace('"geometry", position_wavelengths = [0, 3, 0]', '"far_field"')
+    (point,) = points_of("probe_path.angle_deg=25", text=text)
+    assert point.array(0).true_path()[0] == pytest.approx(point.problem.points[0].path.values)
+
+
+def test_a_survey_is_studied_with_a_probe_that_moves(project):
+    text = (project / "config/survey.toml").read_text()
+    (point,) = points_of("probe_path.count=4", "array.elements=8", "max_readings=384", text=text)
+    trial = run_trial((point, 0))
+    assert len(point.problem.survey.positions) == 4
+    assert trial.done
+    assert trial.true_error < 0.05
+    assert trial.total_error > trial.expected_error
