@@ -34,7 +34,7 @@ def blocks(project):
 def installed_plug_in(blocks, tmp_path, monkeypatch):
     """Laid out as pip would."""
     (tmp_path / "acme_shifters.py").write_text(blocks("python")[0])
-    ((group, points),) = tomllib.loads(blocks("toml")[1])["project"]["entry-points"].items()
+    ((group, points),) = tomllib.loads(blocks("toml")[-1])["project"]["entry-points"].items()
     (metadata := tmp_path / "acme_shifters-1.0.dist-info").mkdir()
     (metadata / "METADATA").write_text("Name: acme-shifters\nVersion: 1.0\n")
     (metadata / "entry_points.txt").write_text(f"[{group}]\nacme = {points['acme']}\n")
