@@ -58,7 +58,7 @@ def positioner_unit(settings: EmulatorSettings, carriage: Carriage, positions: S
     if name == "rotctld":
         zero_deg, level_deg = Rotctld.zero_deg.tolist()
         table = {"driver": name, "zero_deg": zero_deg, "elevation_zero_deg": level_deg, "reversed": awkward}
-        table["rest_s"] = move_s
+        table["rest_s"] = 2 * move_s  # longer than a move that is too small to be reported
         return Unit("positioner", Rotctld(carriage, move_s, awkward), {"positioner": table})
     if name == "switch":
         table = _SCPI | {"move": "ROUT:CLOS (@{number})", "sync": "*OPC?", "expect": "1"}
