@@ -1,59 +1,73 @@
-"""Whether the stated errors are true, whether healthy arrays raise alarms, and what the options gain."""
+"""Whether the stated total error is true, on benches drawn at random, faults and moving probes included."""
 
+import csv
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.signal.windows import taylor
+import tomli_w
 
+from benchmarks._benches import draw_bench
 from benchmarks.figures import Figure
-from calibd.array.units import common_gain
-from calibd.calibration.codes.beams import set_beam
-from calibd.calibration.problem import DesiredBeam
-from calibd.calibration.procedures.calibrate import calibrate
-from calibd.calibration.procedures.procedure import drive
-from calibd.calibration.settings import CalibrationSettings
-from calibd.patterns.figures import measure as measure_pattern
-from calibd_sim import SimulatedArray
+from calibd.formats.inputs import Inputs
+from calibd_sim.study.points import plan_points
+from calibd_sim.study.trials import calibrate_point
 
-SEEDS = 200
-WEIGHTS = taylor(32, nbar=5, sll=30)
-RADIUS_95 = np.sqrt(-np.log(0.05))
+BENCHES = 500
+
+
+@dataclass(frozen=True)
+class Verdict:
+    seed: int
+    path: str
+    faults: str
+    workable: bool
+    healthy: bool
+    done: bool
+    warnings: str
+    true_error: float
+    total_error: float
+
+
+def judge(seed: int) -> Verdict:
+    """Calibrate one bench. The true error is that of the currents, on every element that radiates."""
+    bench = draw_bench(seed)
+    (point,) = plan_points(tomli_w.dumps(bench.document), Inputs(Path()), f"bench {seed}", [])
+    array, outcome = calibrate_point(point, 0)
+    true = stated = np.nan
+    if outcome.calibrations:
+        true = array.true_error(outcome.state, outcome.applied.beam.weights, currents=True)
+        stated = outcome.applied.budget.total
+    warnings = " ".join(dict.fromkeys(each.code for each in outcome.diagnoses if each.severity != "note"))
+    kind = bench.path, ", ".join(bench.faults), bench.workable, bench.healthy
+    return Verdict(seed, *kind, outcome.succeeded, warnings, true, stated)
+
+
+def figures_of(verdicts: list[Verdict]) -> list[Figure]:
+    ratios = np.array([each.true_error / each.total_error for each in verdicts if each.done])
+    done = [each.done for each in verdicts if each.workable]
+    warned = [bool(each.warnings) for each in verdicts if each.healthy]
+    under = 100 * np.mean(ratios < 1.5)
+    return [
+        Figure(
+            f"of {len(ratios)} results called done, true error under 1.5 times the total",
+            under,
+            "%",
+            at_least=98,
+        ),
+        Figure("true over total error: highest", ratios.max(), at_most=2.5),
+        Figure("true over total error: median", float(np.median(ratios)), at_least=0.8, at_most=1.2),
+        Figure(f"of {len(done)} workable benches, done", 100 * np.mean(done), "%", at_least=90),
+        Figure(f"of {len(warned)} healthy benches, with a warning", 100 * np.mean(warned), "%", at_most=1),
+    ]
 
 
 def measure(out: Path) -> list[Figure]:
     with ProcessPoolExecutor() as pool:
-        held, ratio, alarms, refined_db = np.array(list(pool.map(_trial, range(SEEDS)))).T
-    return [
-        Figure("elements whose true wave is in its 95 % interval", 100 * held.mean(), "%", 99, 90),
-        Figure("expected over true error: lowest", ratio.min(), at_least=0.667),
-        Figure("expected over true error: highest", ratio.max(), at_most=1.5),
-        Figure(f"healthy runs of {SEEDS} with a warning or an error", np.count_nonzero(alarms), at_most=0),
-        Figure(
-            "`refine_sidelobes`: median gain in true sidelobe level", np.median(refined_db), "dB", at_least=0
-        ),
-    ]
-
-
-def _trial(seed: int) -> tuple[float, float, int, float]:
-    """Every fourth probe is power-only, and every third array has vector modulators."""
-    shifter = "vector_modulator" if seed % 3 == 2 else "switched"
-    array = SimulatedArray.linear(
-        32, seed=seed, snr_db=45, leakage_db=-25, power_only=seed % 4 == 3, shifter_models=[shifter]
-    )
-    outcome = drive(calibrate(array.problem(WEIGHTS), CalibrationSettings(seed=seed)), array.read)
-    calibration = outcome.calibrations[0]
-    true, predicted = array.true_waves(outcome.state)[0], calibration.waves()
-    misses = np.abs(true / common_gain(true, predicted) / predicted - 1)
-    refined = set_beam(
-        calibration.array, DesiredBeam(weights=WEIGHTS), CalibrationSettings(refine_sidelobes=True)
-    ).state
-    plain_db, refined_db = (
-        measure_pattern(array.geometry, waves).sidelobe_db for waves in (true, array.true_waves(refined)[0])
-    )
-    return (
-        np.mean(misses < RADIUS_95 * calibration.budget.element_uncertainty),
-        calibration.budget.expected / array.true_error(outcome.state, WEIGHTS),
-        sum(each.severity != "note" for each in outcome.diagnoses),
-        plain_db - refined_db,
-    )
+        verdicts = list(pool.map(judge, range(BENCHES)))
+    with (out / "honesty.csv").open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, asdict(verdicts[0]))
+        writer.writeheader()
+        writer.writerows(map(asdict, verdicts))
+    return figures_of(verdicts)

@@ -10,6 +10,7 @@ import numpy as np
 from calibd.array.positions import Position
 from calibd.calibration.procedures.calibrate import calibrate
 from calibd.calibration.procedures.procedure import Batch, Procedure, advance, drive
+from calibd.calibration.results import Outcome
 from calibd.toolkit.results import BeamChange, ask_truth
 from calibd_sim.array import SimulatedArray
 from calibd_sim.study.points import Point
@@ -51,14 +52,18 @@ class Summary:
     diagnoses: dict[str, int]
 
 
-def run_trial(task: tuple[Point, int]) -> Trial:
-    point, seed_offset = task
+def calibrate_point(point: Point, seed_offset: int) -> tuple[SimulatedArray, Outcome]:
+    """Calibrate one simulated array, and return it with the outcome."""
     array = point.array(seed_offset)
     settings = point.calibration.model_copy(update={"seed": point.calibration.seed + seed_offset})
     procedure = calibrate(point.problem, settings)
     if point.problem.survey:
         procedure = _moving_the_probe(procedure, array, point.problem.survey.positions)
-    outcome = drive(procedure, array.read)
+    return array, drive(procedure, array.read)
+
+
+def run_trial(task: tuple[Point, int]) -> Trial:
+    array, outcome = calibrate_point(*task)
     codes = tuple(dict.fromkeys(each.code for each in outcome.diagnoses if each.severity != "note"))
     ending = array.settings.seed, outcome.succeeded, array.readings_taken, codes
     if not outcome.calibrations:
