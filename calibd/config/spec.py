@@ -28,7 +28,7 @@ class Spec:
 def read_geometry(array: ArraySettings, inputs: Inputs, frequency_hz: float | None) -> Geometry:
     if isinstance(array, CustomLayout) and array.file is not None:
         data = inputs.read(array.file, LARGEST_TABLE_BYTES)
-        return build_geometry(array, read_positions(data, array.file, frequency_hz))
+        return build_geometry(array, read_positions(data, array.file, frequency_hz, inputs.notes))
     return build_geometry(array)
 
 
@@ -36,7 +36,7 @@ def read_given_weights(beam: BeamSettings, inputs: Inputs, geometry: Geometry | 
     """Read the weights of a beam that names a file."""
     if not isinstance(beam, FileBeam):
         return None
-    weights = read_weights(inputs.read(beam.file, LARGEST_TABLE_BYTES), beam.file)
+    weights = read_weights(inputs.read(beam.file, LARGEST_TABLE_BYTES), beam.file, inputs.notes)
     if geometry is not None and len(weights) != geometry.size:
         raise InputError(
             f"{beam.file}: has {len(weights)} weights, but the array has {geometry.size} elements"

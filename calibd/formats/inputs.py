@@ -1,11 +1,13 @@
 """The files that a configuration names, and a copy of their bytes for the run's record."""
 
+import fnmatch
 import os
 from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
 from typing import Self
 
 from calibd.errors import InputError
+from calibd.formats.notes import Notes
 from calibd.formats.text import decode
 from calibd.wording import suggestion
 
@@ -25,11 +27,14 @@ class Inputs:
         self.folder = None if folder is None else Path(folder).absolute()
         self.files: dict[str, bytes] = {}
         """All that was read, by the name that the configuration gave it."""
+        self.notes = Notes()
+        """What the readers had to say of them."""
 
     @classmethod
-    def recorded(cls, files: Mapping[str, bytes]) -> Self:
-        """Inputs that hold these files and no others."""
+    def recorded(cls, files: Mapping[str, bytes], *, tolerant: bool = False) -> Self:
+        """Make inputs that hold these files and no others. Those of a stored run are read `tolerant`ly."""
         inputs = cls()
+        inputs.notes.tolerant = tolerant
         inputs.files.update(files)
         return inputs
 
@@ -37,6 +42,7 @@ class Inputs:
         """What the copy reads from now on is not added to this one."""
         inputs = type(self)(self.folder)
         inputs.files.update(self.files)
+        inputs.notes = Notes(self.notes.tolerant, list(self.notes.warnings))
         return inputs
 
     def read(self, name: str, limit_bytes: int = LARGEST_FILE_BYTES) -> bytes:
@@ -51,7 +57,18 @@ class Inputs:
         return decode(self.read(name, limit_bytes), name)
 
     def listing(self, name: str) -> list[str] | None:
-        """The names by which to read the files of a folder; None if `name` is not a folder."""
+        """List the files of a folder, or those that match a name such as "states/0*.s2p"; else None."""
+        whole = self._folder_listing(name)
+        folder, _, pattern = name.replace("\\", "/").rpartition("/")
+        if whole is not None or "*" not in pattern:
+            return whole
+        files = self._folder_listing(folder or ".") or []
+        matches = [each for each in files if fnmatch.fnmatchcase(each.rpartition("/")[2], pattern)]
+        if not matches:
+            raise InputError(f"{name}: no file matches")
+        return matches
+
+    def _folder_listing(self, name: str) -> list[str] | None:
         prefix = name.rstrip("/\\") + "/"
         if self.folder is None:
             return sorted(each for each in self.files if each.startswith(prefix)) or None

@@ -1,64 +1,72 @@
 """Tables with a row for each element: weights, positions and codes."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
 from calibd.array.controls import Controls, Part, State
-from calibd.array.units import phasor
 from calibd.errors import InputError
-from calibd.formats.numbers import parse_number
+from calibd.formats.columns import unit_of
+from calibd.formats.element_order import by_element
+from calibd.formats.labelling import stated_frequency
+from calibd.formats.leftovers import doubt_unknown_values, warn_of_unused
+from calibd.formats.notes import Notes
+from calibd.formats.numbers import parse_number, split_unit
 from calibd.formats.sheet import Sheet, read_sheet
+from calibd.formats.units import POSITION_KINDS, UNITS, kind_of, units_of
+from calibd.formats.values import (
+    CODE_COLUMNS,
+    KNOWN_COLUMNS,
+    POSITION_COLUMNS,
+    VALUE_COLUMNS,
+    complex_values,
+)
 from calibd.records import Complexes, Floats, Ints
-from calibd.wording import quoted, suggestion
+from calibd.wording import listed, quoted
 
-VALUE_COLUMNS = ("re", "im", "magnitude", "gain_db", "gain", "phase_deg", "phase_rad", "phase")
-_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
-_LENGTH_UNITS = ("wavelengths", *_METRES)
-_POSITION_COLUMNS = (*"xyz", *(f"{axis}_{unit}" for axis in "xyz" for unit in _LENGTH_UNITS))
-_CODE_COLUMNS = ("attenuator_code", "attenuation_db", "phase_code")
-_ROW_LABELS = ("element", "code", "frequency_hz", "frequency_khz", "frequency_mhz", "frequency_ghz")
-_KNOWN_COLUMNS = (*VALUE_COLUMNS, *_POSITION_COLUMNS, *_CODE_COLUMNS, *_ROW_LABELS)
 _LIGHT_M_PER_S = 299_792_458.0
-WIDEST_DB = 400.0
-_FORMS_AGREE = 0.02
 _SETTING_SLACK_DB = 0.01
 
 
-def read_weights(data: bytes, name: str) -> Complexes:
-    """Read weights from the columns re and im, or from magnitude or gain_db with a phase."""
-    weights = complex_values(_by_element(read_sheet(data, name, VALUE_COLUMNS, "element,re,im")))
+def read_weights(data: bytes, name: str, notes: Notes | None = None) -> Complexes:
+    """Read weights from complex cells, the columns re and im, or a magnitude or level with a phase."""
+    sheet = by_element(read_sheet(data, name, VALUE_COLUMNS, "element,re,im", notes), KNOWN_COLUMNS)
+    weights = complex_values(sheet)
     if not weights.any():
         raise InputError(f"{name}: every weight is zero")
+    warn_of_unused(sheet, POSITION_COLUMNS)
     return weights
 
 
-def read_positions(data: bytes, name: str, frequency_hz: float | None = None) -> Floats:
-    """Rows of x, y, z in wavelengths. An axis that is left out is 0; lengths need the frequency."""
-    sheet = _by_element(read_sheet(data, name, _POSITION_COLUMNS, "element,x_wavelengths,y_wavelengths"))
-    for title, column in zip(sheet.titles, sheet.columns, strict=True):
-        if re.match(r"[xyz](_|pos|coord|$)", column) and column[2:] not in _LENGTH_UNITS:
-            names = " or ".join(f"{column[0]}_{unit}" for unit in _LENGTH_UNITS)
-            raise InputError(f"{name}: the unit of the column {quoted(title)} is unknown; call it {names}")
+def read_positions(
+    data: bytes, name: str, frequency_hz: float | None = None, notes: Notes | None = None
+) -> Floats:
+    """Read rows of x, y, z in wavelengths. An axis that is left out is 0; lengths need a frequency."""
+    sheet = read_sheet(data, name, POSITION_COLUMNS, "element,x_wavelengths,y_wavelengths", notes)
+    sheet = by_element(sheet, KNOWN_COLUMNS)
+    _check_axes(sheet)
     positions = np.zeros((len(sheet.rows), 3))
     for index, axis in enumerate("xyz"):
-        unit = next((each for each in _LENGTH_UNITS if f"{axis}_{each}" in sheet.columns), None)
-        if unit is None:
-            if axis == "y":  # under another title it would be passed over, and the array taken for a line
-                _refuse_unknown_numbers(sheet)
+        column = sheet.column_of(axis, *POSITION_KINDS)
+        if column is None:
+            if axis != "z":  # under another title it would be passed over, and the array taken for a line
+                doubt_unknown_values(sheet, KNOWN_COLUMNS, POSITION_KINDS)
             continue
-        column = f"{axis}_{unit}"
         positions[:, index] = sheet.numbers(column)
-        if metres := _METRES.get(unit):
+        if (unit := UNITS[unit_of(column)]).kind == "length":
+            frequency_hz = frequency_hz or _design_frequency_hz(sheet)
             if frequency_hz is None:
                 raise InputError(f"{name}: {column} is a length, so the configuration needs frequency_ghz")
-            positions[:, index] *= metres * frequency_hz / _LIGHT_M_PER_S
+            positions[:, index] *= unit.size * frequency_hz / _LIGHT_M_PER_S
+    warn_of_unused(sheet, VALUE_COLUMNS)
     return positions
 
 
-def read_codes(data: bytes, name: str, controls: Controls) -> State:
+def read_codes(data: bytes, name: str, controls: Controls, notes: Notes | None = None) -> State:
     """Read phase_code, and attenuator_code or attenuation_db. An absent control needs no column."""
-    sheet = _by_element(read_sheet(data, name, _CODE_COLUMNS, "element,attenuation_db,phase_code"))
+    sheet = read_sheet(data, name, CODE_COLUMNS, "element,attenuation_db,phase_code", notes)
+    sheet = by_element(sheet, KNOWN_COLUMNS)
     if len(sheet.rows) != controls.size:
         raise InputError(f"{name}: has {len(sheet.rows)} rows, but the array has {controls.size} elements")
     wanted = [
@@ -79,93 +87,32 @@ def read_codes(data: bytes, name: str, controls: Controls) -> State:
     if "attenuator_code" in sheet.columns and "attenuation_db" in sheet.columns:
         miss_db = np.abs(controls.attenuators.loss_db(state[0]) - sheet.numbers("attenuation_db"))
         sheet.refuse(miss_db > _SETTING_SLACK_DB, "attenuation_db", "is not what attenuator_code gives")
+    warn_of_unused(sheet)
     return State(attenuator_codes=state[0], phase_codes=state[1])
 
 
-def complex_values(sheet: Sheet) -> Complexes:
-    """One for each row. A table that gives them in several forms must agree with itself."""
-    forms = []
-    if "re" in sheet.columns and "im" in sheet.columns:
-        forms.append(sheet.numbers("re") + 1j * sheet.numbers("im"))
-    phases_deg = _phases_deg(sheet)
-    if phases_deg is not None or not forms:
-        turn = phasor(0, 0 if phases_deg is None else phases_deg)
-        forms += [magnitudes * turn for magnitudes in _magnitudes(sheet)]
-    if not forms:
-        if phases_deg is None or sheet.first_of("re", "im", "gain"):
-            raise InputError(
-                f"{sheet.name}: the columns {quoted(', '.join(sheet.titles))} do not give the values; "
-                "use re and im, or magnitude and phase_deg, or gain_db and phase_deg"
+def _check_axes(sheet: Sheet) -> None:
+    """Refuse a table with no axis, or with one whose unit is not known."""
+    for title, column in zip(sheet.titles, sheet.columns, strict=True):
+        if re.match("[xyz](_|$)", column) and (column not in POSITION_COLUMNS or not unit_of(column)):
+            sheet.notes.doubt(
+                f"{sheet.name}: the unit of the column {quoted(title)} is unknown; call it "
+                f"{column[0]}_wavelengths, or end it in one of {', '.join(units_of('length'))}"
             )
-        forms.append(phasor(0, phases_deg))
-    has_both_halves = phases_deg is not None and sheet.first_of("magnitude", "gain_db", "attenuation_db")
-    if not (has_both_halves or "im" in sheet.columns):
-        _refuse_unknown_numbers(sheet)
-    for form in forms[1:]:
-        apart = np.abs(form - forms[0]) > _FORMS_AGREE * np.abs(forms[0]).max()
-        if apart.any():
-            raise InputError(
-                f"{sheet.name}, line {sheet.rows[np.argmax(apart)][0]}: the columns give the value in "
-                "several forms that disagree; keep only one of re and im, magnitude, or dB"
-            )
-    return np.asarray(forms[0])
-
-
-def _magnitudes(sheet: Sheet) -> list[Floats]:
-    found = []
-    if "magnitude" in sheet.columns:
-        found.append(sheet.numbers("magnitude"))
-        sheet.refuse(found[0] < 0, "magnitude", "is negative; if these are dB, call the column gain_db")
-    for column, sign in (("gain_db", 1), ("attenuation_db", -1)):
-        if column in sheet.columns:
-            levels_db = sheet.numbers(column)
-            sheet.refuse(np.abs(levels_db) > WIDEST_DB, column, f"is beyond {WIDEST_DB:g} dB")
-            if sign < 0 and levels_db.max() <= 0:
-                sheet.refuse(
-                    levels_db < -1, column, "is negative; if these are gains, call the column gain_db"
-                )
-            found.append(10 ** (sign * levels_db / 20))
-    return found
-
-
-def _phases_deg(sheet: Sheet) -> Floats | None:
-    column = sheet.first_of("phase_deg", "phase_rad", "phase")
-    if column is None:
-        return None
-    phases = sheet.numbers(column)
-    if column == "phase" and phases.any():
+    if not any(sheet.column_of(axis, *POSITION_KINDS) for axis in "xyz"):
         raise InputError(
-            f"{sheet.name}: the phases could be degrees or radians; call the column phase_deg or phase_rad"
+            f"{sheet.name}: the columns {listed(map(quoted, sheet.titles))} do not give the positions; "
+            "use x, y and z with their unit, such as x_wavelengths or x_mm"
         )
-    return np.degrees(phases) if column == "phase_rad" else phases
 
 
-def _refuse_unknown_numbers(sheet: Sheet) -> None:
-    """Where a column may be left out, one with a misspelt title must not be passed over."""
-    for title, column, cell in zip(sheet.titles, sheet.columns, sheet.rows[0][1], strict=False):
-        if column == "gain" or (column and column not in _KNOWN_COLUMNS):
-            try:
-                parse_number(cell)
-            except ValueError:
-                continue
-            hint = suggestion(column, set(_KNOWN_COLUMNS) - {"gain", "phase"}) or "; rename or remove it"
-            raise InputError(f"{sheet.name}: the column {quoted(title)} is not understood{hint}")
-
-
-def _by_element(sheet: Sheet) -> Sheet:
-    if "element" in sheet.columns:
-        return sheet.ordered_by("element", starts=(0, 1))
-    # Under whatever title, a column that numbers the rows out of order may be meant to order them.
-    for index, column in enumerate(sheet.columns):
-        counts = [cells[index] for _, cells in sheet.rows]
-        if column not in _KNOWN_COLUMNS and all(count.isdecimal() and len(count) < 9 for count in counts):
-            steps = np.diff([int(count) for count in counts])
-            if (steps != 1).any() and (np.diff(sorted(map(int, counts))) == 1).all():
-                raise InputError(
-                    f"{sheet.name}: the column {quoted(sheet.titles[index])} numbers the rows in another "
-                    "order than they stand in; call it element to sort by it, or remove it"
-                )
-    return sheet
+def _design_frequency_hz(sheet: Sheet) -> float | None:
+    """Return the frequency that a remark above the table states."""
+    number, unit = split_unit(stated_frequency(sheet.remarks) or "")
+    with suppress(ValueError):
+        if kind_of(unit) == "frequency" and (value := parse_number(number)) > 0:
+            return value * UNITS[unit].size
+    return None
 
 
 def _codes_of(part: Part, sheet: Sheet, column: str) -> Ints:

@@ -17,7 +17,7 @@ _SPREADSHEET_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 def decode(data: bytes, name: str) -> str:
     """UTF-8, UTF-16, UTF-32 or a Windows code page, with any line ends, as text with LF line ends."""
     if data.startswith(_SPREADSHEET_MARKS):
-        raise InputError(f"{name}: this is a spreadsheet or an archive, not text; save it as CSV")
+        raise InputError(f"{name}: this is a spreadsheet or an archive, not text; save it as CSV or .xlsx")
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)
