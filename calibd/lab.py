@@ -8,6 +8,7 @@ from typing import Any
 from calibd.array.identity import Aspect
 from calibd.array.positions import Position
 from calibd.bench.owner import BenchOwner
+from calibd.config.instruments import Instruments
 from calibd.config.loading import load_instruments, load_setup
 from calibd.config.setup import Setup
 from calibd.errors import InputError
@@ -114,9 +115,11 @@ class Lab:
             new = store.add(replace(job.record, array_key=record.array_key))
             return run_in_foreground(store, job, None, self.progress, new, self.reports)
 
-    def make_safe(self, config: ConfigSource) -> dict[str, str]:
+    def make_safe(self, config: ConfigSource | Instruments) -> dict[str, str]:
         """Switch RF off and set full attenuation. Returns the instruments that are not confirmed, and why."""
-        bench = (config if isinstance(config, Setup) else load_instruments(config)).bench(self.trace)
+        bench = (config if isinstance(config, Setup | Instruments) else load_instruments(config)).bench(
+            self.trace
+        )
         with BenchOwner(bench) as owner, on_signals(lambda _: None):
             return owner.make_safe()
 

@@ -196,6 +196,10 @@ class Bench:
         self._safe_failures = {name: self._safe_failures[name] for name in failed}
         return safe_state.doubts() | self._safe_failures
 
+    @property
+    def banks(self) -> tuple[WiredBank, ...]:
+        return self._banks
+
     def _safe_codes(self) -> _Codes:
         return {bank: bank.safe_codes() for bank in self._banks if bank.attenuates}
 

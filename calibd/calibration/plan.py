@@ -1,6 +1,8 @@
 """How a budget of readings is spent, and how large it has to be."""
 
 import math
+from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -72,6 +74,8 @@ def plan_readings(
         )
     fewest = fewest_readings(elements, power_only, learn_states)
     most = (MOST_ENTRIES_WITH_TABLES if learn_states else _MOST_ENTRIES) // elements
+    if fewest > most or (total > most and not settings.max_readings):
+        raise InputError(_too_many(elements, power_only, learn_states))
     if not fewest <= total <= most:
         limit = f"at least {fewest} are needed" if total < fewest else f"at most {most} fit in memory"
         tables = " and their state tables" if learn_states else ""
@@ -138,6 +142,21 @@ def _fewest_dither(elements: int, power_only: bool, learn_states: bool) -> int:
     if learn_states:
         return max(12 * elements, 144) if power_only else max(3 * elements, 48)
     return 6 * (elements + 1) if power_only else elements + 4
+
+
+def _too_many(elements: int, power_only: bool, learn_states: bool) -> str:
+    """Say how large an array can be calibrated, with the default budget and with the least."""
+    entries = MOST_ENTRIES_WITH_TABLES if learn_states else _MOST_ENTRIES
+
+    def most_elements(budget: Callable[[int], int]) -> int:
+        return bisect_right(range(1, elements + 1), entries, key=lambda size: size * budget(size))
+
+    usual = most_elements(lambda size: _default_budget(size, power_only))
+    utmost = most_elements(lambda size: fewest_readings(size, power_only, learn_states))
+    limit = f"at most {utmost} can be calibrated{' with learn_states' if learn_states else ''}"
+    if usual < utmost:
+        limit += f", and more than {usual} need a smaller calibration.max_readings than the default"
+    return f"the readings of {elements} elements do not fit in memory: {limit}"
 
 
 def _default_budget(elements: int, power_only: bool) -> int:

@@ -79,9 +79,9 @@ def check_bench(
 
 
 def _prepare(setup: Setup) -> tuple[Findings, Plan, Complexes]:
-    findings = Findings()
+    findings = Findings(warnings=list(setup.warnings))
+    plan = setup.plan()  # first, as designing the beam of an array that is too large takes long
     problem = setup.problem(with_path=False, warn=findings.warnings.append)
-    plan = setup.plan()
     findings.planned_readings = plan.total
     try:
         return findings, plan, _path_at_home(setup, findings)

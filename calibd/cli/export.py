@@ -70,7 +70,7 @@ def export(
         return
     steers_deg, azimuths_deg = _angles(steer_deg, "--steer-deg"), _angles(azimuth_deg or "0", "--azimuth-deg")
     _check_count(len(steers_deg) * len(azimuths_deg), "--steer-deg and --azimuth-deg")
-    warnings: list[str] = []
+    warnings = list(setup.warnings if setup else ())
     with console.progress("Choosing codes") as advance:
         directions = [(steer, azimuth) for azimuth in azimuths_deg for steer in steers_deg]
         codebook = steering_codebook(calibration, directions, setup, advance, warnings.append)

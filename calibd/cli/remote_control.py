@@ -107,16 +107,20 @@ def safe(
 ) -> None:
     """Emergency stop: RF off and full attenuation. A daemon also aborts its job and holds its queue."""
     if config:
+        from calibd.config.loading import load_instruments
         from calibd.lab import Lab
         from calibd.locks import BusyError
 
+        instruments = load_instruments(config)
         try:
-            unconfirmed = Lab().make_safe(config)
+            unconfirmed = Lab().make_safe(instruments)
         except BusyError as error:
             raise BusyError(
                 f"{error}. If that is a daemon, use `calibd safe --connect ADDRESS` with no configuration; "
                 "if it is a run, Ctrl-C there makes the bench safe"
             ) from None
+        for warning in instruments.loaded.inputs.notes.warnings:
+            console.warn(warning)
     else:
         with connect(address, key) as client:
             client.safe()

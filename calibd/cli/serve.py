@@ -43,6 +43,8 @@ def serve(
 
     address = Address.parse(bind)
     setup = load_setup(config) if config else demo_setup()
+    for warning in setup.warnings:
+        console.warn(warning)
     log = logging.getLogger("calibd.service")
     log.handlers = [_ToConsole()]
     log.setLevel(logging.INFO)

@@ -28,6 +28,8 @@ def synth(
 
     _check_outputs({"--plot": (plot, ".png"), "--weights": (weights, ".csv")})
     loaded = load_spec(spec)
+    for warning in loaded.warnings:
+        console.warn(warning)
     try:
         with console.progress("Designing") as advance:
             design = loaded.design(lambda done, total, best_db: advance(done, total, f"{best_db:.2f} dB"))
@@ -36,7 +38,7 @@ def synth(
         raise InputError(*(f"{spec}: {problem}" for problem in error.problems)) from error
     _write(design, plot, weights)
     if as_json:
-        console.print_json(summary)
+        console.print_json(summary | {"warnings": [*loaded.warnings, *design.warnings]})
     else:
         _show(design, loaded.beam.method)
     for warning in design.warnings:

@@ -19,6 +19,7 @@ from calibd.bench.settings import (
     ShifterSettings,
 )
 from calibd.config.probe_path import LoadContext
+from calibd.config.state_checks import check_attenuator_states
 from calibd.config.validation import folded_keys, validated
 from calibd.errors import Problems
 from calibd.settings import Settings
@@ -45,7 +46,7 @@ class Instruments:
     def bench(self, trace: Callable[[str], None] | None = None) -> Bench:
         frequencies_hz, geometry = tuple(self.loaded.frequencies_hz), self.loaded.geometry
         context = Context(frequencies_hz, geometry, self.loaded.inputs.read, dict(self.tables), trace)
-        return build_bench(
+        bench = build_bench(
             self.attenuators,
             self.phase_shifters,
             self.probe,
@@ -53,6 +54,8 @@ class Instruments:
             self.states.__getitem__,
             self.positioner,
         )
+        check_attenuator_states(bench, self.loaded.inputs.notes)
+        return bench
 
 
 class InstrumentTables:

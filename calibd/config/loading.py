@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -52,12 +53,13 @@ _NEEDED_BY_A_BENCH = (*_NEEDED_BY_INSTRUMENTS, "beam", "probe_path")
 
 def load_spec(path: str | Path) -> Spec:
     """Load `[array]` and `[beam]` alone. The rest of a bench's configuration is passed over."""
-    loading = _Loading(_read(path), Inputs(Path(path).parent), str(path))
+    inputs = Inputs(Path(path).parent)
+    loading = _Loading(_read(path), inputs, str(path))
     loading.check_keys(_NEEDED_BY_A_SPEC, also_known=loading.document if "probe" in loading.document else ())
     spec = loading.spec()
     loading.raise_if_wrong()
     assert spec is not None
-    return spec
+    return replace(spec, warnings=tuple(inputs.notes.warnings))
 
 
 def load_setup(path: str | Path) -> Setup:

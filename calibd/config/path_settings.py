@@ -6,6 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from calibd.array.layouts import MAX_SPAN_WAVELENGTHS
 from calibd.bench.settings import parse_channels
+from calibd.formats.touchstone import is_touchstone
 from calibd.settings import Settings
 
 
@@ -126,7 +127,7 @@ class TouchstonePath(_Path):
 
     model: Literal["touchstone"] = "touchstone"
     file: str
-    """A Touchstone file."""
+    """A Touchstone file, or a folder of two-port files with one for each element."""
     probe_port: int = Field(ge=1)
     """The probe's port."""
     element_ports: _Ports | None = None
@@ -136,7 +137,8 @@ class TouchstonePath(_Path):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if self.probe_port in (self.element_ports or ()):
+        is_one_file = is_touchstone(self.file) and "*" not in self.file
+        if is_one_file and self.probe_port in (self.element_ports or ()):
             raise ValueError(f"port {self.probe_port} is both probe_port and one of element_ports")
         if "position_uncertainty_wavelengths" in self.model_fields_set and not self.position_wavelengths:
             raise ValueError("position_uncertainty_wavelengths needs position_wavelengths")

@@ -27,8 +27,9 @@ from calibd.config.path_settings import (
 )
 from calibd.errors import InputError
 from calibd.formats import calibration_file
+from calibd.formats.element_files import files_by_element
 from calibd.formats.inputs import Inputs
-from calibd.formats.touchstone import Network, read_network
+from calibd.formats.touchstone import Network, read_network, read_two_ports
 from calibd.patterns.directions import direction
 from calibd.patterns.far_field import element_field
 from calibd.records import Complexes
@@ -57,13 +58,15 @@ class LoadContext:
 
     def network(self, name: str) -> Network:
         if name not in self._networks:
-            self._networks[name] = read_network(self.inputs.read(name), name)
+            self._networks[name] = read_network(self.inputs.read(name), name, self.inputs.notes)
         return self._networks[name]
 
     def element_ports(
         self, name: str, given: Sequence[int] | None, probe_port: int | None = None
     ) -> list[int]:
         size, network = self.geometry.size, self.network(name)
+        if probe_port in (given or ()):
+            raise InputError(f"port {probe_port} is both probe_port and one of element_ports")
         if given is not None and len(given) != size:
             raise InputError(f"element_ports lists {len(given)} ports, but the array has {size} elements")
         if given is None and network.ports != size + bool(probe_port):
@@ -107,6 +110,7 @@ def probe_paths(
     """Work out each frequency's path. `couplings` are those of the `[coupling]` table, if there is one."""
     stated: Sequence[Complexes | None] = couplings or [None] * len(context.frequencies_hz)
     captured = _read_reference(settings, context) if isinstance(settings, ReferencePath) else ()
+    measured = iter(_from_files(settings, context) if isinstance(settings, TouchstonePath) else ())
     found = []
     for frequency_hz, coupling in zip(context.frequencies_hz, stated, strict=True):
         if isinstance(settings, ReferencePath):
@@ -115,7 +119,7 @@ def probe_paths(
             path = array.path.model_copy(update={"model": "reference", "source": source})
             coupling = array.coupling if path.uncertainty else coupling  # a survey learned the two together
         elif isinstance(settings, TouchstonePath):
-            path = _from_network(settings, frequency_hz, context)
+            path = next(measured)
         elif isinstance(settings, SurveyPath):
             path = no_path(settings, frequency_hz, context)
         else:
@@ -214,14 +218,26 @@ def _from_geometry(
     return ProbePath(model=settings.model, values=values, source=f"{source}, with coupling")
 
 
-def _from_network(settings: TouchstonePath, frequency_hz: float, context: LoadContext) -> ProbePath:
+def _from_files(settings: TouchstonePath, context: LoadContext) -> list[ProbePath]:
+    """Read each frequency's path from one network, or from one two-port file for each element."""
+    name, probe, frequencies_hz = settings.file, settings.probe_port, context.frequencies_hz
+    if context.inputs.listing(name) is None:
+        paths = [_from_network(settings, each, context) for each in frequencies_hz]
+    elif probe > 2:
+        raise InputError(f"{name}: with one file for each element, probe_port is 1 or 2, not {probe}")
+    else:
+        files = files_by_element(context.inputs, name, context.geometry.size, settings.element_ports)
+        to_port = 3 - probe if context.is_receiving else probe
+        paths = list(read_two_ports(context.inputs, files, to_port, frequencies_hz))
+    return [ProbePath(model="touchstone", values=each, source=f"{name}, port {probe}") for each in paths]
+
+
+def _from_network(settings: TouchstonePath, frequency_hz: float, context: LoadContext) -> Complexes:
     ports = context.element_ports(settings.file, settings.element_ports, settings.probe_port)
     network, probe = context.network(settings.file), settings.probe_port
     if context.is_receiving:
-        values = np.concatenate([network.transmission(port, [probe], frequency_hz) for port in ports])
-    else:
-        values = network.transmission(probe, ports, frequency_hz)
-    return ProbePath(model="touchstone", values=values, source=f"{settings.file}, port {settings.probe_port}")
+        return np.concatenate([network.transmission(port, [probe], frequency_hz) for port in ports])
+    return network.transmission(probe, ports, frequency_hz)
 
 
 def _read_reference(settings: ReferencePath, context: LoadContext) -> tuple[Calibration, ...]:

@@ -89,6 +89,11 @@ class Setup:
         return signal_chain(self.instruments, self.geometry.size)
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """What was passed over or assumed in reading the files."""
+        return tuple(self.inputs.notes.warnings)
+
+    @property
     def reference_path(self) -> Path | None:
         """Where the configuration expects its reference, if it uses one."""
         path = self.config.probe_path
@@ -178,14 +183,14 @@ class Setup:
         config, inputs, weights = replace(self.config, **tables), self.inputs.copy(), self.spec.given_weights
         if beam is not None:
             readable = inputs if allow_files else Inputs.recorded(inputs.files)
+            readable.notes = inputs.notes
             weights = read_given_weights(config.beam, readable, self.geometry)
         return replace(self, config=config, inputs=inputs, spec=Spec(self.geometry, config.beam, weights))
 
     def read_codes(self, path: str | Path) -> State:
         """Read a table of each element's codes, checked against this bench's parts."""
-        return read_codes(
-            read_bytes(Path(path), limit_bytes=LARGEST_TABLE_BYTES), str(path), self.controls[0]
-        )
+        data = read_bytes(Path(path), limit_bytes=LARGEST_TABLE_BYTES)
+        return read_codes(data, str(path), self.controls[0], self.inputs.notes)
 
     @property
     def _context(self) -> LoadContext:

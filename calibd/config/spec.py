@@ -20,6 +20,8 @@ class Spec:
     beam: BeamSettings
     given_weights: Complexes | None = None
     """The contents of the file that `beam` names."""
+    warnings: tuple[str, ...] = ()
+    """What was passed over or assumed in reading the files. A `Setup` has its own."""
 
     def design(self, progress: Progress | None = None) -> Design:
         return synthesize(self.geometry, self.beam, given_weights=self.given_weights, progress=progress)

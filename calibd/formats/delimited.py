@@ -176,8 +176,10 @@ def _any_header(lines: list[Line]) -> Header | None:
     """Take the words above the first numbers for titles, so that a message can name them."""
     for (number, above), (_, line) in itertools.pairwise(lines):
         splits = [(each, _split(_uncommented(above), each), _split(line, each)) for each in _DELIMITERS]
+        if any(map(is_value, re.split(r"[\t;,| ]", above)[:1])):
+            return None
         for delimiter, titles, cells in sorted(splits, key=lambda split: len(split[1]) == 1):
-            is_text = any(titles) and not any(map(is_value, _split(above, delimiter)))
+            is_text = any(titles) and not any(is_value(each) for _, split, _ in splits[:3] for each in split)
             is_lone_remark = len(titles) == 1 and _is_comment(above)
             if is_text and not is_lone_remark and len(titles) == len(cells) and any(map(is_value, cells)):
                 return Header(number, delimiter, titles)

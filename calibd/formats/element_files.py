@@ -2,30 +2,19 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from calibd.errors import InputError
 from calibd.formats.inputs import Inputs
 from calibd.formats.numbered_files import numbered_files
-from calibd.formats.touchstone import read_two_ports
-from calibd.records import Complexes
 from calibd.wording import listed
 
 
-def read_element_paths(
-    inputs: Inputs,
-    name: str,
-    elements: int,
-    probe_port: int,
-    frequencies_hz: Sequence[float],
-    numbers: Sequence[int] | None = None,
-) -> Complexes:
-    """Return the path, of shape (frequencies, elements), from a folder or a name with *.
+def files_by_element(
+    inputs: Inputs, name: str, elements: int, numbers: Sequence[int] | None = None
+) -> list[str]:
+    """Return each element's file, from a folder or a name with *.
 
     `numbers` has the number in each element's file name. By default they count from 0 or 1.
     """
-    if probe_port > 2:
-        raise InputError(f"{name}: with one file for each element, probe_port is 1 or 2, not {probe_port}")
     found = numbered_files(inputs, name, inputs.listing(name) or [])
     files = dict(zip(found.numbers, found.files, strict=True))
     if numbers is None:
@@ -43,4 +32,4 @@ def read_element_paths(
             f"{name}: has no file for number {listed(absent)}; each of the {elements} elements needs one, "
             "and element_ports can give their numbers"
         )
-    return np.asarray(read_two_ports(inputs, [files[n] for n in numbers], probe_port, frequencies_hz))
+    return [files[number] for number in numbers]

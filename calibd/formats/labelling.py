@@ -91,7 +91,7 @@ def _move_units_into_cells(meanings: list[Meaning], rows: list[Row]) -> set[int]
 
 def _stated_units(remarks: list[str]) -> dict[str, str]:
     """Return the units that remarks such as "unit: meters" give, by the quantity that they can be of."""
-    stated = {}
+    stated: dict[str, str] = {}
     for found in filter(None, (_STATED_UNITS.search(folded(each)) for each in remarks)):
         words = re.findall(r"\w+|°", found[1])
         for unit in map(unit_named, [word for word in words[:-1] if word != "in"] + words[-1:]):

@@ -3,8 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
-from os.path import commonprefix
+from itertools import pairwise, takewhile
 from pathlib import PurePosixPath
 
 from calibd.errors import InputError
@@ -74,12 +73,16 @@ def _hexadecimal(stems: dict[str, str]) -> NumberedFiles | None:
 
 def _unmarked_hexadecimal(stems: dict[str, str]) -> dict[str, str]:
     numbered = [stem for stem in stems.values() if re.search("[0-9]", stem)]
-    before = commonprefix(numbered).rstrip("0123456789")
-    after = commonprefix([stem[::-1] for stem in numbered])[::-1].lstrip("0123456789")
+    before = _common_start(numbered).rstrip("0123456789")
+    after = _common_start([stem[::-1] for stem in numbered])[::-1].lstrip("0123456789")
     pattern = re.compile(f"{re.escape(before)}([0-9a-f]{{1,4}}){re.escape(after)}")
     digits = {file: found[1] for file, stem in stems.items() if (found := pattern.fullmatch(stem))}
     # Counting in hexadecimal passes through 9 and then A, which names such as 1a and 1b do not.
     return digits if {9, 10} <= {int(each, 16) for each in digits.values()} else {}
+
+
+def _common_start(texts: list[str]) -> str:
+    return "".join(each[0] for each in takewhile(lambda each: len(set(each)) == 1, zip(*texts, strict=False)))
 
 
 def _decimal(stems: dict[str, str], folder: str, inputs: Inputs) -> NumberedFiles:

@@ -7,7 +7,9 @@ import zipfile
 from dataclasses import dataclass
 
 from calibd.errors import InputError
+from calibd.formats.arrays import as_text, load_numpy
 from calibd.formats.inputs import MEGABYTE, check_size
+from calibd.formats.mat_files import load_mat
 from calibd.formats.notes import Notes
 from calibd.formats.text import check_version, decode
 
@@ -43,10 +45,8 @@ def read_pages(data: bytes, name: str, notes: Notes) -> list[Page]:
         return [_page(f"{name}, sheet {title}", text, "row") for title, text in texts.items()]
     is_mat = data.startswith(_MAT_MARK) and data[126:128] in (b"IM", b"MI")
     if is_mat or data.startswith(_NPY_MARK) or (members and all(each.endswith(".npy") for each in members)):
-        from calibd.formats import arrays
-
-        named = arrays.load_mat(data, name, LARGEST_TABLE_BYTES) if is_mat else arrays.load_numpy(data, name)
-        return [_page(name, arrays.as_text(named, name, MOST_ROWS, notes), "entry", 0)]
+        named = load_mat(data, name, LARGEST_TABLE_BYTES, notes) if is_mat else load_numpy(data, name)
+        return [_page(name, as_text(named, name, MOST_ROWS, notes), "entry", 0)]
     page = _page(name, decode(data, name), "line")
     if ours := re.match(r'"?# calibd-\w+ version ([0-9]{1,9})', page.lines[0]):
         check_version(name, int(ours[1]), TABLE_VERSION)

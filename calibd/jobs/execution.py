@@ -24,6 +24,8 @@ def execute(
     """
     designer = Designer(job.setup, control, announce, Update(run, readings=store.info(run).readings))
     try:
+        for warning in job.setup.warnings:
+            designer.warn(warning, code="file")
         if owner:
             with owner.using(control.is_cancelled) as bench:
                 procedure = control.compute(lambda: procedure_for(job, designer))

@@ -39,7 +39,7 @@ class Job:
     @classmethod
     def recorded(cls, record: JobRecord) -> Self:
         """Rebuild a job from the store. It needs none of the original files."""
-        setup = parse_setup(record.configuration, Inputs.recorded(record.files))
+        setup = parse_setup(record.configuration, Inputs.recorded(record.files, tolerant=True))
         return replace(cls.of(record.kind, setup, record.options), basis=record.basis)
 
     @property

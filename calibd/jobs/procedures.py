@@ -63,6 +63,7 @@ def procedure_for(job: Job, designer: Designer) -> Procedure:
     """Design the beam if the job needs one, and return the procedure that is to be run on the bench."""
     config, basis = job.setup.config, job.basis
     if basis is None:
+        job.setup.plan()  # refuses an array that is too large before its beam is designed, which takes long
         return calibrate(designer.problem(), config.calibration)
     # Verifying and tracking look for themselves at what was found against the basis.
     for diagnosis in basis.cautions if job.kind in (Kind.VERIFY, Kind.TRACK) else basis.diagnoses:
