@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from enum import IntEnum
 
 from calibd.formats.units import UNITS, folded, kind_of, unit_named
 from calibd.formats.vocabulary import FILLERS, NAMES, STAND_INS, TRANSLATIONS, WORDS
@@ -11,14 +12,23 @@ _FROM_CHINESE_ON = "\u3000"  # these scripts put no blanks between words
 _UNSPACED = sorted((each for each in WORDS | TRANSLATIONS if each >= _FROM_CHINESE_ON), key=len, reverse=True)
 _REWRITINGS = (
     (re.compile(f"({'|'.join(_UNSPACED)}|°|λ0?)"), r" \1 "),
+    (re.compile(r"\ba\.u\b"), "relative"),
     (re.compile(r"\|(\w+)\|"), r"abs \1"),
     (re.compile(r"(?<=[a-z]{3})(dbm?|deg|[gmk]hz|code)\b"), r" \1"),
     (re.compile(r"\b([xyz])(wavelengths|pos|position|coord|mm)(?![a-z])"), r"\1 \2"),
     (re.compile(r"\b(pos|position|coord)([xyz])(?![a-z])"), r"\1 \2"),
 )
 # A word; a minus that is no hyphen; or any other character but those that only part words.
-_PIECE = re.compile(r"""[^\W_]+|(?<![^(\[])-(?=\w)|[^\w\s\-.,:;()\[\]{}/|'"#`]""")
+_PIECE = re.compile(r"""[^\W_]+|(?<![^(\[])-(?=[^\W\d])|[^\w\s\-.,:;()\[\]{}/|'"#`]""")
 _AS_A_FUNCTION = re.compile(r"\w\(w\)|(?i:abs)|\|")
+
+
+class Footing(IntEnum):
+    """How surely a title means its column. Of two columns for one purpose, the lower is read."""
+
+    PLAIN = 0
+    TRANSLATED = 1
+    LOOSE = 2
 
 
 @dataclass(frozen=True)
@@ -29,8 +39,7 @@ class Meaning:
     """Our own spelling of it, ending in its unit if it has one."""
     unread: tuple[str, ...] = ()
     """The symbols and foreign words that `column` takes no account of."""
-    is_plain: bool = True
-    """False if it rests on a translation or a loose word, which give way to a plainer column."""
+    footing: Footing = Footing.PLAIN
 
 
 def meaning_of(title: str) -> Meaning:
@@ -38,6 +47,7 @@ def meaning_of(title: str) -> Meaning:
     if len(title) > _LONGEST_TITLE:
         return Meaning(title[:_LONGEST_TITLE])
     words, unread, is_plain = _words(title)
+    footing = Footing.PLAIN if is_plain and not unread else Footing.TRANSLATED
     kept = [word for word in words if word not in FILLERS] or words
     if words and _ends_in_a_short_unit(title, words, kept):
         kept = [*kept, words[-1]]
@@ -45,13 +55,15 @@ def meaning_of(title: str) -> Meaning:
     unit = unit_of(name) if len(kept) > 1 else ""
     quantity = name.removesuffix(f"_{unit}")
     if name not in NAMES and quantity in STAND_INS:
-        quantity, is_plain = STAND_INS[quantity], False
+        quantity, footing = STAND_INS[quantity], Footing.LOOSE
         name = f"{quantity}_{unit}" if unit else quantity
     if quantity in ("magnitude", "level") and kind_of(unit) in ("power", "level"):
         name = f"power_{unit}"
     elif name == "rad":
-        name, is_plain = "phase_rad", False
-    return Meaning(NAMES.get(name, name), tuple(unread), is_plain and not unread)
+        name, footing = "phase_rad", Footing.LOOSE
+    elif quantity == "power":
+        footing = Footing.LOOSE
+    return Meaning(NAMES.get(name, name), tuple(unread), footing)
 
 
 def column_name(title: str) -> str:
@@ -71,7 +83,9 @@ def quantity_of(column: str) -> str:
 
 def with_units(titles: list[str], cells: list[str]) -> list[str] | None:
     """Add the cells to the titles, if they are a row of units."""
-    is_a_unit = (unit_named(cell) or not re.search(r"\w", cell) or "linear" in cell.lower() for cell in cells)
+    is_a_unit = (
+        unit_named(cell) or not re.search(r"\w", cell) or _words(cell)[0] == ["linear"] for cell in cells
+    )
     if len(cells) != len(titles) or not all(is_a_unit):
         return None
     return [

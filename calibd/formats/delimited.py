@@ -7,9 +7,9 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 from calibd.errors import InputError
-from calibd.formats.columns import column_name, with_units
-from calibd.formats.numbers import is_complex, is_plain_number, is_value
-from calibd.formats.units import unit_named
+from calibd.formats.columns import column_name, unit_of, with_units
+from calibd.formats.numbers import is_complex, is_plain_number, is_value, split_unit
+from calibd.formats.units import kind_of, unit_named
 
 Line = tuple[int, str]
 Row = tuple[int, list[str]]
@@ -56,9 +56,9 @@ def find_header(lines: list[Line], telling: Collection[str]) -> Header | None:
     top = lines[:_MOST_TITLE_LINES]
     for index, (number, line) in enumerate(top):
         cells: list[str] = _split(line, header.delimiter) if header else []
-        if any(map(is_plain_number, cells)) and not _is_comment(line):
+        if header and _is_a_row(cells, header, telling) and not _is_comment(line):
             break
-        if header and (titles := with_units(header.titles, cells)):
+        if header and line.strip() != "%" and (titles := with_units(header.titles, cells)):
             header = Header(number, header.delimiter, titles, header.telling)
         elif found := _as_header(top, index, telling):
             is_a_remark = header and _is_comment(line) and found.telling < header.telling
@@ -98,6 +98,16 @@ def _is_comment(line: str) -> bool:
     return line.lstrip().startswith(_COMMENT_MARKS) and not re.match(r"#[A-Z/]+[!?A0]", line)
 
 
+def _is_a_row(cells: list[str], header: Header, telling: Collection[str]) -> bool:
+    """Tell the first row from a subtitle with a number in it, such as "30 dB Taylor" or "2.4 GHz"."""
+    cells = _joined(cells, _continues_a_value) if header.delimiter == _BLANKS else cells
+    sought = [
+        cell for cell, title in zip(cells, header.titles, strict=False) if column_name(title) in telling
+    ]
+    has_a_value = any(is_value(cell) and kind_of(split_unit(cell)[1]) != "frequency" for cell in sought)
+    return has_a_value or 2 * sum(map(is_plain_number, cells)) >= len(cells) > 0
+
+
 def _is_a_rule(line: str) -> bool:
     return "---" in line and not line.strip("-+|: \t")
 
@@ -115,20 +125,27 @@ def _uncommented(line: str) -> str:
 
 def _as_header(lines: list[Line], index: int, telling: Collection[str]) -> Header | None:
     number, line = lines[index][0], _uncommented(lines[index][1])
-    if column_name(line) in telling and not re.search("[\t;]|(,.*){2}", line.strip(" \t;,")):
-        is_alone = len(_split(line, ",")) == 1 or not any("," in each for _, each in lines[index + 1 :])
-        if is_alone and "\t" not in line:  # one column, whose title may have blanks in it
-            return _below_its_names(Header(number, ";", _split(line, ";"), 1), lines[:index])
     splits = {delimiter: _split(line, delimiter) for delimiter in _DELIMITERS}
     scores = {each: sum(column_name(cell) in telling for cell in splits[each]) for each in splits}
     parted = [each for each in splits if scores[each] and len(splits[each]) > 1]
-    if not parted:
+    best = max(parted, key=lambda each: scores[each] * (1 if each == _BLANKS else 100), default=None)
+    below = lines[index + 1 : index + _MOST_TITLE_LINES]
+    # The title of a lone column may have blanks in it, or be "Phase, deg" above decimal commas.
+    is_alone = best is None or (
+        best in ", " and (unit_named(splits[best][-1]) or len(_first_row(below, best)) < 2)
+    )
+    if is_alone and column_name(line) in telling:
+        return Header(number, ";", splits[";"], 1)
+    if best is None:
         return None
-    best = max(parted, key=lambda each: scores[each] * (1 if each == _BLANKS else 100))
-    titles = _blank_separated(line, lines[index + 1 :]) if best == _BLANKS else splits[best]
-    if 2 * sum(map(is_value, titles)) > len(titles) + 1 and not is_plain_number(titles[-1]):
-        return None  # a row whose numbers all have units, with a remark
+    titles = _blank_separated(line, below) if best == _BLANKS else splits[best]
     return _below_its_names(Header(number, best, titles, scores[best]), lines[:index])
+
+
+def _first_row(lines: list[Line], delimiter: str) -> list[str]:
+    rows = (_split(each, delimiter) for _, each in lines if not _is_comment(each))
+    cells = next((cells for cells in rows if any(map(is_value, cells))), [])
+    return _joined(cells, _continues_a_value) if delimiter == _BLANKS else cells
 
 
 def _below_its_names(header: Header, above: list[Line]) -> Header:
@@ -147,12 +164,13 @@ def _blank_separated(line: str, below: list[Line]) -> list[str]:
         _joined(words, lambda last, word: word[:1] in "([/" or last.count("(") > last.count(")")),
         words,
         re.split(r"\s{2,}", line.strip()),
-        _joined(words, lambda _, word: bool(unit_named(word)) or word[:1] in "(["),
+        _joined(words, lambda last, word: bool(unit_named(word)) and not unit_of(column_name(last))),
     ]
-    rows = (_split(each, _BLANKS) for _, each in below if not _is_comment(each))
-    first = next((cells for cells in rows if any(map(is_value, cells))), [])
-    widths = (len(first), len(_joined(first, _continues_a_value)))
-    return next((titles for titles in splits if len(titles) in widths), splits[0])
+    cells = _first_row(below, _BLANKS)
+    if len(splits[0]) == len(" ".join(cells).split()):  # a text such as "V" is then no unit
+        return splits[0]
+    width = len(cells)
+    return next((titles for titles in splits if len(titles) == width > 1), splits[0])
 
 
 def _continues_a_value(last: str, word: str) -> bool:

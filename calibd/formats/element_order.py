@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 
 import numpy as np
 
+from calibd.errors import InputError
 from calibd.formats.numbers import is_plain_number, is_value
 from calibd.formats.sheet import Sheet
 from calibd.records import Ints
@@ -20,17 +22,20 @@ def by_element(sheet: Sheet, known: Collection[str]) -> Sheet:
         return sheet
     index = sheet.columns.index("element")
     cells = sheet.cells_at(index)
-    with sheet.notes.doubting():
-        if any(map(is_plain_number, cells)) or not all(cells):
-            return sheet.ordered_by("element", starts=(0, 1))
-        sheet.used.add(index)
-        if (counts := _numbers_in(cells)) is not None:
-            return sheet.ordered_by("element", starts=(0, 1), counts=counts)
-        if len(cells) > 1:
-            sheet.notes.warn(
-                f"{sheet.name}: no one number counts through the labels {listed(map(quoted, cells[:3]))} of "
-                f"{quoted(sheet.titles[index])}, so the rows are taken in the order they stand in"
-            )
+    are_numbers = any(map(is_plain_number, cells)) or not all(cells)
+    counts = None if are_numbers else _numbers_in(cells)
+    if are_numbers or counts is not None:
+        # A column that is only loosely titled, such as Source, may number something else.
+        with suppress(InputError) if sheet.labels[index].is_loose else sheet.notes.doubting():
+            ordered = sheet.ordered_by("element", starts=(0, 1), counts=counts)
+            sheet.used.add(index)
+            return ordered
+    sheet.used.add(index)
+    if len(cells) > 1:
+        sheet.notes.warn(
+            f"{sheet.name}: {quoted(sheet.titles[index])} ({listed(cells)}) does not count the elements from "
+            "0 or 1, so the rows are taken in the order they stand in"
+        )
     return sheet
 
 

@@ -4,21 +4,24 @@ import re
 import unicodedata
 from dataclasses import dataclass, replace
 
-from calibd.formats.columns import Meaning, meaning_of, quantity_of, unit_of
+from calibd.formats.columns import Footing, Meaning, meaning_of, quantity_of, unit_of
 from calibd.formats.delimited import Row
 from calibd.formats.notes import Notes
-from calibd.formats.numbers import is_complex, split_unit
+from calibd.formats.numbers import is_complex, is_value, split_unit
 from calibd.formats.units import POSITION_KINDS, folded, kind_of, unit_named
+from calibd.formats.vocabulary import REMARKS
 from calibd.wording import quoted
 
 _ROWS_THAT_SHOW_A_UNIT = 100
+_MAY_BE_COMPLEX = ("magnitude", "gain", "value", "s21", "")
 _STATED_UNITS = re.compile(r"\b(?:units?|(?:dimensions|positions|lengths|phases|angles)(?: are)? in)\b(.*)")
 _ARRAY_FILE = ["x", "y", "z", "magnitude", "phase", "phi", "theta", "gamma"]
 """The columns of the array files of CST and Antenna Magus, whose angles are always degrees."""
 _PURPOSES = (
     {"magnitude", "gain", "attenuation", "power", "complex", "re"},
-    {"phase", "complex", "re"},
+    {"phase", "re"},
 )
+"""Sets of quantities of which a table needs only one."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class Label:
     """What the user must hear of if the column is used."""
     is_doubtful: bool = False
     """The caution is reason enough to refuse the table."""
+    is_loose: bool = False
+    """The title may well mean something else."""
 
 
 def label_columns(
@@ -42,28 +47,34 @@ def label_columns(
     stated = _stated_units(remarks)
     if [folded(title) for title in titles[-len(_ARRAY_FILE) :]] == _ARRAY_FILE:
         stated.setdefault("phase", "deg")
-    labels = []
-    for index, title in enumerate(titles):
-        cells = [row[index] for _, row in rows[:_ROWS_THAT_SHOW_A_UNIT]]
-        meaning, column = meanings[index], meanings[index].column
-        own_unit = "" if unit_of(column) else next(filter(None, (split_unit(each)[1] for each in cells)), "")
-        stated_unit = stated.get(quantity_of(column), "") if meaning.is_plain else ""
-        if unit_of(column) and stated_unit not in ("", unit_of(column)):
-            notes.warn(f"{name}: a remark gives the unit {stated_unit}, but the title {quoted(title)} counts")
-        elif column and not unit_of(column) and (own_unit or stated_unit):
-            column = meaning_of(f"{column} ({own_unit or stated_unit})").column
-            meanings[index] = replace(meaning, column=column, is_plain=meaning.is_plain and not own_unit)
-        elif column in ("magnitude", "value", "s21", "") and any(is_complex(row[index]) for _, row in rows):
-            meanings[index] = replace(meaning, column="complex", is_plain=False)
-        labels.append(Label(meanings[index].column, bool(own_unit), *_caution(title, meaning, cells)))
-    plain = {quantity_of(each.column) for each in meanings if each.is_plain}
-    taken = plain.union(*(purpose for purpose in _PURPOSES if purpose & plain - {"complex"}))
+    cells = [[row[index] for _, row in rows[:_ROWS_THAT_SHOW_A_UNIT]] for index in range(len(titles))]
+    own_units = ["" if unit_of(each.column) else _unit_in(cells[n]) for n, each in enumerate(meanings)]
     for index, meaning in enumerate(meanings):
-        if index in emptied:
-            labels[index] = Label("remark")
-        elif not meaning.is_plain and _gives_way(quantity_of(meaning.column), taken, plain):
-            labels[index] = Label(f"other_{meaning.column}")
-    return labels
+        column = meaning.column
+        stated_unit = stated.get(quantity_of(column), "") if meaning.footing != Footing.LOOSE else ""
+        if unit_of(column) and stated_unit not in ("", unit_of(column)):
+            title = quoted(titles[index])
+            notes.warn(f"{name}: a remark gives the unit {stated_unit}, but the title {title} counts")
+        elif column not in ("", *REMARKS) and not unit_of(column) and (own_units[index] or stated_unit):
+            whole = meaning_of(f"{column} ({own_units[index] or stated_unit})")
+            least = Footing.TRANSLATED if own_units[index] else Footing.PLAIN
+            meanings[index] = Meaning(
+                whole.column, meaning.unread, max(meaning.footing, whole.footing, least)
+            )
+        elif column in _MAY_BE_COMPLEX and any(is_complex(row[index]) for _, row in rows):
+            meanings[index] = replace(
+                meaning, column="complex", footing=max(meaning.footing, Footing.TRANSLATED)
+            )
+    columns = _columns(meanings, cells)
+    return [
+        Label(
+            "remark" if index in emptied else columns[index],
+            bool(own_units[index]),
+            *_caution(titles[index], meaning, cells[index]),
+            is_loose=meaning.footing == Footing.LOOSE,
+        )
+        for index, meaning in enumerate(meanings)
+    ]
 
 
 def stated_frequency(remarks: list[str]) -> str | None:
@@ -72,10 +83,27 @@ def stated_frequency(remarks: list[str]) -> str | None:
     return next((each[1] for each in found if each), None)
 
 
-def _gives_way(quantity: str, taken: set[str], plain: set[str]) -> bool:
-    if quantity == "complex":
-        return bool(plain & _PURPOSES[0])
-    return quantity in taken and quantity not in ("", "remark", "re")
+def _unit_in(cells: list[str]) -> str:
+    return next(filter(None, (split_unit(each)[1] for each in cells)), "")
+
+
+def _columns(meanings: list[Meaning], cells: list[list[str]]) -> list[str]:
+    """Name the columns. One that is not plainly titled gives way to a better one, or if it has no values."""
+    quantities = [quantity_of(each.column) for each in meanings]
+    best: dict[str, Footing] = {}
+    columns = [each.column for each in meanings]
+    for index in sorted(range(len(meanings)), key=lambda index: meanings[index].footing):
+        quantity, footing = quantities[index], meanings[index].footing
+        rivals = {quantity}.union(*(purpose for purpose in _PURPOSES if quantity in purpose))
+        is_beaten = any(best.get(each, footing) < footing for each in rivals) or (
+            footing == Footing.LOOSE and quantity in best
+        )
+        is_filled = all(cells[index]) if quantity == "element" else any(map(is_value, cells[index]))
+        if footing and quantity not in ("", "re", *REMARKS) and (is_beaten or not is_filled):
+            columns[index] = f"other_{columns[index]}"
+        else:
+            best.setdefault(quantity, footing)
+    return columns
 
 
 def _move_units_into_cells(meanings: list[Meaning], rows: list[Row]) -> set[int]:

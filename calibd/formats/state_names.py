@@ -47,7 +47,7 @@ def _check_steps(
     if gaps.any():
         is_regular = np.mean(~gaps) >= 0.5 or _doubles(numbers)
         is_counted = are_whole and not found.unit and (is_regular or found.word == "state")
-        if are_codes or is_counted or (is_regular and (is_a_setting or (are_whole and step == 1))):
+        if are_codes or is_counted or (is_regular and (is_a_setting or not found.unit)):
             absent = numbers[np.argmax(gaps)] + step
             notes.doubt(f"{folder}: has no file for number {absent:g}; {_REMEDY}")
         else:

@@ -19,6 +19,7 @@ WORDS = UNIT_SPELLINGS | _by_spelling(
         "code": "codes state",
         "weight": "weights",
         "unit": "units",
+        "relative": "rel normalised normalized",
         "position": "positions pos coord coords coordinate coordinates location offset",
     }
 )
@@ -42,7 +43,7 @@ TRANSLATIONS = _by_spelling(
         "remark": "bemerkung примечание 备注 備考",
     }
 )
-FILLERS = {"weight", "w", "part", "position", "in", "linear", "lin", "s21", "insertion"}
+FILLERS = {"weight", "w", "part", "position", "in", "linear", "lin", "s21", "insertion", "relative"}
 """Words that add nothing beside others."""
 NAMES = {
     "weight": "magnitude",

@@ -19,7 +19,7 @@ class FileBeam(Beam):
 
     method: Literal["file"] = "file"
     file: str
-    """A CSV file with one row for each element."""
+    """A table with one row for each element."""
 
 
 def given(task: Task, beam: FileBeam) -> Design:

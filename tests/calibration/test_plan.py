@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from calibd.array.controls import Part
+from calibd.array.controls import Control, Controls, Part
 from calibd.calibration.measurements import Measurements
 from calibd.calibration.plan import fewest_readings, plan_readings
 from calibd.calibration.procedures.calibrate import calibrate
@@ -88,3 +88,13 @@ def test_a_record_can_be_analysed_again_for_another_beam():
     assert array.true_error(outcome.state, taper(12, 25)) < 0.06
     cut = reanalyse(array.problem(taper(12)), settings, measured.take(slice(200)))
     assert [each.code for each in cut.diagnoses] == ["unverified"]
+
+
+def test_an_array_too_large_to_calibrate_is_told_how_large_it_may_be():
+    def plan(elements):
+        parts = Control.uniform(Part.shifter(6, "delay"), elements)
+        return plan_readings(Controls(attenuators=parts, shifters=parts), False, CalibrationSettings())
+
+    with pytest.raises(InputError, match="at most 14134 can be calibrated, and more than 9992 need"):
+        plan(16384)
+    assert plan(9992).total > 9992

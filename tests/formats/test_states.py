@@ -36,6 +36,11 @@ def test_a_packed_table_of_settings_need_not_be_monotonic():
     assert_allclose(parts_of(text)[0].loss_db([0, 1, 2]), [0, 0.6, 0.4], atol=1e-12)
 
 
+def test_settings_may_be_titled_by_gain_and_with_their_unit():
+    text = b"Frequency (GHz),-1 dB,0 dB,-0.5 dB\n2,1.1,0,0.6 dB\n"
+    assert_allclose(parts_of(text)[0].loss_db([0, 1, 2]), [0, 0.6, 1.1], atol=1e-12)
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

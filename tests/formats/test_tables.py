@@ -122,7 +122,7 @@ def test_positions_in_lengths_are_turned_into_wavelengths():
     assert "needs frequency_ghz" in refusal(read_positions, text, "p.csv")
 
 
-@pytest.mark.parametrize("header", ["x,y", "x_wavelengths,y (in)", "x_wavelengths,ypos_mm", "x_mm,north"])
+@pytest.mark.parametrize("header", ["x,y", "x_wavelengths,y (yd)", "x_wavelengths,ypos", "x_mm,north"])
 def test_no_axis_is_guessed_or_passed_over(header):
     assert "the column" in refusal(read_positions, f"{header}\n0,1\n".encode(), "p.csv", 1e9)
 

@@ -6,7 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from calibd.array.units import phasor
 from calibd.errors import InputError
+from calibd.formats.notes import Notes
 from calibd.formats.touchstone import read_network
 from tests.config.benches import random_network, refusal, touchstone_text
 
@@ -22,6 +24,9 @@ MATRIX = [[0.1, 0.01], [0.5j, -0.1]]
         ("a.s2p", "# R 50 dB Hz\n2e9 -20 0 -6.0206 90 -40 0 -20 180\n"),
         ("a.s2p", "#\n2 0.1 0 0.5 90 0.01 0 0.1 180\n1 0.7 0.6 100 0.4\n"),
         ("a.s2p", "# GHz S RI R 50,0\n2,0 0,1 0 0 0,5 0,01 0 -0,1 0\n"),
+        ("a.s2p", "#\n2 0.1 0 0.5 90 0.01 0 0.1 180\n2 0.7 0.6 100 0.4\n3 0.7 0.6 100 0.4\n"),
+        ("a.s2p", "# GHz S RI R (50+0j)\n2 0.1 0 0 0.5 0.01 0 -0.1 0\n"),
+        ("a.ts", VERSION_2 + "[Network Data]\n2\n.1 0 0 .5\n.01 0 -.1 0\n[Noise Data]\n2 1 1 1 1\n[End]"),
         ("a.ts", VERSION_2 + "[Two-Port Data Order] 12_21\n[Network Data]\n2 .1 0 .01 0 0 .5 -.1 0\n[End]"),
     ],
 )
@@ -41,6 +46,25 @@ def test_any_size_reads_back(ports, seed):
     matrices = [random_network(ports, seed), random_network(ports, seed + 1)]
     network = read_network(touchstone_text([1, 2], matrices).encode(), f"a.s{ports}p")
     assert_allclose(network.values, matrices)
+
+
+def test_an_option_line_may_leave_its_impedances_to_the_comments():
+    notes = Notes()
+    text = b"# GHz S DB R\n2.4 -20 0 -30 40 -30 40 -20 0\n! Port Impedance 50 0 50 0\n"
+    assert_allclose(read_network(text, "a.s2p", notes).transmission(2, [1], 2.4e9), phasor(-30, 40))
+    assert "line 1: R has no real number" in notes.warnings[0]
+
+
+@given(st.permutations([1.5, 2.0, 2.0, 2.3, 2.5, 2.5]))
+def test_segments_may_share_their_ends_and_come_in_any_order(frequencies_ghz):
+    path = delay_line(frequencies_ghz, 1).transmission(2, [1], 2.4e9)
+    assert_allclose(path, np.exp(-2j * np.pi * 2.4))
+
+
+def test_repeats_are_averaged_and_must_agree_where_they_are_used():
+    network = read_network(b"# RI\n1 0.5 0\n1 -0.5 0\n2 0.49 0\n2 0.51 0\n", "a.s1p")
+    assert_allclose(network.at(2e9), [[0.5]])
+    assert "gives 1 GHz 2 times, with values that disagree" in refusal(network.at, 1.5e9)
 
 
 def delay_line(frequencies_ghz, delay_ns):
@@ -68,8 +92,8 @@ def test_nothing_is_made_up():
         ("a.s1p", "#\n1 NaN 0\n", "line 2: NaN"),
         ("a.s1p", "# RI\n1 -inf 0\n", "line 2: infinity"),
         ("a.s1p", "#\n1 1e999 0\n", "infinity"),
-        ("a.s1p", "#\n1 0 0\n1 0 0\n", "line 3: frequencies must rise"),
-        ("a.s2p", "#\n2 0 0 1 0 1 0 0 0\n1 0 0 1 0 1 0 0 0\n", "frequencies must rise"),
+        ("a.s1p", "# GHz MHz\n1 0 0\n", "more than one unit"),
+        ("a.s1p", "# Z RI R\n1 0 0\n", "need a real number after R"),
         ("a.s2p", "#\n1 0 0 1 0\n", "needs 9 numbers"),
         ("a.s1p", "#\n1 0 0 1 0 1 0 0 0\n", "another number of ports"),
         ("a.s1p", "! nothing\n", "no data"),
