@@ -19,8 +19,8 @@ Arrays = dict[str, NDArray[Any]]
 
 _MOST_NUMBERS = 1_000_000  # about what the largest text table holds
 _NAMELESS = "weight"
-_OUR_REMARKS = {"format", "version", "convention", "frequency_hz", "probe_path", "dead_elements"}
-"""What `calibd export` writes beside the codes."""
+_OUR_CODES = ("attenuator_codes", "attenuation_db", "phase_codes")
+"""The columns of a file that `calibd export` wrote. The rest of it says where they came from."""
 
 
 def load_numpy(data: bytes, name: str) -> Arrays:
@@ -41,7 +41,7 @@ def as_text(arrays: Arrays, name: str, most_rows: int, notes: Notes) -> str:
     if sum(each.size * max(len(each.dtype.names or ()), 1) for each in arrays.values()) > _MOST_NUMBERS:
         raise InputError(f"{name}: holds more numbers than the limit of {_MOST_NUMBERS}")
     if "format" in arrays and str(arrays["format"]).startswith("calibd-"):
-        arrays = {key: array for key, array in arrays.items() if key not in _OUR_REMARKS}
+        arrays = {key: array for key, array in arrays.items() if key in _OUR_CODES}
     columns = {title: vector for key, array in arrays.items() for title, vector in _vectors(key, array)}
     is_usable = {key: each.ndim == 1 and each.dtype.kind in "iufc" for key, each in columns.items()}
     rows = max((len(each) for key, each in columns.items() if is_usable[key]), default=0)

@@ -115,6 +115,8 @@ def _is_a_rule(line: str) -> bool:
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == _BLANKS:
         line = line.strip()
+    elif '"' not in line:  # several times quicker
+        return [cell.strip() for cell in line.split(delimiter)]
     return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
 
 

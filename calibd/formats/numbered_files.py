@@ -122,7 +122,7 @@ def _alike(stems: dict[str, str], tokens: dict[str, list[str]]) -> tuple[list[st
         for file, shape in shapes.items()
         if shape != usual
         and len(tokens[file]) == len(tokens[alike[0]])
-        and not _A_STANDARD.search(shape)
+        and not (_A_STANDARD.search(shape) and _value(tokens[file][-1]))  # state 0 may be called thru
         # Beside a clear majority, a repeat is a spare copy. Two whole series must not be told apart by luck.
         and (tuple(map(_value, tokens[file])) not in taken or 3 * count <= 2 * len(shapes))
     ]

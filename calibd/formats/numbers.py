@@ -23,6 +23,8 @@ def is_plain_number(cell: str) -> bool:
 def split_unit(cell: str) -> tuple[str, str]:
     """Return a cell's number as text, and our name for the unit after it, which is empty if there is none."""
     text = folded(cell).removeprefix("'")
+    if text[-1:].isdigit() and not text.endswith(("λ0", "lambda0")):  # nearly every cell, so it is kept quick
+        return text, ""
     found = _WITH_A_UNIT.fullmatch(text)
     return (found[1], UNIT_SPELLINGS[found[2]]) if found and found[2] in UNIT_SPELLINGS else (text, "")
 

@@ -132,6 +132,13 @@ def test_one_file_for_each_element_is_a_probe_path():
     assert_allclose(path_of("1234", probe_port=1), np.full(4, 0.5))
 
 
+def test_a_receiving_array_takes_the_other_direction():
+    files = {f"path/{n}.s2p": two_port(0, 0.1 * n) for n in range(1, 5)}
+    table = {"model": "touchstone", "file": "path", "probe_port": 2}
+    setup = setup_of(files, array=FOUR, probe_path=table, signal_path={"direction": "receive"})
+    assert_allclose(setup.probe_paths()[0].path.values, [0.1, 0.2, 0.3, 0.4])
+
+
 @pytest.mark.parametrize(
     ("stems", "keys", "cause"),
     [
