@@ -11,7 +11,7 @@ from scipy.io import savemat
 from scipy.sparse import eye_array
 
 from calibd.errors import InputError
-from calibd.formats.code_exports import write_codes
+from calibd.formats.code_exports import Provenance, write_codes
 from calibd.formats.pages import LARGEST_TABLE_BYTES
 from tests.config.benches import calibrated, refusal
 from tests.formats.reading import positions_of, weights_of
@@ -92,7 +92,7 @@ def test_a_unit_that_only_the_format_shows_counts():
 @pytest.mark.parametrize("suffix", [".csv", ".npz", ".mat"])
 def test_exported_codes_read_back(tmp_path, suffix):
     setup, (calibration, _), _ = calibrated()
-    write_codes(tmp_path / f"codes{suffix}", calibration)
+    write_codes(tmp_path / f"codes{suffix}", calibration, Provenance.of(None, ()))
     assert_array_equal(
         setup.read_codes(tmp_path / f"codes{suffix}").phase_codes, calibration.state.phase_codes
     )
