@@ -73,13 +73,14 @@ def test_a_badly_matched_tile_can_be_compensated(shared):
     point = (
         setup_of({"t.s16p": text}, frequency_ghz=0.136, array=array, coupling=coupling).problem().points[0]
     )
-    assert_allclose(point.coupling @ point.target_waves(np.ones(16, bool)), point.weights)
+    assert_allclose(point.coupling @ point.target_waves(np.ones(16, complex)), np.ones(16))
     assert to_db(point.coupling[~np.eye(16, dtype=bool)]).max() < -13.7
 
 
 def test_the_rig_loads_as_it_is(shared):
     from calibd.config.loading import load_setup, load_spec
 
-    (point,) = load_setup(shared / "rig/rig.toml").problem().points
+    problem = load_setup(shared / "rig/rig.toml").problem()
+    (point,), (beam,) = problem.points, problem.beams
     assert_allclose(point.path.values, read_plainly(shared / "rig/dipoles32.s33p")[1][0, 32, :32])
-    assert_allclose(load_spec(shared / "rig/rig.toml").design().weights, point.weights)
+    assert_allclose(load_spec(shared / "rig/rig.toml").design().weights, beam.weights)
