@@ -110,9 +110,9 @@ class Summary(FrequencySummary, RunInfo):
         outcome: "Outcome | None",
         design: dict[str, Any] | None = None,
         lineage: "Lineage | None" = None,
-        applied: "Sequence[ErrorBudget]" = (),
+        applied: "Sequence[ErrorBudget] | None" = None,
     ) -> Self:
-        """`applied` has the budget of the applied codes for each of the outcome's frequencies."""
+        """`applied` has the budget of the applied codes at each frequency, unless each has its own applied."""
         fields = dict(info) | {"design": design}
         if lineage:
             fields |= {
@@ -126,6 +126,7 @@ class Summary(FrequencySummary, RunInfo):
         if outcome is None:
             return cls(**fields)
         checks = outcome.verifications or [None] * len(outcome.calibrations)
+        applied = applied or [each.budget for each in outcome.calibrations]
         frequencies = [
             FrequencySummary.of(*each) for each in zip(outcome.calibrations, checks, applied, strict=False)
         ]
