@@ -20,6 +20,7 @@ from .synthesis.convex.minimax import MinimaxBeam
 from .synthesis.convex.robust import RobustBeam
 from .synthesis.design import Design
 from .synthesis.methods import synthesize
+from .synthesis.phase_only import PhaseOnlyBeam
 from .synthesis.search.crs import CrsBeam
 from .synthesis.search.discrete import DiscreteBeam
 from .synthesis.search.pso import PsoBeam
@@ -51,6 +52,7 @@ __all__ = [
     "NoReplyError",
     "Null",
     "Part",
+    "PhaseOnlyBeam",
     "PlanarLayout",
     "Position",
     "PsoBeam",

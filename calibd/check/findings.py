@@ -81,13 +81,14 @@ def check_bench(
 def _prepare(setup: Setup) -> tuple[Findings, Plan, Complexes]:
     findings = Findings(warnings=list(setup.warnings))
     plan = setup.plan()  # first, as designing the beam of an array that is too large takes long
-    problem = setup.problem(with_path=False, warn=findings.warnings.append)
-    findings.planned_readings = plan.total
+    findings.planned_readings, path = plan.total, None
     try:
-        return findings, plan, _path_at_home(setup, findings)
+        path = _path_at_home(setup, findings)
     except InputError as error:  # a reference that is yet to be captured
         findings.warnings += error.problems
-        return findings, plan, problem.points[0].path.values
+    # With its path, the problem also warns of a probe that the elements cannot see.
+    problem = setup.problem(with_path=path is not None and not setup.survey, warn=findings.warnings.append)
+    return findings, plan, problem.points[0].path.values if path is None else path
 
 
 def _path_at_home(setup: Setup, findings: Findings) -> Complexes:

@@ -165,4 +165,4 @@ def _beam_rows(budget: "BudgetSummary") -> Iterator[Row]:
     if (phase_deg := budget.get("phase_error_deg")) is not None:
         yield "Phase error", f"{phase_deg:.1f} degrees rms, leaving out the amplitudes, which cannot be set"
     if (level_db := budget.get("level_db")) is not None:
-        yield "Beam level", f"{level_db:z.1f} dB against the design at full level on typical channels"
+        yield "Beam level", f"{level_db:z.1f} dB against full level on typical channels"

@@ -112,7 +112,7 @@ class Summary(FrequencySummary, RunInfo):
         lineage: "Lineage | None" = None,
         applied: "Sequence[ErrorBudget] | None" = None,
     ) -> Self:
-        """`applied` has the budget of the applied codes at each frequency, unless each has its own applied."""
+        """`applied` has the budget of the applied codes at each frequency; by default, its own."""
         fields = dict(info) | {"design": design}
         if lineage:
             fields |= {

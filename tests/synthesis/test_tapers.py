@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import windows
 
 from calibd.array.layouts import geometry_at
 from calibd.errors import InputError
@@ -117,3 +118,17 @@ def test_a_design_is_not_used_on_other_positions():
 def test_the_summary_is_plain_json_even_with_no_sidelobes():
     summary = json.loads(json.dumps(synthesize(line(1), WindowBeam()).summary(), allow_nan=False))
     assert (summary["weights"], summary["sidelobe_db"]) == ([[1, 0]], None)
+
+
+@pytest.mark.filterwarnings("ignore:This window is not suitable")
+@pytest.mark.parametrize("count", [2, 3, 8, 33, 257])
+def test_windows_are_scipys(count):
+    names = {"cosine": "cosine", "triangular": "triang", "hann": "hann", "hamming": "hamming"}
+    names |= {"blackman": "blackman", "blackman_harris": "blackmanharris", "uniform": "boxcar"}
+    pairs = [(WindowBeam(method=ours), getattr(windows, theirs)(count)) for ours, theirs in names.items()]
+    pairs += [
+        (TaylorBeam(sidelobe_db=-35, nbar=nbar), windows.taylor(count, nbar, 35)) for nbar in (1, 4, 60)
+    ]
+    pairs += [(ChebyshevBeam(sidelobe_db=-db), windows.chebwin(count, db)) for db in (10, 30, 150)]
+    for beam, expected in [*pairs, (KaiserBeam(beta=5), windows.kaiser(count, 5))]:
+        assert_allclose(beam.window(count), expected, atol=1e-9)
