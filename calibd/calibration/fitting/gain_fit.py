@@ -72,7 +72,7 @@ def responses(model: ArrayModel, states: States) -> Complexes:
 def fit_gains(start: ArrayModel, inputs: Complexes, readings: Complexes, power_only: bool) -> Fit:
     """Least squares, from the gains of `start`, whose state tables are kept."""
     if power_only:
-        gains, leakage = retrieve(inputs, np.abs(readings))
+        gains, leakage = retrieve(inputs, readings.real)
         field = combine(inputs, gains)
     else:
         gains = _settle(start.gains, inputs, readings)

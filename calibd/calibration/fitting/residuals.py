@@ -28,7 +28,7 @@ def direction_of(values: Complexes) -> Complexes:
 
 def residuals_of(readings: Complexes, predicted: Complexes, power_only: bool) -> Complexes:
     """Reading less prediction. A power reading is given the prediction's phase."""
-    return np.asarray((np.abs(readings) * direction_of(predicted) if power_only else readings) - predicted)
+    return np.asarray((readings.real * direction_of(predicted) if power_only else readings) - predicted)
 
 
 def power(values: Complexes) -> float:

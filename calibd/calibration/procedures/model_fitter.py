@@ -13,11 +13,13 @@ from calibd.calibration.diagnosis.stale_readings import some_stale
 from calibd.calibration.diagnosis.stuck_bits import find_stuck_bits, reversed_shifters, stuck_diagnoses
 from calibd.calibration.fitting.gain_fit import Fit, fit_gains, responses, with_state_errors
 from calibd.calibration.fitting.nlms import Nlms, combine
+from calibd.calibration.fitting.noise_floor import unbiased_amplitudes
 from calibd.calibration.fitting.outliers import wild_readings
 from calibd.calibration.fitting.residuals import (
     Noise,
     information,
     median_point,
+    power,
     residuals_of,
     typical_size,
 )
@@ -27,12 +29,13 @@ from calibd.calibration.fitting.timeline import Timeline
 from calibd.calibration.measurements import Measurements
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.plan import MOST_ENTRIES_WITH_TABLES
-from calibd.records import Bools, Complexes
+from calibd.records import Bools, Complexes, Floats
 from calibd.status.findings import Diagnosis
 
 _PASSES = 7
 _STEPS = {"interim": 3, "final": 12}
 _READINGS_PER_ELEMENT_TO_FIND_STUCK_BITS = 4
+_SETTLED_SHARE_OF_NOISE = 0.002
 _WILD_SHARE_WORTH_A_WARNING = 0.05
 
 
@@ -65,6 +68,7 @@ class ModelFitter:
         self._states, self._readings, self._noise = states, readings, noise
         axes = (dither.times_s, np.arange(len(dither), dtype=float))
         self._drift = RunDrift(*(Timeline.of(axis, readings_to_come) for axis in axes))
+        self._unbiased: Floats | None = None
         self._inputs = responses(self._nominal, states)
         fit = self._identify()
         stale = self._stale(fit)
@@ -100,7 +104,9 @@ class ModelFitter:
         return self._states if self._inliers.all() else self._states.take(np.flatnonzero(self._inliers))
 
     def _steady_readings(self) -> Complexes:
-        return self._drift.steady(self._readings)
+        return (
+            self._drift.steady(self._readings) if self._unbiased is None else self._unbiased.astype(complex)
+        )
 
     def _stale(self, fit: Fit) -> Diagnosis | None:
         predicted = combine(self._inputs, fit.model.gains) + fit.model.leakage
@@ -174,21 +180,39 @@ class ModelFitter:
     def _revise(self, fit: Fit) -> bool:
         """Act on what the fit reveals; False if that is nothing."""
         stuck = self._tables is not None and self._accept_stuck_bits(fit, self._tables.shared_deviations())
-        inliers, before = self._inliers_under(fit), self._inliers
+        predicted, before = self._predict_all(fit), self._inliers
+        inliers = self._inliers_under(fit, predicted)
         drifted = self._drift.revise(fit, self._kept_states(), np.flatnonzero(before))
+        rescored = self._power_only and self._allow_for_noise_floor(fit, np.abs(predicted))
         self._inliers = inliers
-        return stuck or drifted or bool(np.any(inliers != before))
+        return stuck or drifted or rescored or bool(np.any(inliers != before))
 
-    def _inliers_under(self, fit: Fit) -> Bools:
-        """Judge every reading again, each as if the fit had not seen it."""
-        residuals = np.empty(len(self._inliers), complex)
-        residuals[self._inliers] = fit.residuals / (1 - fit.used_share)
-        dropped = np.flatnonzero(~self._inliers)
+    def _predict_all(self, fit: Fit) -> Complexes:
+        predicted, dropped = np.empty(len(self._inliers), complex), np.flatnonzero(~self._inliers)
         inputs = self._drift.moved(fit.model.response(self._states.take(dropped)), dropped)
-        predicted = inputs @ fit.model.gains + fit.model.leakage
-        residuals[dropped] = residuals_of(self._steady_readings()[dropped], predicted, self._power_only)
+        predicted[self._inliers], predicted[dropped] = (
+            fit.predicted,
+            inputs @ fit.model.gains + fit.model.leakage,
+        )
+        return predicted
+
+    def _inliers_under(self, fit: Fit, predicted: Complexes) -> Bools:
+        """Judge every reading again, each as if the fit had not seen it."""
+        residuals = residuals_of(self._steady_readings(), predicted, self._power_only)
+        residuals[self._inliers] /= 1 - fit.used_share
         least = np.sqrt(fit.fresh_variance * information(self._power_only))
         return ~wild_readings(residuals, max(typical_size(residuals, self._power_only), least))
+
+    def _allow_for_noise_floor(self, fit: Fit, predicted: Floats) -> bool:
+        """Take the noise's bias out of power readings, and say whether that calls for another fit."""
+        before, amplitudes = self._steady_readings().real, self._drift.steady(self._readings).real
+        unbiased = unbiased_amplitudes(amplitudes[self._inliers], predicted[self._inliers], fit.used_share)
+        if unbiased is None:
+            self._unbiased = None
+            return False
+        self._unbiased = amplitudes.copy()
+        self._unbiased[self._inliers] = unbiased
+        return power(self._unbiased - before) > _SETTLED_SHARE_OF_NOISE * fit.model.noise_variance
 
     def _diagnoses(self, fit: Fit, stale: Diagnosis | None) -> Iterator[Diagnosis]:
         yield from stuck_diagnoses(fit.model)
