@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from calibd.array.element import ElementPattern
+from calibd.array.geometry import ElementPattern
 from calibd.array.near_field import far_field_path, free_space_path, near_field_path
 from calibd.array.path_error import single_position_error
 from calibd.array.units import weight_error
