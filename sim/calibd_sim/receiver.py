@@ -4,7 +4,7 @@ import numpy as np
 
 from calibd.array.units import phasor
 from calibd.records import Complexes, Floats
-from calibd_sim.seeds import stream
+from calibd_sim.seeds import complex_normal, stream
 from calibd_sim.settings import SimulatorSettings
 
 
@@ -21,6 +21,8 @@ class Receiver:
             self.leakage = level * phasor(settings.leakage_db, phase_deg)
         self._noise = stream(settings.seed, "noise")
         self._wildness = stream(settings.seed, "wild readings")
+        self._staleness = stream(settings.seed, "stale readings")
+        self._phases = stream(settings.seed, "receiver's phase")
         self._held: Complexes | None = None
         self.readings_taken = 0
 
@@ -28,8 +30,10 @@ class Receiver:
         """`rms_wave` scales the noise: 1 for a receiver's own, the waves' rms for the thesis's."""
         if self._settings.probe_disconnected:
             signal = np.zeros_like(signal)
-        noise = self._noise.standard_normal((*signal.shape, 2)).view(complex)[..., 0] / np.sqrt(2)
+        noise = complex_normal(self._noise, signal.shape)
         readings = self._compressed(signal) + noise * self.noise_rms * rms_wave
+        if self._settings.unlocked_phase:
+            readings *= phasor(0, 360 * self._phases.random(readings.shape))
         readings = self._stale(self._wild(readings))
         self.readings_taken += len(readings)
         return readings
@@ -56,6 +60,9 @@ class Receiver:
         rows = np.arange(1, len(history))
         last_fresh = max(self._settings.stale_after_readings - self.readings_taken, 0)
         lagging = self._settings.stale == "lagging"
-        readings = history[np.where(rows <= last_fresh, rows, rows - 1 if lagging else last_fresh)]
+        is_fresh = (rows <= last_fresh) | lagging & (
+            self._staleness.random(len(rows)) >= self._settings.stale_share
+        )
+        readings = history[np.where(is_fresh, rows, rows - 1 if lagging else last_fresh)]
         self._held = (fresh if lagging else readings)[-1].copy()
         return np.asarray(readings)
