@@ -78,8 +78,9 @@ class DesiredBeam(Record):
 
     @property
     def has_bounds(self) -> bool:
-        """Whether the aim has nulls, a mask or a required sidelobe level."""
-        return self.aim is not None and bool(self.aim.mask or self.aim.nulls or self.aim.sidelobe_db)
+        """Whether there are nulls, a mask, or a sidelobe level to keep or for phases alone to lower."""
+        aim = self.aim
+        return aim is not None and bool(aim.mask or aim.nulls or aim.sidelobe_db or self.max_gain_loss_db)
 
     def sidelobe_view(self, geometry: Geometry) -> SidelobeView | None:
         return sidelobe_view(geometry, self.weights, self.aim)

@@ -1,6 +1,7 @@
 """An aim's bounds on fixed directions, and one smooth cost in dB for how far a pattern is from them."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -83,10 +84,9 @@ class Limits:
         """Which zones lie far below the sidelobes."""
         return np.asarray(self.prices == _DEEP_PRICE)
 
-    def deep_rows(self) -> list[Complexes]:
-        """List the rows of each deep zone."""
-        blocks = np.split(self.rows, self.starts)[1:]
-        return [block for block, is_deep in zip(blocks, self.is_deep, strict=True) if is_deep]
+    def rows_under(self, zones: Bools) -> list[Complexes]:
+        """List the rows of each of the marked zones."""
+        return list(compress(np.split(self.rows, self.starts)[1:], zones))
 
     def misses_db(self, power: Floats) -> Floats:
         """How far each zone's worst direction is past its level, for powers of shape (..., directions)."""

@@ -65,12 +65,10 @@ class Lobes:
 
     def main_lobe(self, towards: Floats) -> Bools:
         """The cells of the grid under the lobe that holds a direction. Ripples of under 3 dB belong to it."""
-        from scipy.ndimage import label  # slow to import
-
         summits = self._summits
         summit = summits[np.argmax(np.where(self.sky.visible, self.sky.grid @ towards, -2))]
         above = self.amplitude >= HALF_POWER * self.amplitude.ravel()[summit]
-        patches = np.asarray(label(above, np.ones((3,) * above.ndim))[0]).ravel()
+        patches = _patches(above).ravel()
         return np.asarray(patches[summits] == patches[summit]).reshape(above.shape)
 
     def lobes_over(self, zone: Zone) -> Bools:
@@ -119,6 +117,15 @@ class Lobes:
             np.searchsorted(axis, ring @ unit) for axis, unit in zip(sky.axes, sky.frame, strict=False)
         ]
         return np.asarray(np.ravel_multi_index(nearest, self.amplitude.shape)), ring, heights
+
+
+def _patches(marked: Bools) -> Ints:
+    """Give each connected patch of marked cells its own number; the other cells get 0."""
+    if marked.ndim == 1:
+        return np.asarray(marked * np.cumsum(np.diff(marked, prepend=False)))
+    from scipy.ndimage import label  # slow to import
+
+    return np.asarray(label(marked, np.ones((3, 3)))[0])
 
 
 def _uphill(values: Floats) -> Ints:

@@ -21,6 +21,7 @@ from calibd.report.plotting import (
     BEFORE,
     DESIRED,
     MUTED,
+    fix_margins,
     legend,
     log_scale,
     new_figure,
@@ -47,6 +48,8 @@ def beam_figure(change: BeamChange) -> Figure:
     positions = change.geometry.positions_wavelengths
     is_line = np.linalg.matrix_rank(positions - positions[0], tol=1e-6) < 2
     figure = new_figure(WIDTH_IN, 3.6 if is_line else 4.6)
+    if is_line:
+        fix_margins(figure)
     draw_beam(figure, change)
     return figure
 

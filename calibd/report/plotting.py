@@ -16,6 +16,7 @@ MUTED = "#7b8794"
 ALARM = "#c62828"
 _GRID = "#e4e7eb"
 _DOTS_PER_INCH = 130
+_QUICK_PNG = {"compress_level": 3}
 
 
 def new_figure(width_in: float, height_in: float) -> Figure:
@@ -25,12 +26,19 @@ def new_figure(width_in: float, height_in: float) -> Figure:
 
 
 def new_grid(width_in: float, height_in: float, rows: int, columns: int) -> tuple[Figure, NDArray[Any]]:
-    """Axes by row and column, with one x axis a column. Fixed margins draw twice as fast as fitted ones."""
+    """Axes by row and column, with one x axis a column."""
     figure = new_figure(width_in, height_in)
+    fix_margins(figure)
+    return figure, figure.subplots(rows, columns, sharex="col", squeeze=False)
+
+
+def fix_margins(figure: Figure) -> None:
+    """Leave room for one label and one title around the axes. This draws twice as fast as a fitted layout."""
+    width_in, height_in = figure.get_size_inches()
     figure.set_layout_engine(None)
-    margins = {"left": 0.7 / width_in, "right": 1 - 0.1 / width_in, "wspace": 0.17, "hspace": 0.1}
-    margins |= {"bottom": 0.5 / height_in, "top": 1 - 0.3 / height_in}
-    return figure, figure.subplots(rows, columns, sharex="col", squeeze=False, gridspec_kw=margins)
+    figure.subplots_adjust(
+        0.7 / width_in, 0.5 / height_in, 1 - 0.15 / width_in, 1 - 0.3 / height_in, 0.17, 0.1
+    )
 
 
 def tidy(axes: Axes, x_label: str = "", y_label: str = "", title: str = "") -> None:
@@ -66,5 +74,5 @@ def log_scale(axes: Axes, which: Literal["x", "y"]) -> None:
 def png_bytes(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     canvas = FigureCanvasAgg(figure)  # savefig would draw a fitted layout twice
-    canvas.print_png(buffer, metadata={"Software": None})  # type: ignore[no-untyped-call]
+    canvas.print_png(buffer, metadata={"Software": None}, pil_kwargs=_QUICK_PNG)  # type: ignore[no-untyped-call]
     return buffer.getvalue()

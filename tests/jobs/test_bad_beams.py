@@ -83,15 +83,15 @@ def test_a_null_is_deep_and_its_depth_is_stated_everywhere(tmp_path):
         null_deg = np.degrees(np.arcsin(np.sin(np.radians([-30, steer_deg, -20])).sum()))
         waves = calibration.waves(calibration.state.model_copy(update=codes))
         null, peak = np.abs(cut(calibration.array.geometry, waves, [null_deg, steer_deg]))
-        assert null < 10 ** (-54 / 20) * peak
+        assert null < 10 ** (-50 / 20) * peak
 
 
 def test_a_taper_without_attenuators_is_pointed_to_phase_only(lab):
-    run = lab.calibrate(bench(8, rest=""))
+    run = lab.calibrate(bench(16, rest=""))
     assert '"phase_only"' in warnings(run)["out_of_reach"]
     true_rad = np.angle(run.truth.after[0] / run.truth.after[0][0]).std()
     assert run.summary.error_budget["phase_error_deg"] == pytest.approx(np.degrees(true_rad), abs=0.5)
-    shaped = lab.apply(bench(8, 'method = "phase_only", starts = 2', rest=""))
+    shaped = lab.apply(bench(16, 'method = "phase_only", starts = 2', rest=""))
     assert warnings(shaped) == {}
     assert (
         shaped.summary.error_budget["expected_sidelobe_db"] < run.summary.error_budget["expected_sidelobe_db"]

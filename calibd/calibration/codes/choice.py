@@ -19,7 +19,7 @@ _MOST_LOOK_UPS = 100_000
 _ABOVE_TOP_DB = 0.5
 # The levels are themselves estimated, so some of the allowed loss is kept in hand.
 _SHARE_OF_LEVEL_USED = 0.9
-_POLISHED = 8
+_POLISHED = 16
 _TRIALS_AROUND_EACH = 16
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
@@ -50,8 +50,8 @@ def nearest_codes(finder: NearestStates, channels: Complexes, target: Complexes,
     lowest_db = min(top_doubt_db - _SHARE_OF_LEVEL_USED * search.level_db, 0.0)
     steered, energy = target * finder.steered(wanted), np.vdot(target, target).real
 
-    def attempt(gains: Complexes) -> tuple[States, Complexes, Floats]:
-        found = finder.nearest(gains[:, None] * wanted)
+    def attempt(gains: Complexes, roughly: bool) -> tuple[States, Complexes, Floats]:
+        found = finder.nearest(gains[:, None] * wanted, roughly)
         waves = channels * found.responses
         common = np.abs(waves @ target.conj() / energy) ** 2
         total = np.sum((waves.real**2 + waves.imag**2) * (1 + finder.caution * found.variance), axis=1)
@@ -60,12 +60,13 @@ def nearest_codes(finder: NearestStates, channels: Complexes, target: Complexes,
         return found.states, achieved, error + np.maximum(lowest_db - to_db(achieved / top), 0)
 
     trials, around = _trial_gains(finder, search, lowest_db)
-    states, achieved, cost = attempt(trials := top * trials)
-    if len(trials) > 1:
+    trials = top * trials
+    for factors in (around, around[:0]) if len(trials) > 1 else ():
+        _, achieved, cost = attempt(trials, roughly=True)
         # Aiming again at the gain that was achieved finds the best level for parts that cannot set it.
         best = np.argsort(cost)[:_POLISHED]
-        trials = np.concatenate([trials[best], achieved[best], np.outer(trials[best], around).ravel()])
-        states, achieved, cost = attempt(trials)
+        trials = np.concatenate([trials[best], achieved[best], np.outer(trials[best], factors).ravel()])
+    states, _, cost = attempt(trials, roughly=False)
     winner = int(np.argmin(cost))
     aim = trials[winner] * wanted
     state = _agree_on_shared_attenuators(model, states.at(winner), aim, np.abs(channels) ** 2)

@@ -7,7 +7,7 @@ from calibd.array.units import common_gain, phasor
 from calibd.calibration.codes.choice import Search, nearest_codes
 from calibd.calibration.codes.judges import PEAK_OVER_MEAN, ErrorJudge, PatternJudge
 from calibd.calibration.codes.neighbours import Neighbours, costs_of, descend
-from calibd.calibration.codes.noise_shaping import least_stressed, null_stress
+from calibd.calibration.codes.noise_shaping import least_stressed, stress_of
 from calibd.calibration.codes.reshaping import has_attenuators, within_reach
 from calibd.calibration.codes.states import NearestStates
 from calibd.calibration.model import LearnedArray
@@ -19,14 +19,15 @@ from calibd.patterns.limits import Limits
 from calibd.patterns.sky import SkyTooLargeError
 from calibd.records import Complexes
 
-# How many times more an error counts in a null than elsewhere. Each is tried, and the pattern decides.
-_STRESSES = (10.0, 100.0, 1000.0)
+# How many times more an error counts in these than elsewhere. Each is tried, and the pattern decides.
+_IN_NULLS, _IN_SIDELOBES = (10.0, 100.0, 1000.0), (3.0, 30.0)
 # In a null the rounding cancels and the uncertainty does not, so a second start prefers well-known states.
 _CAUTION = 10.0
 _MOST_ERROR_GROWTH = 2.0
 _SHARE_OF_TOLERANCE = 0.9
 _MOST_LEVEL_LOST_DB = 0.2
 _MISS_WORTH_RESHAPING_DB = 1.0
+_MOST_DESCENTS, _MOST_DESCENDED_ENTRIES = 4, 200_000
 _MOST_JUDGED_ENTRIES = 50_000
 
 
@@ -73,19 +74,23 @@ def codes_for_pattern(
     if not array.controls.has_steps:
         return nearest
     judge = pattern_judge(array, beam, limits, nearest, settings.tolerance)
-    finalists = [States.repeat(nearest)]
-    if nulls := limits.deep_rows():
-        starts, stress = [nearest], null_stress(nulls)
-        if array.model.has_tables:
-            starts.append(
-                nearest_codes(NearestStates(array.model, _CAUTION), array.channel_gains, target, search)
-            )
-        most = max(4, _MOST_JUDGED_ENTRIES // len(judge.rows))
-        for start in starts:
-            finalists += _rounded_together(array, target, start, stress, most)
-    costs = np.concatenate([costs_of(array, judge, states) for states in finalists])
-    best = States.join(*finalists).at(int(costs.argmin()))
-    return descend([array], [judge], Neighbours.around(array, best, steps=1))
+    starts, nulls = [nearest], limits.rows_under(limits.is_deep)
+    if nulls and array.model.has_tables:
+        cautious = NearestStates(array.model, _CAUTION)
+        starts.append(nearest_codes(cautious, array.channel_gains, target, search))
+    zones = nulls or limits.rows_under(~limits.is_floor)
+    stress = stress_of(zones, len(target))
+    stresses = [times * stress for times in (_IN_NULLS if nulls else _IN_SIDELOBES)]
+    most = max(4, _MOST_JUDGED_ENTRIES // len(judge.rows))
+    rounded = (each for start in starts for each in _rounded_together(array, target, start, stresses, most))
+    finalists = States.join(States.repeat(nearest), *rounded)
+    # A null leaves single moves little room, and a large sky makes each descent slow.
+    count = 1 if nulls else int(np.clip(_MOST_DESCENDED_ENTRIES // judge.rows.size, 1, _MOST_DESCENTS))
+    ends = [
+        descend([array], [judge], Neighbours.around(array, finalists.at(row), steps=1))
+        for row in np.argsort(costs_of(array, judge, finalists))[:count]
+    ]
+    return ends[int(costs_of(array, judge, States.join(*map(States.repeat, ends))).argmin())]
 
 
 def doubt_fills_a_null(array: LearnedArray, beam: DesiredBeam, state: State) -> bool:
@@ -114,13 +119,13 @@ def _needs_reshaping(
 
 
 def _rounded_together(
-    array: LearnedArray, target: Complexes, start: State, stress: Complexes, most: int
+    array: LearnedArray, target: Complexes, start: State, stresses: list[Complexes], most: int
 ) -> list[States]:
-    """For each weight of the nulls, the `most` states around `start` whose errors cancel best in them."""
+    """For each stress, the `most` states around `start` whose errors cancel best under it."""
     neighbours = Neighbours.around(array, start, steps=2)
     waves, variance = array.waves(neighbours.states), array.wave_variance(neighbours.states)
     errors = waves - common_gain(waves[0], target) * target
     return [
-        neighbours.picked(least_stressed(errors, variance, np.eye(len(target)) + times * stress)[:most])
-        for times in _STRESSES
+        neighbours.picked(least_stressed(errors, variance, np.eye(len(target)) + stress)[:most])
+        for stress in stresses
     ]

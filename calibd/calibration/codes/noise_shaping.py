@@ -15,10 +15,10 @@ _MOST_KEPT, _FEWEST_KEPT = 256, 16
 _MOST_PRODUCTS = 2e7
 
 
-def null_stress(null_rows: Sequence[Complexes]) -> Complexes:
-    """The matrix S for which e' S e is the power of errors e in the nulls; at most |e|^2 in each null."""
-    stress = np.zeros((null_rows[0].shape[1],) * 2, complex)
-    for rows in null_rows:
+def stress_of(zones: Sequence[Complexes], size: int) -> Complexes:
+    """The matrix S for which e' S e is the power of errors e over the zones' rows; at most |e|^2 in each."""
+    stress = np.zeros((size, size), complex)
+    for rows in zones:
         small = rows @ rows.conj().T if len(rows) < rows.shape[1] else rows.conj().T @ rows
         stress += rows.conj().T @ rows / max(np.linalg.eigvalsh(small)[-1], np.finfo(float).tiny)
     return stress

@@ -2,18 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from calibd.array.controls import Part, States
 from calibd.array.units import to_db
+from calibd.calibration.codes.lookup import Lookup, cells_of
 from calibd.calibration.dither import full_level_codes, listed_codes
 from calibd.calibration.model import ArrayModel, LearnedStates
 from calibd.records import Bools, Complexes, Floats, Ints
-
-if TYPE_CHECKING:
-    from scipy.spatial import KDTree
 
 _LISTED_CODES = 256
 _LISTED_OF_A_CONTINUOUS_PART = 64
@@ -73,16 +71,10 @@ class _Kind:
     caution: float
 
     @cached_property
-    def tree(self) -> "KDTree":
-        from scipy.spatial import KDTree  # slow to import
-
-        points = np.outer(self.attenuator.responses, self.shifter.responses).ravel()
+    def lookup(self) -> Lookup:
+        responses = np.outer(self.attenuator.responses, self.shifter.responses).ravel()
         variance = np.add.outer(self.attenuator.variance, self.shifter.variance).ravel()
-        # A state's uncertainty lifts it out of the plane, so that the distance is the expected error.
-        columns = np.column_stack(
-            [points.real, points.imag, np.abs(points) * np.sqrt(self.caution * variance)]
-        )
-        return KDTree(columns, balanced_tree=False)
+        return Lookup(responses, self.caution * variance * np.abs(responses) ** 2)
 
 
 class _OptionTable:
@@ -150,12 +142,12 @@ class NearestStates:
         at_most = np.min(levels * (1 + _SIGMAS_IN_HAND * np.sqrt(variance / 2)))
         return float(levels.min()), float(to_db(at_most / levels.min()))
 
-    def nearest(self, aims: Complexes) -> Found:
-        """For responses of shape (trials, elements)."""
-        places = np.stack([aims.real, aims.imag, np.zeros(aims.shape)], axis=-1).swapaxes(0, 1)
-        rows, columns = np.empty((2, *aims.shape[::-1]), int)
+    def nearest(self, aims: Complexes, roughly: bool = False) -> Found:
+        """For responses of shape (trials, elements). `roughly` first rounds them to a fine grid."""
+        asked, look_up = (cells_of(aims.T), Lookup.nearest_to_cells) if roughly else (aims.T, Lookup.nearest)
+        rows, columns = np.empty((2, *asked.shape), int)
         for kind in self._kinds:
-            found = kind.tree.query(places[kind.elements])[1]
+            found = look_up(kind.lookup, asked[kind.elements])
             rows[kind.elements], columns[kind.elements] = np.divmod(found, len(kind.shifter.codes))
         attenuator, shifter = (
             side.at(entries.T) for side, entries in zip(self._sides, (rows, columns), strict=True)

@@ -13,7 +13,7 @@ from calibd.synthesis.design import Design, Task
 Sizes = tuple[tuple[int, ...], ...]
 """Of the subarrays along each axis."""
 
-_MOST_SOLVES, _FEWEST_SOLVES = 80, 8
+_MOST_SOLVES, _FEWEST_SOLVES = 40, 8
 _SOLVES_TIMES_ELEMENTS = 4000
 
 

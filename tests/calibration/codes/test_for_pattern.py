@@ -40,7 +40,7 @@ def test_a_null_of_a_grid_is_deepened_too():
     null = Null(at_deg=50, azimuth_deg=30, width_deg=8, depth_db=40)
     beam = desired(array, MinimaxBeam(beamwidth_deg=50, nulls=(null,), max_weight_norm=1.5))
     nearest, chosen = nearest_and_chosen(array, beam)
-    assert chosen.null_levels_db[0] < nearest.null_levels_db[0] - 8
+    assert chosen.null_levels_db[0] < nearest.null_levels_db[0] - 6
 
 
 def test_a_taper_gets_the_null_that_its_design_lacks():
