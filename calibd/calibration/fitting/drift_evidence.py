@@ -4,7 +4,6 @@ The elements are dithered independently, so each is judged alone, with the other
 """
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 from scipy.special import gammaincc
 
 from calibd.calibration.fitting.timeline import LINEAR, SMOOTH, WANDERING, Timeline
@@ -28,6 +27,8 @@ def grams(weights: Floats, shapes: Floats) -> Floats:
 class DriftEvidence:
     def __init__(self, inputs: Complexes, residuals: Complexes, rows: Ints) -> None:
         """`rows` says which of the timeline's readings these are."""
+        from scipy.ndimage import uniform_filter1d  # slow to import
+
         # Early readings are stronger than late ones, and so is what the model misses of them.
         scatter = uniform_filter1d(np.abs(residuals) ** 2, max(len(rows) // 16, _FEWEST_AVERAGED))
         scatter = np.maximum(scatter, max(1e-6 * scatter.mean(), np.finfo(float).tiny))

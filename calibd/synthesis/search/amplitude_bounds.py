@@ -62,4 +62,4 @@ class AmplitudeBounds:
             best = optimum(geometry, aim, basis=np.diag(steered), real=True).unknowns.real
         except InputError:
             return None
-        return np.maximum(best * np.sign(best.sum()), 0)
+        return np.asarray(np.maximum(best * np.sign(best.sum()), 0))

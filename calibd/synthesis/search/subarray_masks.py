@@ -29,7 +29,8 @@ def fit_bounds(
             return None
 
     most = int(np.clip(_SOLVES_TIMES_ELEMENTS // task.geometry.size, _FEWEST_SOLVES, _MOST_SOLVES))
-    best, tried, waiting = (free, sizes), set(), [sizes]
+    best, waiting = (free, sizes), [sizes]
+    tried: set[Sizes] = set()
     while waiting and len(tried) < most:
         tried.add(trial := waiting.pop(0))
         design = solved(trial)
