@@ -46,10 +46,19 @@ class Lab:
     """For a survey with no positioner: is given each position, and returns once the probe is there."""
 
     def calibrate(
-        self, config: ConfigSource, *, beam: Table | None = None, calibration: Table | None = None
+        self,
+        config: ConfigSource,
+        *,
+        beam: Table | None = None,
+        calibration: Table | None = None,
+        start_from: Source | None = None,
     ) -> Run:
-        """Calibrate the array, and leave the beam's codes applied."""
-        return self._start(Kind.CALIBRATE, config, Options(beam=beam, calibration=calibration))
+        """Calibrate the array, and leave the beam's codes applied.
+
+        `start_from` is a calibration whose state tables are kept as far as they fit, which saves readings.
+        """
+        options = Options(beam=beam, calibration=calibration, recalibrates=start_from is not None)
+        return self._start(Kind.CALIBRATE, config, options, start_from)
 
     def apply(self, config: ConfigSource, basis: Source = LATEST, *, beam: Table | None = None) -> Run:
         """Set the configuration's beam from a calibration, with no new readings."""
@@ -80,7 +89,7 @@ class Lab:
                 why = "is still under way" if not info.state.has_ended else f"has ended ({info.state})"
                 raise InputError(f"run {info.run} {why}, and cannot be resumed")
             job = Job.recorded(store.job(info.run))
-            if job.basis is None and job.kind.traits.needs_basis:
+            if job.awaits_basis:
                 raise InputError(f"run {info.run} never began; start it afresh")
             setup = job.setup if config is None else _setup(config)
             job.setup.identity.require_same(setup.identity, f"run {info.run}", except_for=("positions",))

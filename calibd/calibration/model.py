@@ -118,7 +118,9 @@ class ArrayModel(Record):
     """The relative rms by which later readings have shown the gains to be out of date."""
 
     @classmethod
-    def nominal(cls, controls: Controls, gains: Complexes) -> Self:
+    def nominal(cls, controls: Controls, gains: Complexes | None = None) -> Self:
+        """Take the parts to be as their data sheets say. The gains are zero unless given."""
+        gains = np.zeros(controls.size, complex) if gains is None else gains
         return cls(
             gains=gains,
             gain_variance=np.zeros(len(gains)),
@@ -127,6 +129,11 @@ class ArrayModel(Record):
             attenuators=LearnedStates.nominal(controls.attenuators),
             shifters=LearnedStates.nominal(controls.shifters),
         )
+
+    @property
+    def sides(self) -> dict[str, LearnedStates]:
+        """The two controls, by their fields' names."""
+        return {"attenuators": self.attenuators, "shifters": self.shifters}
 
     @property
     def has_tables(self) -> bool:

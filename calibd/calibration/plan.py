@@ -18,6 +18,10 @@ _SMALLEST_DEFAULT = 256
 # A survey's readings an element, at home and at each further position: 48 or 128 in all, from five.
 _SURVEY_READINGS = (36, 3)
 _SURVEY_POWER_READINGS = (80, 12)
+# A recalibration's readings an element: if the tables still fit, and by default if they do not.
+_RECALIBRATION_READINGS = (3, 8)
+_RECALIBRATION_POWER_READINGS = (12, 24)
+_SMALLEST_RECALIBRATED = 16
 # The survey's fit holds about twenty matrices of elements by elements.
 FEWEST_SURVEYED, _MOST_SURVEYED = 2, 1024
 _NOISE_READINGS = (3, 8)
@@ -57,12 +61,18 @@ class Plan:
 
 
 def plan_readings(
-    controls: Controls, power_only: bool, settings: CalibrationSettings, survey: Survey | None = None
+    controls: Controls,
+    power_only: bool,
+    settings: CalibrationSettings,
+    survey: Survey | None = None,
+    tables_known: bool = False,
 ) -> Plan:
     """Split the budget, or refuse one that cannot work."""
     _check_shifters(controls, power_only)
     if survey is not None:
-        return _plan_survey(controls, power_only, settings, len(survey.positions) - 1)
+        return _plan_survey(controls, power_only, settings, len(survey.positions) - 1, tables_known)
+    if tables_known:
+        return _plan_recalibration(controls, power_only, settings)
     elements = controls.size
     total = settings.max_readings or _default_budget(elements, power_only)
     learn_states = settings.learn_states
@@ -80,14 +90,34 @@ def plan_readings(
         limit = f"at least {fewest} are needed" if total < fewest else f"at most {most} fit in memory"
         tables = " and their state tables" if learn_states else ""
         raise InputError(f"calibration.max_readings is {total}, but for {elements} elements{tables} {limit}")
-    spare = total - _fewest_dither(elements, power_only, learn_states)
+    spare = total - fewest_dither(elements, power_only, learn_states)
     noise = int(np.clip(min(total // 64, spare // 4), *_NOISE_READINGS))
     verify = int(np.clip(min(total // 16, spare - noise), *_VERIFY_READINGS))
     first = max(10 * elements, 96) if power_only else max(2 * elements, 24)
     return Plan(noise, _doubling_rounds(total - noise - verify, first, learn_states), verify, learn_states)
 
 
-def _plan_survey(controls: Controls, power_only: bool, settings: CalibrationSettings, further: int) -> Plan:
+def _plan_recalibration(controls: Controls, power_only: bool, settings: CalibrationSettings) -> Plan:
+    """Make the first round enough for the gains. The others are read only if the tables no longer fit."""
+    if settings.method != "nlms":
+        raise InputError(
+            f'calibration.method is "{settings.method}", but only "nlms" can start from a calibration'
+        )
+    size = max(controls.size, _SMALLEST_RECALIBRATED)
+    for_gains, for_tables = _RECALIBRATION_POWER_READINGS if power_only else _RECALIBRATION_READINGS
+    total = settings.max_readings or min(for_tables * size, _default_budget(controls.size, power_only))
+    plan = plan_readings(controls, power_only, settings.model_copy(update={"max_readings": total}))
+    short = min(total, for_gains * size)
+    spare = short - fewest_dither(controls.size, power_only, learn_states=False)
+    noise = int(np.clip(min(size // 8, spare // 4), *_NOISE_READINGS))
+    verify = int(np.clip(min(size // 2, spare - noise), *_VERIFY_READINGS))
+    rounds = _doubling_rounds(total - noise - verify, short - noise - verify, plan.learn_states)
+    return Plan(noise, rounds, verify, plan.learn_states)
+
+
+def _plan_survey(
+    controls: Controls, power_only: bool, settings: CalibrationSettings, further: int, tables_known: bool
+) -> Plan:
     """Give each further position its share of the budget, and plan the rest as a calibration at home."""
     elements = controls.size
     if settings.method != "nlms":
@@ -113,7 +143,9 @@ def _plan_survey(controls: Controls, power_only: bool, settings: CalibrationSett
     per_position = int(np.clip(share, least_at_each, (total - least_at_home) // further))
     rest = settings.model_copy(update={"max_readings": total - further * per_position})
     return replace(
-        plan_readings(controls, power_only, rest), further_positions=further, per_position=per_position
+        plan_readings(controls, power_only, rest, tables_known=tables_known),
+        further_positions=further,
+        per_position=per_position,
     )
 
 
@@ -124,7 +156,7 @@ def fewest_at_a_position(elements: int, power_only: bool) -> int:
 
 def fewest_readings(elements: int, power_only: bool, learn_states: bool) -> int:
     """The smallest budget that is accepted."""
-    return _fewest_dither(elements, power_only, learn_states) + _NOISE_READINGS[0] + _VERIFY_READINGS[0]
+    return fewest_dither(elements, power_only, learn_states) + _NOISE_READINGS[0] + _VERIFY_READINGS[0]
 
 
 def readings_needed(element_snr: Floats, error: float, *, power_only: bool, learn_states: bool) -> int:
@@ -138,7 +170,8 @@ def readings_needed(element_snr: Floats, error: float, *, power_only: bool, lear
     return max(math.ceil(readings), fewest_readings(len(element_snr), power_only, learn_states))
 
 
-def _fewest_dither(elements: int, power_only: bool, learn_states: bool) -> int:
+def fewest_dither(elements: int, power_only: bool, learn_states: bool) -> int:
+    """Return the fewest dither readings that are fitted."""
     if learn_states:
         return max(12 * elements, 144) if power_only else max(3 * elements, 48)
     return 6 * (elements + 1) if power_only else elements + 4

@@ -35,6 +35,8 @@ class CalibrationSettings(Settings):
     """Seeds the dither."""
     learn_states: bool | None = None
     """Learn every part's real states. By default, whenever the parts have steps and the budget allows."""
+    other_unit: bool = False
+    """The calibration to start from is another unit's, so only what the parts' types share is kept."""
     level_search_db: float = Field(1.0, ge=0, le=10)
     """How much level the code choice may give up for a better fit."""
     dead_below_db: float = Field(-20.0, lt=0)

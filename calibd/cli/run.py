@@ -19,6 +19,14 @@ def run(
     resume: Annotated[
         str | None, typer.Option(metavar="RUN", help="Go on with a run that was cut short; needs no CONFIG.")
     ] = None,
+    start_from: Annotated[
+        str | None,
+        typer.Option(
+            "--from",
+            metavar="RUN_OR_FILE",
+            help="Keep the state tables of this calibration, or of `latest`, and take far fewer readings.",
+        ),
+    ] = None,
     max_readings: ReadingsOption = None,
     steer_deg: SteerOption = None,
     out: OutOption = DEFAULT_OUT,
@@ -30,13 +38,13 @@ def run(
     Any other end leaves RF off and full attenuation.
     """
     beam, calibration = table(steer_deg=steer_deg), table(max_readings=max_readings)
-    if resume is not None and (beam or calibration):
-        raise InputError("a resumed run keeps its settings; leave out --max-readings and --steer-deg")
+    if resume is not None and (beam or calibration or start_from):
+        raise InputError("a resumed run keeps its settings; leave out --from, --max-readings and --steer-deg")
     with lab_with_progress("Calibrating", out, as_json, trace) as lab:
         if resume is not None:
             result = lab.resume(resume, config)
         elif config is not None:
-            result = lab.calibrate(config, beam=beam, calibration=calibration)
+            result = lab.calibrate(config, beam=beam, calibration=calibration, start_from=start_from)
         else:
             raise InputError(
                 "name a configuration, or a run to --resume; `calibd init` writes a configuration"

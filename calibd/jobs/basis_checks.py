@@ -37,6 +37,16 @@ def fitted_to(basis: Basis, setup: Setup, *, reads_probe: bool) -> Basis:
     return basis.model_copy(update={"cautions": (*basis.cautions, *cautions)})
 
 
+def with_usable_tables(basis: Basis, setup: Setup) -> Basis:
+    """Refuse to recalibrate from a basis of other parts, or from one that has learned nothing of them."""
+    may_differ: tuple[Aspect, ...] = ("positions", "probe")
+    identity_of(*basis.calibrations).require_same(setup.identity, basis.name, except_for=may_differ)
+    array = basis.calibrations[0].array
+    if array.controls.has_steps and not array.model.has_tables:
+        raise InputError(f"{basis.name}: learned gains only, so it has no state tables to start from")
+    return basis
+
+
 def with_doubts(basis: Basis, store: Store, array_key: str) -> Basis:
     """Set a basis against the newest readings of its signal path that are later than its own.
 

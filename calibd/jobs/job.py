@@ -6,7 +6,7 @@ from typing import Self
 from calibd.config.loading import parse_setup
 from calibd.config.setup import Setup
 from calibd.formats.inputs import Inputs
-from calibd.jobs.basis_checks import fitted_to
+from calibd.jobs.basis_checks import fitted_to, with_usable_tables
 from calibd.status.kinds import Kind
 from calibd.store.records import Basis, JobRecord, Options
 
@@ -30,8 +30,15 @@ class Job:
         )
         return cls(kind, setup, options)
 
+    @property
+    def awaits_basis(self) -> bool:
+        """It starts from a calibration that has not been looked up yet."""
+        return self.basis is None and (self.kind.traits.needs_basis or self.options.recalibrates)
+
     def starting_from(self, basis: Basis) -> Self:
         """Give the job its basis, refusing one that would mean something else on this bench."""
+        if self.kind is Kind.CALIBRATE:
+            return replace(self, basis=with_usable_tables(basis, self.setup))
         return replace(
             self, basis=fitted_to(basis, self.setup, reads_probe=self.kind in (Kind.VERIFY, Kind.TRACK))
         )

@@ -65,6 +65,8 @@ def procedure_for(job: Job, designer: Designer) -> Procedure:
     if basis is None:
         job.setup.plan()  # refuses an array that is too large before its beam is designed, which takes long
         return calibrate(designer.problem(), config.calibration)
+    if job.kind is Kind.CALIBRATE:  # only its tables are used, and the new readings check those
+        return calibrate(designer.problem(), config.calibration, [each.array for each in basis.calibrations])
     # Verifying and tracking look for themselves at what was found against the basis.
     for diagnosis in basis.cautions if job.kind in (Kind.VERIFY, Kind.TRACK) else basis.diagnoses:
         designer.tell(diagnosis)

@@ -25,6 +25,8 @@ class Options(Record):
     verify_readings: int | None = None
     basis_run: int | None = None
     """For a queued job, whose basis may not exist yet."""
+    recalibrates: bool = False
+    """A calibration starts from the tables of its basis."""
 
 
 class Basis(Record):

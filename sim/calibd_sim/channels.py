@@ -14,7 +14,7 @@ _SHORTEST_PERIOD_READINGS, _OCTAVES = 8, 14
 
 class Channels:
     def __init__(self, elements: int, frequency_ratios: Floats, settings: SimulatorSettings) -> None:
-        rng = stream(settings.seed, "channels")
+        rng = stream(settings.seed, "channels" + f" of unit {settings.unit}" * (settings.unit > 1))
         gain, tilt = rng.standard_normal((2, elements))
         phase, length = rng.uniform(-1, 1, (2, elements))
         # Cables differ by a few wavelengths, so the errors change across the band.

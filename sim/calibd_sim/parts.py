@@ -13,7 +13,7 @@ from calibd_sim.seeds import stream
 from calibd_sim.settings import SimulatorSettings
 
 Role = Literal["attenuator", "shifter"]
-_ErrorModel = Callable[[Part, Ints, int, np.random.Generator], Complexes]
+_ErrorModel = Callable[[Part, Ints, int, part_errors.Lot], Complexes]
 
 _SHIFTER_MODELS: dict[str, _ErrorModel] = {
     "switched": part_errors.switched_shifter,
@@ -75,9 +75,13 @@ class RealControl:
         for index, each in enumerate(self._types):
             # Elements behind one physical part share its errors.
             channels, row_of = np.unique(control.channel_of[each.elements], return_inverse=True)
-            rng = stream(settings.seed, f"{role} type {index}")
+            name = f"{role} type {index}"
+            other_unit = (
+                stream(settings.seed, f"{name} of unit {settings.unit}") if settings.unit > 1 else None
+            )
+            lot = part_errors.Lot(stream(settings.seed, name), other_unit)
             if each.part.count > 1:
-                errors = _error_model(role, index, settings)(each.part, each.cell_codes, len(channels), rng)
+                errors = _error_model(role, index, settings)(each.part, each.cell_codes, len(channels), lot)
                 errors = errors.real + 1j * frequency_ratio * errors.imag
                 each.spoil(settings.part_error_scale * errors[row_of])
 

@@ -42,6 +42,8 @@ class SimulatorSettings(Settings):
 
     seed: int = Field(0, ge=0, le=2**63 - 1)
     """Seeds every hidden error, and the noise."""
+    unit: int = Field(1, ge=1)
+    """Which unit of a production line this is. Each has its own channels and parts, of the same types."""
 
     gain_error_db: float = Field(1.5, ge=0, le=20)
     """Standard deviation of the channels' gains."""

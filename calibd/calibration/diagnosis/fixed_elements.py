@@ -46,7 +46,7 @@ def _fixed(model: ArrayModel, typical_gains: Complexes, fixed: Bools) -> ArrayMo
                 "variance": side.variance * ~fixed[:, None],
             }
         )
-        for name, side in (("attenuators", model.attenuators), ("shifters", model.shifters))
+        for name, side in model.sides.items()
     }
     model = model.model_copy(update=sides)
     zeros = np.zeros(len(fixed), int)

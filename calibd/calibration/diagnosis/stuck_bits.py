@@ -9,7 +9,7 @@ from calibd.array.controls import Part, States
 from calibd.array.numbering import name_elements, numbers_of
 from calibd.calibration.fitting.gain_fit import Fit
 from calibd.calibration.fitting.residuals import information, sum_by_cell
-from calibd.calibration.model import ALL_BITS, ArrayModel, LearnedStates, cell_codes, cell_of
+from calibd.calibration.model import ALL_BITS, ArrayModel, cell_codes, cell_of
 from calibd.records import Bools, Complexes, Floats, Ints
 from calibd.status.findings import Diagnosis
 
@@ -48,8 +48,10 @@ class _Evidence:
         )
 
 
-def find_stuck_bits(fit: Fit, states: States, shared: Complexes | None) -> ArrayModel | None:
-    """The model with at most one more fault in each element, or None if there is none.
+def find_stuck_bits(
+    fit: Fit, start: ArrayModel, states: States, shared: Complexes | None
+) -> ArrayModel | None:
+    """Return `start` with the fit's faults and at most one more in each element, or None if there is none.
 
     `shared` holds the tables of the parts' types. Without them only gross faults can be told from a type's
     ordinary errors.
@@ -76,13 +78,10 @@ def find_stuck_bits(fit: Fit, states: States, shared: Complexes | None) -> Array
     if not best.any():
         return None
     masks |= additions
-    sides = {"attenuators": fit.model.attenuators, "shifters": fit.model.shifters}
-    return fit.model.model_copy(
+    return start.model_copy(
         update={
-            name: LearnedStates.nominal(learned.control).model_copy(
-                update={"stuck_low": low, "stuck_high": high & ~low}
-            )
-            for (name, learned), (low, high) in zip(sides.items(), masks, strict=True)
+            name: learned.model_copy(update={"stuck_low": low, "stuck_high": high & ~low})
+            for (name, learned), (low, high) in zip(start.sides.items(), masks, strict=True)
         }
     )
 

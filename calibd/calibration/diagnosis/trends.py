@@ -16,10 +16,10 @@ _SCATTER_FALSE_ALARM = 1e-5
 _SCATTER_WORTH_A_WARNING = 0.04
 
 
-def trend_diagnoses(fit: Fit, noise: Noise) -> Iterator[Diagnosis]:
+def trend_diagnoses(fit: Fit, noise: Noise, learned_tables: bool) -> Iterator[Diagnosis]:
     if found := list(_compression(fit)):
         yield from found
-    elif fit.model.has_tables:
+    elif learned_tables:
         yield from _scatter(fit, noise)
 
 

@@ -68,7 +68,7 @@ class RunDrift:
         kept = 1 - self._courses.used_share
         tables = {
             name: side.model_copy(update={"variance": side.variance / kept**2})
-            for name, side in (("attenuators", model.attenuators), ("shifters", model.shifters))
+            for name, side in model.sides.items()
         }
         moved = {
             "gains": model.gains * self.factors[-1],

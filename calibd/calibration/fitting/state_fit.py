@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from calibd.array.controls import Controls, States
+from calibd.array.controls import States
 from calibd.calibration.fitting.gain_fit import Fit
 from calibd.calibration.fitting.nlms import centred_energy
 from calibd.calibration.fitting.residuals import (
@@ -29,13 +29,13 @@ _HALVINGS = 8
 class StateFit:
     """Keeps the tables and their priors from one call to the next, so that more readings cost few steps."""
 
-    def __init__(self, controls: Controls, power_only: bool) -> None:
-        self._power_only = power_only
-        pair = (controls.attenuators, controls.shifters)
+    def __init__(self, start: ArrayModel, power_only: bool) -> None:
+        """Any tables of `start` are those of the parts' types. The fit learns what departs from them."""
+        self._power_only, self._start = power_only, start
         self._posteriors = [
-            (side, TablePosterior(part, elements, is_shifter=bool(side)))
-            for side, control in enumerate(pair)
-            for part, elements in control.groups()
+            (side, TablePosterior(part, elements, is_shifter=bool(side), type_is_known=start.has_tables))
+            for side, learned in enumerate(start.sides.values())
+            for part, elements in learned.control.groups()
             if part.count > 1 and len(elements)
         ]
         self._width = max(posterior.cells for _, posterior in self._posteriors)
@@ -66,7 +66,13 @@ class StateFit:
 
     def shared_deviations(self) -> Complexes:
         """Each element's type's table, of shape (2, elements, cells): attenuators, then shifters."""
-        return self._spread([posterior.shared_table(posterior.tables) for _, posterior in self._posteriors])
+        sides = list(self._start.sides.values())
+        return self._spread(
+            [
+                each.shared_table(each.tables) + sides[side].deviation[each.elements, : each.cells]
+                for side, each in self._posteriors
+            ]
+        )
 
     def forget(self) -> None:
         """Start the next fit afresh, because the last one was made on a wrong view of the parts."""
@@ -233,7 +239,9 @@ class StateFit:
 
         def learned(side: int, nominal: LearnedStates) -> LearnedStates:
             here = (side, slice(None), slice(nominal.deviation.shape[1]))
-            return nominal.model_copy(update={"deviation": deviation[here], "variance": variance[here]})
+            return nominal.model_copy(
+                update={"deviation": nominal.deviation + deviation[here], "variance": variance[here]}
+            )
 
         return ArrayModel(
             gains=gains,

@@ -14,6 +14,8 @@ from calibd.records import Complexes, Floats, Ints
 
 # The starting sizes count for this many parameters' worth of evidence.
 _PRIOR_WEIGHT = 0.5
+# Another unit's parts leave this much of their type unknown, against one part's own departure.
+_LEFT_OF_A_KNOWN_TYPE = 0.4
 _LEAST_VARIANCE = 1e-8
 _MOST_VARIANCE = 1.0
 _FAINT_PATTERN = 0.01
@@ -21,11 +23,13 @@ _ROUNDING = 1e-13
 
 
 class TablePosterior:
-    def __init__(self, part: Part, elements: Ints, is_shifter: bool) -> None:
+    def __init__(self, part: Part, elements: Ints, is_shifter: bool, type_is_known: bool = False) -> None:
         kinds = departures(part, is_shifter)
         self.elements = elements
         self._shapes = np.array([kind.shape for kind in kinds])
         self._first_sizes = np.array([[kind.shared_rms, kind.own_rms] for kind in kinds]).T ** 2
+        if type_is_known:
+            self._first_sizes[0] = _LEFT_OF_A_KNOWN_TYPE**2 * self._first_sizes[1]
         self.cells = self._shapes.shape[1]
         self.reset()
 

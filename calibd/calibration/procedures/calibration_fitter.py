@@ -1,6 +1,6 @@
 """From the dither readings of a run to its calibrations and diagnoses, at every frequency."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from calibd.array.controls import State
@@ -15,6 +15,7 @@ from calibd.calibration.measurements import Measurements
 from calibd.calibration.model import ArrayModel, LearnedArray
 from calibd.calibration.problem import FrequencyPoint, Problem
 from calibd.calibration.procedures.model_fitter import DiagnosedModel, ModelFitter
+from calibd.calibration.procedures.recalibration import Refitter
 from calibd.calibration.results import Outcome, Progress
 from calibd.calibration.settings import CalibrationSettings
 from calibd.calibration.survey.findings import SurveyFindings
@@ -59,18 +60,25 @@ class CalibrationFitter:
         learn_states: bool,
         repeats: Measurements,
         locate: Locate | None,
+        earlier: Sequence[LearnedArray] = (),
     ) -> None:
-        self._problem, self._settings, self._learn_states = problem, settings, learn_states
+        self._problem, self._settings = problem, settings
         self._locate = locate or (lambda index, model, final: Located(problem.points[index]))
         power_only = problem.power_only
-        self._fitters = [ModelFitter(point.controls, power_only, learn_states) for point in problem.points]
+        self._fitters: Sequence[ModelFitter | Refitter] = [
+            Refitter(array, power_only, learn_states, settings.other_unit) for array in earlier
+        ] or [
+            ModelFitter(ArrayModel.nominal(point.controls), power_only, learn_states)
+            for point in problem.points
+        ]
         self._noise = [Noise.of_repeats(column, power_only) for column in repeats.readings.T]
 
     def interim(self, dither: Measurements) -> Interim:
         """Estimate the error so far, and say whether to stop dithering."""
         errors, states = [], []
         quick = self._settings.model_copy(update={"refine_sidelobes": False})
-        for index, fitted in enumerate(self._fit_models(dither, final=False)):
+        models = self._fit_models(dither, final=False)
+        for index, fitted in enumerate(models):
             if fitted.model is None:
                 most = _READINGS_PER_ELEMENT_TO_GIVE_UP * max(self._problem.controls.size, 16)
                 return Interim(enough=not fitted.may_improve or len(dither) >= most)
@@ -81,7 +89,10 @@ class CalibrationFitter:
             states.append(beam_codes(array, beam, quick))
             errors.append(expected_error(array, beam, states[-1]))
         tolerance = self._settings.tolerance
-        enough = tolerance is not None and max(errors) <= _SHARE_OF_TOLERANCE_TO_STOP_AT * tolerance
+        if tolerance is None:
+            enough = all(fitted.settled for fitted in models)
+        else:
+            enough = max(errors) <= _SHARE_OF_TOLERANCE_TO_STOP_AT * tolerance
         return Interim(errors[0], tuple(states), enough)
 
     def fit(self, dither: Measurements, readings_to_come: int) -> Outcome:
@@ -116,7 +127,7 @@ class CalibrationFitter:
             convergence = [each for each in convergence if each.readings < readings]
             convergence.append(Progress(readings=readings, error=outcome.applied.budget.expected))
             found += [POWER_ONLY_NOTE] if self._problem.power_only and not outcome.surveys else []
-            if self._problem.controls.has_steps and not self._learn_states:
+            if self._problem.controls.has_steps and not outcome.applied.array.model.has_tables:
                 found.append(GAINS_ONLY_NOTE)
         return outcome.model_copy(
             update={"diagnoses": gravest_first(found), "convergence": tuple(convergence)}

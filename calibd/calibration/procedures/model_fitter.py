@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibd.array.controls import Controls, States
+from calibd.array.controls import States
 from calibd.array.numbering import numbers_of
 from calibd.calibration.diagnosis import bench_faults, trends
 from calibd.calibration.diagnosis.movement import movement_diagnoses
@@ -46,16 +46,19 @@ class DiagnosedModel:
     diagnoses: tuple[Diagnosis, ...]
     may_improve: bool = True
     """Whether more readings could change an error among the diagnoses."""
+    settled: bool = False
+    """More readings would add little."""
 
 
 class ModelFitter:
     """Fits one frequency's ArrayModel to the growing record, building on its earlier rounds."""
 
-    def __init__(self, controls: Controls, power_only: bool, learn_states: bool) -> None:
+    def __init__(self, start: ArrayModel, power_only: bool, learn_states: bool) -> None:
+        """`start` has no gains, and holds what is known of the parts before any reading."""
         self._power_only = power_only
-        self._nominal = self._healthy = ArrayModel.nominal(controls, np.zeros(controls.size, complex))
+        self._nominal = self._start = start
         self._nlms = Nlms(self._nominal.gains)
-        self._tables = StateFit(controls, power_only) if learn_states else None
+        self._tables = StateFit(start, power_only) if learn_states else None
         self._seen = 0
 
     def fit(
@@ -77,7 +80,7 @@ class ModelFitter:
         if fault := bench_faults.no_signal(fit, self._kept(readings)):
             return DiagnosedModel(None, (fault,))
         fit = self._refine(self._with_gross_faults(fit), final)
-        model = fit.model if self._tables else with_state_errors(fit, noise)
+        model = fit.model if fit.model.has_tables or self._tables else with_state_errors(fit, noise)
         return DiagnosedModel(self._drift.at_end(model), tuple(self._diagnoses(fit, stale)))
 
     def _identify(self) -> Fit:
@@ -148,7 +151,11 @@ class ModelFitter:
         return fit
 
     def _accept_stuck_bits(self, fit: Fit, shared: Complexes | None) -> bool:
-        found = find_stuck_bits(fit, self._kept_states(), shared) if self._can_single_out_elements() else None
+        found = (
+            find_stuck_bits(fit, self._start, self._kept_states(), shared)
+            if self._can_single_out_elements()
+            else None
+        )
         if found is not None:
             self._believe(found)
         return found is not None
@@ -165,7 +172,7 @@ class ModelFitter:
             if not (passes_left and self._revise(fit)):
                 break
             if self._drift.timeline.jumps != jumps:  # a jump may have passed for a stuck bit
-                self._believe(self._healthy)
+                self._believe(self._start)
             gains = self._with_gross_faults(self._fit_gains())
         return fit
 
@@ -217,7 +224,7 @@ class ModelFitter:
     def _diagnoses(self, fit: Fit, stale: Diagnosis | None) -> Iterator[Diagnosis]:
         yield from stuck_diagnoses(fit.model)
         yield from movement_diagnoses(self._drift, fit.model.gains)
-        yield from trends.trend_diagnoses(fit, self._noise)
+        yield from trends.trend_diagnoses(fit, self._noise, learned_tables=self._tables is not None)
         if stale:
             yield stale
         if outliers := int(np.sum(~self._inliers)):

@@ -1,8 +1,11 @@
 """Fit the record of an earlier run again, with no bench."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from calibd.calibration.measurements import Measurements, Stage
+from calibd.calibration.model import LearnedArray
 from calibd.calibration.problem import Problem
 from calibd.calibration.procedures.calibration_fitter import CalibrationFitter
 from calibd.calibration.procedures.survey import locator_of_record
@@ -19,7 +22,12 @@ _UNVERIFIED = Diagnosis(
 )
 
 
-def reanalyse(problem: Problem, settings: CalibrationSettings, record: Measurements) -> Outcome:
+def reanalyse(
+    problem: Problem,
+    settings: CalibrationSettings,
+    record: Measurements,
+    earlier: Sequence[LearnedArray] = (),
+) -> Outcome:
     """Fit the record of an `nlms` run again. The beam, the probe path and the options may all differ."""
     controls = problem.controls
     for control, codes in (
@@ -36,7 +44,7 @@ def reanalyse(problem: Problem, settings: CalibrationSettings, record: Measureme
     has_tables = bool(record.select(Stage.TABLES))
     learn_states = has_tables if settings.learn_states is None else settings.learn_states
     locate = locator_of_record(problem, problem.survey, record) if problem.survey else None
-    fitter = CalibrationFitter(problem, settings, learn_states, record.select(Stage.NOISE), locate)
+    fitter = CalibrationFitter(problem, settings, learn_states, record.select(Stage.NOISE), locate, earlier)
     outcome = fitter.fit(dither, len(fresh))
     if outcome.calibrations and len(fresh) >= FEWEST_READINGS:
         outcome = verified(outcome, fresh)

@@ -7,7 +7,7 @@ import numpy as np
 
 from calibd.array.controls import State
 from calibd.calibration.codes.choice import Search, choose_codes
-from calibd.calibration.model import ArrayModel
+from calibd.calibration.model import ArrayModel, LearnedArray
 from calibd.calibration.plan import plan_readings
 from calibd.calibration.problem import DesiredBeam, FrequencyPoint, ProbePath, Problem
 from calibd.calibration.procedures.calibration_fitter import Located
@@ -29,13 +29,17 @@ class GoodState:
     error: float = 0.0
     """The relative rms error of that knowledge."""
     source: str = "codes known to give the beam"
+    surveyed: LearnedArray | None = None
+    """The array, if a survey learned its coupling. That and its uncertainty hold for any probe."""
 
     @classmethod
     def of_calibration(cls, calibration: Calibration) -> Self:
         budget, path = calibration.budget, calibration.array.path
-        error = np.linalg.norm([budget.estimation, budget.path_model, budget.path_position or 0.0])
+        surveyed = calibration.array if path.uncertainty else None
+        path_error = path.model_error if surveyed else budget.path_model
+        error = np.linalg.norm([budget.estimation, path_error, budget.path_position or 0.0])
         source = f"a calibration on the {path.model} path"
-        return cls(calibration.state, calibration.waves(), float(error), source)
+        return cls(calibration.state, calibration.waves(), float(error), source, surveyed)
 
     @classmethod
     def nominal(cls, point: FrequencyPoint, beam: DesiredBeam) -> Self:
@@ -52,7 +56,9 @@ def capture_reference(
     """Calibrate, taking each frequency's probe path to be whatever makes `good` true."""
 
     def locate(index: int, model: ArrayModel, final: bool) -> Located:
-        return Located(problem.points[index].model_copy(update={"path": _path(model, good[index])}))
+        point, surveyed = problem.points[index], good[index].surveyed
+        coupling = surveyed.coupling if surveyed else point.coupling
+        return Located(point.model_copy(update={"path": _path(model, good[index]), "coupling": coupling}))
 
     return identify(problem, settings, plan_readings(problem.controls, problem.power_only, settings), locate)
 
@@ -68,4 +74,5 @@ def _path(model: ArrayModel, good: GoodState) -> ProbePath:
         values=values,
         source=f"captured from {good.source}",
         model_error=float(np.hypot(capture_error, good.error)),
+        uncertainty=good.surveyed.path.uncertainty if good.surveyed else None,
     )

@@ -9,7 +9,7 @@ from calibd.calibration.diagnosis.survey_faults import TOO_FEW_SEEN, survey_diag
 from calibd.calibration.dither import orthogonal_states, random_phase_states
 from calibd.calibration.fitting.residuals import Noise
 from calibd.calibration.measurements import HOME, Measurements, Stage
-from calibd.calibration.model import ArrayModel
+from calibd.calibration.model import ArrayModel, LearnedArray
 from calibd.calibration.plan import FEWEST_SURVEYED, Plan, fewest_at_a_position
 from calibd.calibration.problem import FrequencyPoint, ProbePath, Problem
 from calibd.calibration.procedures.calibration_fitter import Locate, Located
@@ -26,7 +26,13 @@ from calibd.errors import InputError
 from calibd.status.findings import Diagnosis, any_error
 
 
-def take_survey(problem: Problem, survey: Survey, settings: CalibrationSettings, plan: Plan) -> Procedure:
+def take_survey(
+    problem: Problem,
+    survey: Survey,
+    settings: CalibrationSettings,
+    plan: Plan,
+    earlier: Sequence[LearnedArray] = (),
+) -> Procedure:
     """Read the further positions, then calibrate at home, where the probe is left."""
     rng = np.random.default_rng([settings.seed, 3])
     gain_states = random_phase_states if problem.power_only else orthogonal_states
@@ -36,7 +42,7 @@ def take_survey(problem: Problem, survey: Survey, settings: CalibrationSettings,
         further.append((yield Batch(states, Stage.IDENTIFY, plan.total, position=position)))
         if position == 1 and (faults := _bench_faults(problem, further[0], survey.positions[1].number)):
             return Outcome(diagnoses=faults)
-    return (yield from identify(problem, settings, plan, _locator(problem, survey, further)))
+    return (yield from identify(problem, settings, plan, _locator(problem, survey, further), earlier))
 
 
 def locator_of_record(problem: Problem, survey: Survey, record: Measurements) -> Locate:
@@ -55,7 +61,7 @@ def locator_of_record(problem: Problem, survey: Survey, record: Measurements) ->
 def _bench_faults(problem: Problem, measured: Measurements, number: int) -> tuple[Diagnosis, ...]:
     """Return what rules out a calibration already at the first position, before the probe is moved on."""
     for column, point in enumerate(problem.points):
-        fitter = ModelFitter(point.controls, problem.power_only, learn_states=False)
+        fitter = ModelFitter(ArrayModel.nominal(point.controls), problem.power_only, learn_states=False)
         fitted = fitter.fit(measured, column, Noise(0.0, 0.0), final=False)
         if any_error(fitted.diagnoses):
             place = f"At position {number} and {point.frequency_hz / 1e9:g} GHz: "
