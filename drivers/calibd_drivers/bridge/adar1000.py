@@ -192,7 +192,8 @@ class _AdarBank(BridgeBank):
         ]
 
 
-def _typical_gains() -> Part:
+def typical_gains() -> Part:
+    """Describe the 256 gain codes of a receive path, from full gain down."""
     vga_db = np.interp(np.arange(128), list(_TYPICAL_LOSS_DB), list(_TYPICAL_LOSS_DB.values()))
     return Part.tabulated(phasor(-np.concatenate([vga_db, vga_db + _STEP_ATTENUATOR_DB]), 0))
 
@@ -208,7 +209,7 @@ class Adar1000Gains(_AdarBank):
         super().__init__(settings, context, controls_gain=True)
         # "even" stays the default because stored runs and calibrations were made with that part.
         is_typical = settings.gain_curve == "typical"
-        self.part = _typical_gains() if is_typical else Part.attenuator(step_db=0.125, max_db=31.875)
+        self.part = typical_gains() if is_typical else Part.attenuator(step_db=0.125, max_db=31.875)
 
     def _writes(self, channel: int, code: int) -> Writes:
         return self._path.gain(channel, _FULL_GAIN - code)

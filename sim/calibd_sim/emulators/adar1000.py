@@ -66,9 +66,12 @@ class Adar1000(Chip):
         if clocks_while_low != _WORD_BITS or address & _READ:
             return
         if address >> 13 == self._address or address & _ALL_CHIPS or address == _CONFIG:
-            self._write(address & 0x7FF, byte)
+            self.write(address & 0x7FF, byte)
 
-    def _write(self, register: int, byte: int) -> None:
+    def read(self, register: int) -> int:
+        return self._registers[register]
+
+    def write(self, register: int, byte: int) -> None:
         self._registers[register] = byte
         if register == _CONFIG and byte & _SOFT_RESET == _SOFT_RESET:
             self.resets += 1

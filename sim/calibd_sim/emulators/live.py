@@ -45,12 +45,18 @@ class LiveArray:
             field = "attenuator_codes" if role == "attenuator" else "phase_codes"
             self._history.append((time.monotonic(), self.state.model_copy(update={field: changed})))
 
-    def read(self, source: float = 1.0, *, times: int = 1, age_s: float = 0.0) -> Complexes:
-        """Readings of the array as it was `age_s` ago, shape (times, frequencies)."""
+    def settled_state(self, age_s: float = 0.0) -> State:
+        """Return the codes that the probe saw `age_s` ago."""
         with self._lock:
             moment = time.monotonic() - age_s - self._settle_s
             earlier = (state for changed_at, state in reversed(self._history) if changed_at <= moment)
-            return self.array.read(States.repeat(next(earlier, self._history[0][1]), times), source=source)
+            return next(earlier, self._history[0][1])
+
+    def read(self, source: float = 1.0, *, times: int = 1, age_s: float = 0.0) -> Complexes:
+        """Readings of the array as it was `age_s` ago, shape (times, frequencies)."""
+        state = self.settled_state(age_s)
+        with self._lock:
+            return self.array.read(States.repeat(state, times), source=source)
 
     def sweep(self, frequencies_hz: Floats, source: float = 1.0, age_s: float = 0.0) -> Complexes:
         """A reading at the nearest simulated frequency for each point; over 10 % from it, noise alone."""

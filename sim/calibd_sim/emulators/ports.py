@@ -89,15 +89,19 @@ class TcpPort:
         thread.start()
 
     def _serve(self, client: socket.socket) -> None:
-        conversation = _Conversation(self._instrument, client.sendall)
         try:
             with client, contextlib.suppress(OSError):
                 client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                client.sendall(self._instrument.emulator.greeting())
-                while (data := client.recv(_LONGEST_LINE)) and conversation.hear(data):
-                    pass
+                self._converse(client)
         finally:
             del self._clients[client]
+
+    def _converse(self, client: socket.socket) -> None:
+        """Answer one client until it leaves. A protocol that is not made of lines overrides this."""
+        conversation = _Conversation(self._instrument, client.sendall)
+        client.sendall(self._instrument.emulator.greeting())
+        while (data := client.recv(_LONGEST_LINE)) and conversation.hear(data):
+            pass
 
     def _drop_clients(self) -> None:
         for client, thread in list(self._clients.items()):
