@@ -1,5 +1,6 @@
 from .array import SimulatedArray
 from .emulators.bench import EmulatedBench
+from .emulators.phaser.bench import EmulatedPhaser
 from .settings import SimulatorSettings
 
-__all__ = ["EmulatedBench", "SimulatedArray", "SimulatorSettings"]
+__all__ = ["EmulatedBench", "EmulatedPhaser", "SimulatedArray", "SimulatorSettings"]

@@ -152,7 +152,7 @@ class PhaserProbe:
         return spectrum.level(offset_hz)
 
     def _search(self) -> float:
-        """Find the external source, working outwards from the stated frequency. Trying again would not help."""
+        """Find the external source, working outwards from the stated frequency. A failure is final."""
         stated_hz = self._frequencies_hz[0]
         steps_hz = np.arange(_LOWEST_HZ, _HIGHEST_HZ + 2 * _SEARCH_STEP_HZ, _SEARCH_STEP_HZ).tolist()
         for tuned_hz in sorted([stated_hz, *steps_hz], key=lambda each: abs(each - stated_hz)):

@@ -7,7 +7,7 @@ import tomli_w
 from numpy.typing import ArrayLike
 from scipy.constants import speed_of_light
 
-from calibd.array.controls import Control, Controls
+from calibd.array.controls import Control, Controls, State
 from calibd.array.layouts import LinearLayout, build_geometry
 from calibd.errors import Problems
 from calibd.toolkit.configurations import validated
@@ -39,7 +39,7 @@ class EmulatedPhaser:
         """The keywords are those of `PhaserSettings`."""
         self.settings = chosen = _checked(settings)
         self.array = _simulated_array(chosen)
-        live = LiveArray(self.array, chosen.settle_s)
+        self._live = live = LiveArray(self.array, chosen.settle_s)
         self.board = Board(live, chosen.awkward)
         self.signal_path = SignalPath(live, self.board, chosen)
         self.pluto = Pluto(self.signal_path.inputs, chosen.awkward)
@@ -61,6 +61,11 @@ class EmulatedPhaser:
             self.config = _configuration(chosen, self.addresses)
             """The text of the matching configuration."""
             self._ports = ports.pop_all()
+
+    @property
+    def state(self) -> State:
+        """What the chips have latched, in the codes of the emulated ADAR1000."""
+        return self._live.state
 
     @property
     def is_transmitting(self) -> bool:
@@ -94,7 +99,7 @@ def _simulated_array(settings: PhaserSettings) -> SimulatedArray:
     spacing_wavelengths = 1e-3 * _SPACING_MM * frequencies_hz[0] / speed_of_light
     geometry = build_geometry(LinearLayout(elements=_ELEMENTS, spacing_wavelengths=spacing_wavelengths))
     controls = Controls(
-        attenuators=Control.uniform(gain_part(settings.awkward), _ELEMENTS),
+        attenuators=Control.uniform(gain_part(settings.awkward or settings.linear_gain), _ELEMENTS),
         shifters=Control.uniform(vector_part(settings.awkward), _ELEMENTS),
     )
     return SimulatedArray(geometry, controls, frequencies_hz, settings.simulator)

@@ -1,4 +1,4 @@
-"""The Phaser's Raspberry Pi, after the dump of a real board in pyadi-iio: beamformers, LO, pins and monitor."""
+"""The Phaser's Raspberry Pi, after pyadi-iio's dump of a real board: beamformers, LO, pins and monitor."""
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Board(IioServer):
     description = "Emulated Phaser"
 
     def __init__(self, live: LiveArray, awkward: bool) -> None:
-        """If awkward, the kernel is old and has no labels, and the LO moves only when `powerdown` is written."""
+        """If awkward, the kernel is old and has no labels, and the LO waits until `powerdown` is written."""
         self._awkward = awkward
         self.chips = [Adar1000(live, elements, address=0) for elements in ELEMENTS_OF_CHIP]
         super().__init__()

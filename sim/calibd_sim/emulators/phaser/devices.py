@@ -6,7 +6,7 @@ from typing import Protocol
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 # The wire carries Linux's numbers, whatever system the emulator runs on.
-ENOENT, EBADF, EACCES, EBUSY, ENODEV, EINVAL, EOPNOTSUPP = 2, 9, 13, 16, 19, 22, 95
+ENOENT, EBADF, EACCES, EBUSY, ENODEV, EINVAL = 2, 9, 13, 16, 19, 22
 
 # libiio validates the description against the grammar that comes with it.
 _GRAMMAR = (
@@ -37,6 +37,16 @@ class Attribute:
 
     read: Callable[[], str] | None = None
     write: Callable[[str], None] | None = None
+
+    def get(self) -> str:
+        if self.read is None:
+            raise Refusal(EACCES)
+        return self.read()
+
+    def set(self, text: str) -> None:
+        if self.write is None:
+            raise Refusal(EACCES)
+        self.write(text)
 
 
 def constant(text: str) -> Attribute:
@@ -74,9 +84,7 @@ class Channel:
     """That of a channel whose samples can be streamed. Such channels come first, in their order."""
 
     def __getitem__(self, attribute: str) -> str:
-        read = self.attributes[attribute].read
-        assert read is not None
-        return read()
+        return self.attributes[attribute].get()
 
 
 class Stream(Protocol):

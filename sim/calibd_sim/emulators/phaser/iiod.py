@@ -7,7 +7,6 @@ from abc import abstractmethod
 from calibd_sim.emulators.emulator import Emulator
 from calibd_sim.emulators.faults import FaultyInstrument
 from calibd_sim.emulators.phaser.devices import (
-    EACCES,
     EBADF,
     EBUSY,
     EINVAL,
@@ -49,7 +48,7 @@ class IioServer(Emulator):
             return self._obey(command.decode().split(), value.decode().rstrip("\0\n"))
         except Refusal as refusal:
             return _number(-refusal.number)
-        except ValueError:
+        except (ValueError, OverflowError):
             return _number(-EINVAL)
 
     def client_left(self) -> None:
@@ -67,13 +66,9 @@ class IioServer(Emulator):
             case ["TIMEOUT", _]:
                 return _number(0)
             case ["READ", device, *place]:
-                if (read := self._attribute(device, place).read) is None:
-                    raise Refusal(EACCES)
-                return _counted(read().encode() + b"\0")
+                return _counted(self._attribute(device, place).get().encode() + b"\0")
             case ["WRITE", device, *place, length]:
-                if (write := self._attribute(device, place).write) is None:
-                    raise Refusal(EACCES)
-                write(value)
+                self._attribute(device, place).set(value)
                 return _number(int(length))
             case ["SET" | "OPEN" | "READBUF" | "CLOSE" as verb, device, *arguments]:
                 return self._obey_on_stream(verb, self._device(device).stream, arguments)

@@ -10,11 +10,9 @@ import numpy as np
 from calibd.records import Complexes, Ints
 from calibd_sim.emulators.phaser.block_queue import BlockQueue
 from calibd_sim.emulators.phaser.devices import (
-    EOPNOTSUPP,
     Attribute,
     Channel,
     Device,
-    Refusal,
     constant,
     one_of,
     remembered,
@@ -25,6 +23,7 @@ Inputs = Callable[["Pluto", int], Complexes]
 """Gives so many samples of both inputs at baseband, in counts at 0 dB of gain; shape (samples, 2)."""
 
 _FULL_SCALE_COUNTS = 2048
+_LOWEST_UNFILTERED_RATE_HZ = 25_000_000 // 12
 _DC_OFFSET_COUNTS = 3 - 2j
 _AUTOMATIC_RMS_COUNTS = 600.0
 _LO_SHORTFALL_HZ = 2  # the synthesisers are fractional, so a frequency does not read back as it was written
@@ -83,7 +82,7 @@ class Pluto(IioServer):
 
     def _boot(self) -> list[Device]:
         self._gains_db = [71.0, 71.0]
-        self._is_duplex = not self._awkward
+        self._is_duplex, self._filter_rate_hz = not self._awkward, ""
         streamed = [Channel(f"voltage{n}", False, {}, sample_format="le:S12/16>>0") for n in range(4)]
         queue = BlockQueue(self._capture, extra_blocks=int(self._awkward))
         return [self._boot_transceiver(), self._boot_tones(), Device("cf-ad9361-lpc", streamed, stream=queue)]
@@ -100,30 +99,25 @@ class Pluto(IioServer):
         self._los = [_lo(0, "RX_LO", 2_400_000_000), _lo(1, "TX_LO", 2_450_000_000)]
         filter_switch = remembered(str(int(self._awkward)), self._switch_filter)
         filters = Channel("out", False, {"voltage_filter_fir_en": filter_switch})
-        modes = Channel(
-            "debug",
-            False,
-            {
-                _FDD: remembered(str(int(not self._awkward)), _SWITCH),
-                _PIN_CONTROL: remembered(str(int(self._awkward)), _SWITCH),
-            },
-        )
+        modes = {
+            _FDD: remembered(str(int(not self._awkward)), _SWITCH),
+            _PIN_CONTROL: remembered(str(int(self._awkward)), _SWITCH),
+        }
 
         def initialise(_: str) -> None:
-            self._is_duplex = (modes[_FDD], modes[_PIN_CONTROL]) == ("1", "0")
+            self._is_duplex = (modes[_FDD].get(), modes[_PIN_CONTROL].get()) == ("1", "0")
 
         return Device(
             "ad9361-phy",
             [*self._receivers, *self._transmitters, *self._los, filters],
-            {"filter_fir_config": remembered("")},
-            modes.attributes | {"initialize": Attribute(lambda: "0", initialise)},
+            {"filter_fir_config": Attribute(write=self._load_filter)},
+            modes | {"initialize": Attribute(lambda: "0", initialise)},
         )
 
     def _receiver(self, number: int, common: dict[str, Attribute]) -> Channel:
         def set_gain(text: str) -> None:
-            if self._receivers[number]["gain_control_mode"] != "manual":
-                raise Refusal(EOPNOTSUPP)
-            self._gains_db[number] = int(_whole(-3, 71)(text))
+            if self._receivers[number]["gain_control_mode"] == "manual":  # else it is silently ignored
+                self._gains_db[number] = int(_whole(-3, 71)(text))
 
         modes = one_of("manual", "fast_attack", "slow_attack", "hybrid")
         own = {
@@ -133,10 +127,16 @@ class Pluto(IioServer):
         }
         return Channel(f"voltage{number}", False, common | own)
 
+    def _load_filter(self, text: str) -> None:
+        clocks = next((line.split() for line in text.splitlines() if line.startswith("RRX")), [""])
+        self._filter_rate_hz = clocks[-1]
+
     def _switch_filter(self, text: str) -> str:
-        """The lowest sample rates exist only through the filter's decimation."""
-        if text == "0" and self.sample_rate_hz <= 25_000_000 // 12:
+        """Switch the filter. Its file may state the receive clocks, of which the last is the sample rate."""
+        if text == "0" and self.sample_rate_hz <= _LOWEST_UNFILTERED_RATE_HZ:
             raise ValueError(text)
+        if text == "1" and self._filter_rate_hz:
+            self._receivers[0].attributes["sampling_frequency"].set(self._filter_rate_hz)
         return _SWITCH(text)
 
     def _boot_tones(self) -> Device:

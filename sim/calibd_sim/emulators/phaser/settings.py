@@ -24,6 +24,8 @@ class PhaserSettings(Settings):
     """The source's level, over one that leaves the receivers about 6 dB of headroom."""
     awkward: bool = False
     """Take the less convenient side of every behaviour that the sources leave open."""
+    linear_gain: bool = False
+    """The gain is linear in volts, as it also is if awkward, and does not follow the typical curve."""
     settle_s: float = Field(0.0, ge=0, le=60)
     """For so long after a latch, the receivers still see the old codes."""
     faults: float = Field(0.0, ge=0, le=1)
