@@ -20,7 +20,7 @@ BEAMS = {
 }
 GAIN_CURVES = {"typical": False, "linear": True}
 # The usual procedure needs a plane wave, and four elements that add up before they are calibrated.
-_SUITS_THE_PROCEDURE = {"probe_wavelengths": (0, 0, 5000), "phase_error_deg": 30}
+_SUITS_THE_PROCEDURE = {"far_source": True, "phase_error_deg": 30}
 
 
 def _phaser(curve: str, seed: int) -> EmulatedPhaser:

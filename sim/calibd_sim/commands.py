@@ -15,10 +15,12 @@ from calibd.toolkit.terminal import console
 
 if TYPE_CHECKING:
     from calibd_sim.emulators.bench import EmulatedBench
+    from calibd_sim.emulators.phaser.bench import EmulatedPhaser
 
 _ATTENUATORS = "rc4dat (the default), rcdat, weinschel, hmc1119, pe43711, adar1000 or none."
 _PROBES = "pna (the default), znb, copper_mountain, librevna, nanovna, u2000, nrp or spectrum_analyser."
 _POSITIONERS = "Makes it a survey: grbl, rotctld, scanner, turntable, switch or hand."
+_PHASER = "Serve Analog Devices' Phaser (CN0566) in place of separate instruments."
 _SET = "Any other setting of the emulators or the simulator, such as settle_s=0.01 or dead_elements=[3]."
 _LOOK_EVERY_S = 0.05
 
@@ -34,6 +36,7 @@ def emulate(
     ] = None,
     probe: Annotated[str | None, typer.Option(metavar="NAME", help=_PROBES)] = None,
     positioner: Annotated[str | None, typer.Option(metavar="NAME", help=_POSITIONERS)] = None,
+    phaser: Annotated[bool, typer.Option("--phaser", help=_PHASER)] = False,
     elements: Annotated[int | None, typer.Option(help="The length of the line; 32 by default.")] = None,
     faults: Annotated[
         float | None, typer.Option(help="The share of exchanges that go wrong, such as 0.01.")
@@ -48,6 +51,7 @@ def emulate(
     from calibd.formats.atomic import write_atomically
     from calibd.toolkit.terminal import on_signals
     from calibd_sim.emulators.bench import EmulatedBench
+    from calibd_sim.emulators.phaser.bench import EmulatedPhaser
 
     named = {
         "attenuators": attenuators,
@@ -57,19 +61,26 @@ def emulate(
         "elements": elements,
         "faults": faults,
     }
-    settings = _parse_assignments(others or []) | {
+    settings = _parse_assignments(others or [], phaser) | {
         key: value for key, value in named.items() if value is not None
     }
+    if phaser and (spec or any(value is not None for key, value in named.items() if key != "faults")):
+        raise InputError(
+            "--phaser is a whole bench, so give it no spec, no other instrument and no --elements"
+        )
     _check_replaceable(to)
     signals: list[str] = []
-    with on_signals(signals.append), EmulatedBench(spec, **settings) as bench:
+    with (
+        on_signals(signals.append),
+        EmulatedPhaser(**settings) if phaser else EmulatedBench(spec, **settings) as bench,
+    ):
         write_atomically(to, bench.config)
         if as_json:
             console.print_json({"config": to, "addresses": bench.addresses})
         else:
             console.show_table(("Instrument", "Address"), bench.addresses.items())
         console.say(f"\nServing until Ctrl-C. In another terminal: calibd run {to}")
-        if bench.settings.positioner == "hand":
+        if isinstance(bench, EmulatedBench) and bench.settings.positioner == "hand":
             _lend_a_hand(bench)
         while not signals:
             time.sleep(_LOOK_EVERY_S)
@@ -86,14 +97,16 @@ def _lend_a_hand(bench: "EmulatedBench") -> None:
     threading.Thread(target=obey_keys, args=(bench, lines, console.say), daemon=True).start()
 
 
-def _parse_assignments(assignments: list[str]) -> dict[str, Any]:
+def _parse_assignments(assignments: list[str], is_phaser: bool) -> dict[str, Any]:
     from calibd.errors import Problems
     from calibd.toolkit.configurations import own_key
     from calibd.wording import suggestion
+    from calibd_sim.emulators.phaser.settings import PhaserSettings
     from calibd_sim.emulators.settings import EmulatorSettings
     from calibd_sim.settings import SimulatorSettings
 
-    known = [*SimulatorSettings.model_fields, *(EmulatorSettings.model_fields.keys() - {"simulator"})]
+    model = PhaserSettings if is_phaser else EmulatorSettings
+    known = [*SimulatorSettings.model_fields, *(model.model_fields.keys() - {"simulator"})]
     settings: dict[str, Any] = {"simulator": {}}
     problems = Problems()
     for assignment in assignments:
@@ -128,7 +141,7 @@ def _check_replaceable(path: Path) -> None:
         )
 
 
-def _sum_up(bench: "EmulatedBench", config: Path) -> None:
+def _sum_up(bench: "EmulatedBench | EmulatedPhaser", config: Path) -> None:
     from calibd.toolkit.configurations import load_spec
 
     instruments = bench.instruments.values()

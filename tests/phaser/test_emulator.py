@@ -1,12 +1,17 @@
 """The emulated Phaser's protocol and traps, over bare sockets."""
 
+import json
+import signal
 import socket
+import subprocess
+import sys
 from contextlib import closing
 
 import numpy as np
 import pytest
 
-from calibd import InputError
+from calibd import InputError, load_setup
+from calibd.cli.main import main
 
 SAMPLES = "cf-ad9361-lpc"
 
@@ -127,3 +132,39 @@ def test_bad_requests_get_error_numbers_and_the_dialogue_goes_on(receiving, stac
 def test_a_setting_that_would_do_nothing_is_refused(serve):
     with pytest.raises(InputError, match="does not simulate stale"):
         serve(simulator={"stale": "lagging"})
+
+
+def test_the_receivers_see_a_latch_only_after_the_settling_time(receiving):
+    _, board, pluto = receiving(settle_s=60)
+    board.write("BEAM1 rx_load_spi", 1)
+    assert pluto.levels().max() < 1
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+def test_the_command_serves_a_phaser_and_writes_its_configuration(tmp_path):
+    config = tmp_path / "emulated.toml"
+    options = [
+        "--phaser",
+        "--set",
+        "source=out1",
+        "--set",
+        "probe_mm=[0,0,500]",
+        "--to",
+        str(config),
+        "--json",
+    ]
+    command = [sys.executable, "-m", "calibd", "emulate", *options]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as emulator:
+        try:
+            with closing(Client(json.loads(emulator.stdout.readline())["addresses"]["board"])) as board:
+                assert board.read("BEAM0 beam_mem_enable") == "1"
+        finally:
+            emulator.send_signal(signal.SIGINT)
+        assert "Stopped after 1 exchanges" in emulator.communicate(timeout=60)[1]
+    assert load_setup(config).config.probe_path.position_wavelengths[2] == pytest.approx(17.1, abs=0.01)
+    assert 'source = "out1"' in config.read_text()
+
+
+def test_the_command_takes_no_other_instrument_with_a_phaser(capsys):
+    assert main(["emulate", "--phaser", "--probe", "znb"]) == 2
+    assert "whole bench" in capsys.readouterr().err

@@ -151,7 +151,7 @@ class PhaserGains(_PhaserBank):
         gain = self._link.number_in(text, f"{element} hardwaregain")
         if text.endswith("dB"):  # an older kernel reports the code as thousandths of a decibel of loss
             gain *= -1000
-        is_attenuated = not self._link.read_number(element, "attenuation")
+        is_attenuated = self._link.read_number(element, "attenuation") == 0
         return _GAIN_CODES - 1 - round(gain) + _GAIN_CODES * is_attenuated
 
 

@@ -10,6 +10,7 @@ from calibd.patterns.directions import angles_deg
 from calibd_sim.emulators.catalogue import Table, Unit
 from calibd_sim.emulators.settings import EmulatorSettings
 from calibd_sim.room import stated_home
+from calibd_sim.settings import SimulatorSettings
 
 HEADING = """# Written by `calibd emulate`, which replaces this file each time it starts.
 # The addresses hold for as long as it runs.
@@ -27,7 +28,7 @@ def configuration(
     """`design` holds the `array` and `beam` tables, and `survey` the probe path if there is a positioner."""
     ghz = settings.frequencies_ghz
     head = {"frequency_ghz": ghz if len(ghz) > 1 else ghz[0], **design}
-    head["probe_path"] = survey or _probe_path(settings)
+    head["probe_path"] = survey or probe_path(settings.simulator, settings.elements, 1e9 * ghz[0])
     sections = [HEADING + tomli_w.dumps(head)]
     for role in (*_BANKS, "probe", "source", "positioner"):
         header = f"[[{role}]]" if role in _BANKS else "[probe.source]" if role == "source" else f"[{role}]"
@@ -39,15 +40,14 @@ def configuration(
     return "\n".join(sections)
 
 
-def _probe_path(settings: EmulatorSettings) -> Table:
-    hidden = settings.simulator
+def probe_path(hidden: SimulatorSettings, elements: int, frequency_hz: float) -> Table:
+    """Describe the path to where the simulated probe is meant to be."""
     if hidden.touchstone is not None:
         file = str(Path(hidden.touchstone).resolve())
-        return {"model": "touchstone", "file": file, "probe_port": hidden.probe_port or settings.elements + 1}
+        return {"model": "touchstone", "file": file, "probe_port": hidden.probe_port or elements + 1}
     coupling = hidden.coupling == "dipole"
     place = hidden.probe_wavelengths
     if hidden.turntable_deg is not None:
-        frequency_hz = 1e9 * settings.frequencies_ghz[0]
         place = stated_home(hidden, frequency_hz).place_wavelengths(frequency_hz).tolist()
     if hidden.far_source:
         angle_deg, azimuth_deg = angles_deg(np.divide(place, np.linalg.norm(place)))

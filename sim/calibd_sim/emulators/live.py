@@ -50,21 +50,23 @@ class LiveArray:
             field = "attenuator_codes" if role == "attenuator" else "phase_codes"
             self._history.append((time.monotonic(), self.state.model_copy(update={field: changed})))
 
-    def settled_state(self, age_s: float = 0.0) -> State:
-        """Return the codes that the probe saw `age_s` ago."""
+    def read(self, source: float = 1.0, *, times: int = 1, age_s: float = 0.0) -> Complexes:
+        """Readings of the array as it was `age_s` ago, shape (times, frequencies)."""
         with self._lock:
             if self._carriage:
                 self.readings_on_the_way += 0 if self._carriage.has_arrived else times
                 self.array.move(self._carriage.position)
-            moment = time.monotonic() - age_s - self._settle_s
-            earlier = (state for changed_at, state in reversed(self._history) if changed_at <= moment)
-            return next(earlier, self._history[0][1])
+            return self.array.read(States.repeat(self._seen(age_s), times), source=source)
 
-    def read(self, source: float = 1.0, *, times: int = 1, age_s: float = 0.0) -> Complexes:
-        """Readings of the array as it was `age_s` ago, shape (times, frequencies)."""
-        state = self.settled_state(age_s)
+    def settled_state(self) -> State:
+        """Return the codes that the probe sees now."""
         with self._lock:
-            return self.array.read(States.repeat(state, times), source=source)
+            return self._seen(age_s=0.0)
+
+    def _seen(self, age_s: float) -> State:
+        moment = time.monotonic() - age_s - self._settle_s
+        earlier = (state for changed_at, state in reversed(self._history) if changed_at <= moment)
+        return next(earlier, self._history[0][1])
 
     def sweep(self, frequencies_hz: Floats, source: float = 1.0, age_s: float = 0.0) -> Complexes:
         """A reading at the nearest simulated frequency for each point; over 10 % from it, noise alone."""

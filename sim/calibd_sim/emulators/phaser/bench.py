@@ -13,7 +13,7 @@ from calibd.errors import Problems
 from calibd.toolkit.configurations import validated
 from calibd_sim.array import SimulatedArray
 from calibd_sim.emulators.adar1000 import gain_part, vector_part
-from calibd_sim.emulators.configuration import HEADING
+from calibd_sim.emulators.configuration import HEADING, probe_path
 from calibd_sim.emulators.faults import FaultyInstrument
 from calibd_sim.emulators.live import LiveArray
 from calibd_sim.emulators.phaser.board import Board
@@ -88,7 +88,10 @@ class EmulatedPhaser:
 
 def _checked(given: dict[str, Any]) -> PhaserSettings:
     problems = Problems()
-    settings: PhaserSettings = validated(PhaserSettings, given, "emulate", problems)
+    # The simulator's lengths need the frequency.
+    plain = validated(PhaserSettings, given | {"simulator": {}}, "", Problems()) or PhaserSettings()
+    frequency_hz = 1e9 * plain.frequency_ghz[0]
+    settings: PhaserSettings = validated(PhaserSettings, given, "emulate", problems, frequency_hz)
     problems.raise_if_any()
     hidden = _HIDDEN_DEFAULTS | settings.simulator.model_dump(exclude_unset=True)
     return settings.model_copy(update={"simulator": SimulatorSettings(**hidden)})
@@ -106,21 +109,17 @@ def _simulated_array(settings: PhaserSettings) -> SimulatedArray:
 
 
 def _configuration(settings: PhaserSettings, addresses: dict[str, str]) -> str:
-    ghz, hidden = settings.frequency_ghz, settings.simulator
+    ghz = settings.frequency_ghz
     link = {"driver": "phaser", "timeout_s": settings.timeout_s}
     bank = link | {"address": addresses["board"], "settle_s": settings.settle_s}
+    probe = {"address": addresses["pluto"], "board_address": addresses["board"], "source": settings.source}
     tables = {
         "frequency_ghz": ghz if len(ghz) > 1 else ghz[0],
         "array": {"layout": "linear", "elements": _ELEMENTS, "spacing_mm": _SPACING_MM},
         "beam": {"method": "chebyshev", "sidelobe_db": -25, "steer_deg": 0},
-        "probe_path": {
-            "model": "geometry",
-            "position_wavelengths": hidden.probe_wavelengths,
-            "coupling": hidden.coupling == "dipole",
-        },
+        "probe_path": probe_path(settings.simulator, _ELEMENTS, 1e9 * ghz[0]),
         "attenuators": [bank],
         "phase_shifters": [bank | {"direction": "delay" if settings.awkward else "advance"}],
-        "probe": link
-        | {"address": addresses["pluto"], "board_address": addresses["board"], "source": settings.source},
+        "probe": link | probe,
     }
     return HEADING + tomli_w.dumps(tables)
