@@ -17,7 +17,7 @@ from calibd_drivers.phaser.iio_link import IioLink, IioSettings, Node
 _PLACES = [(chip, channel) for chip in (1, 0) for channel in (2, 3, 0, 1)]
 _GAIN_CODES = 128
 _PHASE_BITS = 7
-_PHASE_STEP_DEG = 360 / 2**_PHASE_BITS
+_PHASE_STEP_DEG: float = 360 / 2**_PHASE_BITS
 _RECEIVING = {
     "sequencer_enable": 0,
     "beam_mem_enable": 0,

@@ -3,13 +3,16 @@
 from contextlib import ExitStack, closing
 from typing import Any, Self
 
+import numpy as np
 import tomli_w
 from numpy.typing import ArrayLike
 from scipy.constants import speed_of_light
 
 from calibd.array.controls import Control, Controls, State
 from calibd.array.layouts import LinearLayout, build_geometry
+from calibd.array.units import weight_error
 from calibd.errors import Problems
+from calibd.records import Complexes
 from calibd.toolkit.configurations import validated
 from calibd_sim.array import SimulatedArray
 from calibd_sim.emulators.adar1000 import gain_part, vector_part
@@ -72,9 +75,14 @@ class EmulatedPhaser:
         """Whether a tone of any level leaves one of the board's two outputs."""
         return self.board.transmit_output is not None and bool(self.pluto.transmitted(1))
 
+    def true_weights(self) -> Complexes:
+        """Give each element's weight in the sum of the two receivers, at the first frequency."""
+        return self.signal_path.true_weights(self.pluto)
+
     def true_error(self, weights: ArrayLike) -> float:
         """Give the relative rms distance of the latched beam from `weights`, at the first frequency."""
-        return self.signal_path.true_error(self.pluto, weights)
+        actual = self.true_weights()
+        return weight_error(actual[actual != 0], np.asarray(weights)[actual != 0])
 
     def close(self) -> None:
         self._ports.close()

@@ -1,10 +1,9 @@
 """The way from the source, through the simulated array and the mixers, to the Pluto's two inputs."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from calibd.array.controls import States
-from calibd.array.units import phasor, weight_error
+from calibd.array.units import phasor
 from calibd.records import Complexes
 from calibd_sim.emulators.live import LiveArray
 from calibd_sim.emulators.phaser.board import ELEMENTS_OF_CHIP, Board
@@ -52,13 +51,13 @@ class SignalPath:
                     signal += np.outer(np.exp(2j * np.pi * turns), sums.conj())
         return np.asarray(self._counts_per_unit * signal)
 
-    def true_error(self, pluto: Pluto, weights: ArrayLike) -> float:
-        """Give the relative rms distance of the live elements from `weights`, as the receivers add them."""
+    def true_weights(self, pluto: Pluto) -> Complexes:
+        """Give each element's weight in the sum of the two receivers, at the first frequency."""
         waves = self._live.array.true_waves(self._live.state)[0]
         receivers = self._mismatch * phasor(np.array(pluto.receive_gains_db), 0)
         for elements, gain in zip(ELEMENTS_OF_CHIP, receivers, strict=True):
             waves[elements] *= gain
-        return weight_error(waves[waves != 0], np.asarray(weights)[waves != 0])
+        return np.asarray(waves)
 
     def _tones(self, pluto: Pluto, lo_hz: float) -> dict[float, complex]:
         level = 10 ** (self._settings.source_db / 20)
