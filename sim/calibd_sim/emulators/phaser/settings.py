@@ -21,7 +21,7 @@ class PhaserSettings(Settings):
     source_offset_mhz: float = Field(0.0, ge=-1000, le=1000)
     """How far the external source really is from the first frequency."""
     source_db: float = Field(0.0, ge=-200, le=60)
-    """The source's level, over one that leaves the receivers about 6 dB of headroom."""
+    """The source's level, over one that leaves the receivers about 10 dB of headroom."""
     awkward: bool = False
     """Take the less convenient side of every behaviour that the sources leave open."""
     linear_gain: bool = False
