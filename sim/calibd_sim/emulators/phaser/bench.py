@@ -1,5 +1,6 @@
 """A whole Phaser on one simulated array, with the configuration that matches it."""
 
+import math
 from contextlib import ExitStack, closing
 from typing import Any, Self
 
@@ -81,8 +82,10 @@ class EmulatedPhaser:
 
     def true_error(self, weights: ArrayLike) -> float:
         """Give the relative rms distance of the latched beam from `weights`, at the first frequency."""
-        actual = self.true_weights()
-        return weight_error(actual[actual != 0], np.asarray(weights)[actual != 0])
+        is_live = self.array.true_gains()[0] != 0
+        actual = self.true_weights()[is_live]
+        # Until their first phase is latched, the vector modulators pass nothing.
+        return weight_error(actual, np.asarray(weights)[is_live]) if actual.any() else math.inf
 
     def close(self) -> None:
         self._ports.close()
