@@ -1,11 +1,13 @@
 """What each kind of job does. Nothing here touches an instrument."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 from calibd.calibration.codes.beams import set_beam
 from calibd.calibration.diagnosis.beam_reach import beam_diagnoses
 from calibd.calibration.lineage import LATER_DRIFT, LATER_READINGS
 from calibd.calibration.measurements import Measurements
+from calibd.calibration.model import LearnedArray
 from calibd.calibration.problem import Problem
 from calibd.calibration.procedures.calibrate import calibrate
 from calibd.calibration.procedures.doubts import with_suspected_error
@@ -16,7 +18,8 @@ from calibd.calibration.procedures.tracking import track
 from calibd.calibration.procedures.verification import verify
 from calibd.calibration.results import Calibration, Outcome
 from calibd.config.setup import Setup
-from calibd.jobs.basis_checks import with_doubts
+from calibd.errors import InputError
+from calibd.jobs.basis_checks import with_doubts, with_usable_tables
 from calibd.jobs.control import RunControl
 from calibd.jobs.job import Job
 from calibd.status.findings import Diagnosis
@@ -90,7 +93,10 @@ def reanalysed(store: Store, run: int, job: Job, designer: Designer, control: Ru
     setup = job.setup
     # The store is read here and not in the fit, which an abort leaves behind on another thread.
     record = Measurements.join(*store.readings(run, setup.geometry.size, setup.power_only).blocks())
-    outcome = control.compute(lambda: reanalyse(designer.problem(), setup.config.calibration, record))
+    earlier = _tables_started_from(store, run, setup)
+    outcome = control.compute(
+        lambda: reanalyse(designer.problem(), setup.config.calibration, record, earlier)
+    )
     refitted = Basis(
         name=store.info(run).basis, calibrations=outcome.calibrations, lineage=store.lineage(run)
     )
@@ -100,6 +106,16 @@ def reanalysed(store: Store, run: int, job: Job, designer: Designer, control: Ru
             designer.tell(doubt.about_basis)
     store.note_findings(run, refitted.lineage)
     return outcome.model_copy(update={"calibrations": refitted.calibrations})
+
+
+def _tables_started_from(store: Store, run: int, setup: Setup) -> list[LearnedArray]:
+    """Return what the run that took these readings started from, unless the parts now differ."""
+    lineage = store.lineage(run)
+    origin = store.job(lineage.readings_run) if lineage and lineage.readings_run else None
+    if origin and origin.options.recalibrates and origin.basis:
+        with suppress(InputError):
+            return [each.array for each in with_usable_tables(origin.basis, setup).calibrations]
+    return []
 
 
 def _good_state(basis: Basis, problem: Problem, index: int) -> GoodState:

@@ -83,6 +83,13 @@ def test_afterwards_no_job_needs_the_positioner(scanner, lab):
     )
 
 
+def test_a_reference_captured_from_a_survey_keeps_its_coupling_and_its_uncertainty(scanner, lab):
+    surveyed = lab.calibrate(scanner.setup).calibrations[0]
+    captured = lab.reference(scanner.setup, 1).calibrations[0]
+    assert (captured.array.coupling == surveyed.array.coupling).all()
+    assert captured.budget.path_model >= 0.9 * surveyed.budget.path_model
+
+
 def test_a_probe_that_a_broken_off_survey_left_elsewhere_is_brought_home(scanner, lab):
     lab.calibrate(scanner.setup)
     scanner.at_reading(30, terminate)

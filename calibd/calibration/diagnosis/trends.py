@@ -1,6 +1,7 @@
 """Patterns in a fit's residuals: a compressing probe, and scatter beyond the noise."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import fdtrc
@@ -8,6 +9,7 @@ from scipy.special import fdtrc
 from calibd.array.units import to_db
 from calibd.calibration.fitting.gain_fit import Fit
 from calibd.calibration.fitting.residuals import Noise, power
+from calibd.records import Complexes
 from calibd.status.findings import Diagnosis
 
 # A relative change of a reading. Below this, it does not matter beside the steps of any real part.
@@ -23,10 +25,21 @@ def trend_diagnoses(fit: Fit, noise: Noise, learned_tables: bool) -> Iterator[Di
         yield from _scatter(fit, noise)
 
 
-def _compression(fit: Fit) -> Iterator[Diagnosis]:
+def without_compression(fit: Fit) -> Fit:
+    """Take compression out of the residuals. The first readings are the strongest, so it looks like drift."""
+    pattern = _compression_pattern(fit)
+    if (slope := fit.share_of(pattern)) is None or slope[0].real > 0:
+        return fit
+    return replace(fit, residuals=fit.residuals - pattern @ slope * (1 - fit.used_share))
+
+
+def _compression_pattern(fit: Fit) -> Complexes:
     level = np.abs(fit.predicted) ** 2
-    excess = (level - np.average(level, weights=level)) / np.ptp(level)
-    slope = fit.share_of((fit.predicted * excess)[:, None])
+    return np.asarray(fit.predicted * (level - np.average(level, weights=level)) / np.ptp(level))[:, None]
+
+
+def _compression(fit: Fit) -> Iterator[Diagnosis]:
+    slope = fit.share_of(_compression_pattern(fit))
     if slope is not None and slope[0].real < -_COMPRESSION_WORTH_A_WARNING:
         yield Diagnosis(
             code="compression",

@@ -189,7 +189,9 @@ class ModelFitter:
         stuck = self._tables is not None and self._accept_stuck_bits(fit, self._tables.shared_deviations())
         predicted, before = self._predict_all(fit), self._inliers
         inliers = self._inliers_under(fit, predicted)
-        drifted = self._drift.revise(fit, self._kept_states(), np.flatnonzero(before))
+        drifted = self._drift.revise(
+            trends.without_compression(fit), self._kept_states(), np.flatnonzero(before)
+        )
         rescored = self._power_only and self._allow_for_noise_floor(fit, np.abs(predicted))
         self._inliers = inliers
         return stuck or drifted or rescored or bool(np.any(inliers != before))

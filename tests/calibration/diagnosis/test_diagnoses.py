@@ -53,8 +53,26 @@ FATAL = {
     "lagging": ({"stale": "lagging"}, "stale_readings", "previous sweep"),
     "lagging meter": ({"stale": "lagging", "power_only": True}, "stale_readings", "previous sweep"),
     "lagging later": ({"stale": "lagging", "stale_after_readings": 200}, "stale_readings", "previous sweep"),
+    "some lag": ({"stale": "lagging", "stale_share": 0.2}, "stale_readings", "repeat the one before"),
+    "some lag, on a meter": (
+        {"stale": "lagging", "stale_share": 0.2, "power_only": True},
+        "stale_readings",
+        "repeat",
+    ),
+    "lagging at the end": (
+        {"stale": "lagging", "stale_after_readings": 360},
+        "stale_readings",
+        "previous sweep",
+    ),
+    "some lag at the end": (
+        {"stale": "lagging", "stale_share": 0.3, "stale_after_readings": 360},
+        "stale_readings",
+        "repeat",
+    ),
+    "no phase reference": ({"unlocked_phase": True}, "no_phase_reference", "reads power alone"),
     "frozen": ({"stale": "frozen"}, "stale_readings", "exactly the same"),
-    "frozen at the end": ({"stale": "frozen", "stale_after_readings": 350}, "verification", "failed"),
+    "frozen at the end": ({"stale": "frozen", "stale_after_readings": 360}, "verification", "failed"),
+    "frozen late": ({"stale": "frozen", "stale_after_readings": 330}, "stale_readings", "repeat"),
     "buried in noise": ({"snr_db": -3}, "low_snr", "would take about"),
     "most are dead": ({"dead_elements": range(1, 9)}, "dead_element", "elements 1-8"),
 }
@@ -72,6 +90,53 @@ def test_a_wrong_direction_is_found_before_the_budget_is_spent():
     array = small_array(reversed_shifters=True)
     run(array, max_readings=10_000)
     assert array.readings_taken < 40
+
+
+def test_some_stale_readings_are_found_before_the_budget_is_spent():
+    array = small_array(stale="lagging", stale_share=0.25)
+    assert "stale_readings" in run(array, max_readings=10_000).alarms
+    assert array.readings_taken < 110
+
+
+def test_a_few_stale_readings_are_named_and_left_out():
+    trial = run(small_array(stale="lagging", stale_share=0.02))
+    assert (list(trial.alarms), trial.outcome.succeeded) == (["stale_readings"], True)
+    assert trial.error < 1.1 * run(small_array()).error
+
+
+FROZEN = {"frozen_attenuators": [2], "frozen_shifters": [2]}
+
+
+@pytest.mark.parametrize("power_only", [False, True], ids=["complex", "power"])
+def test_an_element_that_ignores_its_controls_is_not_dead(power_only):
+    trial = run(small_array(power_only=power_only, **FROZEN))
+    assert trial.alarms["frozen_element"] == (2,)
+    assert (trial.calibration.dead_elements, trial.outcome.succeeded) == ([], True)
+    assert trial.error > 0.1
+    assert 1 / 1.5 < trial.honesty < 1.5
+
+
+def test_without_attenuators_a_frozen_shifter_is_a_frozen_element():
+    trial = run(small_array(attenuator=Part(count=1), frozen_shifters=[4]), np.ones(12))
+    assert trial.alarms["frozen_element"] == (4,)
+    assert 1 / 1.5 < trial.honesty < 1.5
+
+
+def test_leakage_is_not_taken_for_an_element_that_is_known_to_be_dead():
+    leaky = {"dead_elements": [6], "leakage_db": -11}
+    assert "frozen_element" in run(small_array(**leaky)).alarms
+    assert run(small_array(**leaky), known_dead=[6]).alarms == {"dead_element": (6,)}
+
+
+def test_leakage_that_could_hide_an_element_is_mentioned():
+    assert "does not count" in run(small_array(leakage_db=10, **FROZEN)).message("leakage_hides")
+
+
+@pytest.mark.parametrize("power_only", [False, True], ids=["complex", "power"])
+def test_many_wild_readings_are_not_blamed_on_the_noise(power_only):
+    trial = run(small_array(wild_share=0.14, wild_db=0, power_only=power_only))
+    assert (list(trial.alarms), trial.outcome.succeeded) == (["wild_readings"], True)
+    assert trial.error < 0.06
 
 
 def test_one_bank_with_the_wrong_direction_is_named():
