@@ -25,6 +25,10 @@ class InstrumentError(CalibdError):
     """An instrument is absent, late, or answered wrongly."""
 
 
+class MismatchError(InstrumentError):
+    """An instrument is not set up as its table says, such as in another unit. No retry mends it."""
+
+
 class Problems(list[str]):
     """Gathers problems, so that a user hears of all of them at once."""
 

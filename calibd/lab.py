@@ -7,15 +7,13 @@ from typing import Any
 
 from calibd.array.identity import Aspect
 from calibd.array.positions import Position
-from calibd.bench.owner import BenchOwner
-from calibd.config.loading import load_instruments, load_setup
+from calibd.config.loading import load_for_safety, load_setup
 from calibd.config.setup import Setup
 from calibd.errors import InputError
 from calibd.formats.inputs import suffix_of
 from calibd.jobs.basis import LATEST, NOMINAL_BASIS, Source, find_basis, names_a_run, run_id
-from calibd.jobs.foreground import NO_WAY_TO_MOVE, run_in_foreground
+from calibd.jobs.foreground import NO_WAY_TO_MOVE, make_safe_in_foreground, run_in_foreground
 from calibd.jobs.job import Job
-from calibd.signals import on_signals
 from calibd.status.kinds import Kind
 from calibd.status.states import DEFAULT_OUT, RunState
 from calibd.status.summary import Announce
@@ -114,9 +112,8 @@ class Lab:
 
     def make_safe(self, config: ConfigSource) -> dict[str, str]:
         """Switch RF off and set full attenuation. Returns the instruments that are not confirmed, and why."""
-        bench = (config if isinstance(config, Setup) else load_instruments(config)).bench(self.trace)
-        with BenchOwner(bench) as owner, on_signals(lambda _: None):
-            return owner.make_safe()
+        bench = config.bench(self.trace) if isinstance(config, Setup) else load_for_safety(config, self.trace)
+        return make_safe_in_foreground(bench).unconfirmed
 
     def _start(self, kind: Kind, config: ConfigSource, options: Options, source: Source | None = None) -> Run:
         job = Job.of(kind, _setup(config), options)

@@ -1,12 +1,18 @@
 """The signals that would end the process. A command loads this first, so it imports next to nothing."""
 
+import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import FrameType
+from typing import Any
 
 _ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+CONSOLE_CLOSED = "the closing of the console"
+"""Stands for a signal's name when Windows closes the console, logs off or shuts down."""
+_CLOSE_LOGOFF_SHUTDOWN = (2, 5, 6)  # CTRL_CLOSE_EVENT and the like
 
 
 class Interruption(KeyboardInterrupt):
@@ -45,14 +51,109 @@ def stopped_by(name: str) -> str:
     return f"stopped by {'Ctrl-C' if name == 'SIGINT' else name}"
 
 
-@contextmanager
-def on_signals(handle: Callable[[str], None]) -> Iterator[None]:
-    """Pass the name of each signal to `handle`. While instruments are in use, it may only set flags.
+def pass_on(name: str) -> None:
+    """Hand a signal that `on_signals` took to the program's own handler, after that block."""
+    if name in _ENDING_SIGNALS:
+        signal.raise_signal(signal.Signals[name])
 
-    A command is not interrupted afterwards either: it has yet to say how the bench was left.
+
+@contextmanager
+def on_signals(
+    handle: Callable[[str], None], interrupt: Callable[[str], None] = lambda name: None
+) -> Iterator[None]:
+    """Pass the name of each signal to `handle`, at once and from any thread. It must not wait or raise.
+
+    `interrupt` then gets the name on the main thread, where it may raise.
+    A command is not interrupted afterwards: it has yet to say how the bench was left.
     """
-    with handling(lambda number, _: handle(signal.Signals(number).name)):
+    with _holding_the_console(handle), _listening(handle) as deliver:
+
+        def handler(number: int, _: FrameType | None) -> None:
+            deliver()
+            interrupt(signal.Signals(number).name)
+
+        with handling(handler):
+            yield
+
+
+@contextmanager
+def _listening(handle: Callable[[str], None]) -> Iterator[Callable[[], object]]:
+    """Deliver signals from a thread: Python runs no handler while the main thread waits inside a library.
+
+    Gives a function that delivers those that have come so far. Each is delivered once.
+    """
+    import select
+    import socket
+
+    if not (numbers := set(_catchable())):
+        yield lambda: None
+        return
+    reader, writer = socket.socketpair()
+    delivering = threading.RLock()
+
+    def deliver() -> bool:
+        with delivering, suppress(BlockingIOError):
+            while received := reader.recv(1):
+                if received[0] in numbers:
+                    handle(signal.Signals(received[0]).name)
+                elif earlier >= 0:  # an event loop of the program is waiting for it
+                    with suppress(OSError):
+                        os.write(earlier, received)
+            return False
+        return True
+
+    def listen() -> None:
+        while deliver():
+            select.select([reader], [], [])
+
+    with reader, writer:
+        reader.setblocking(False)
+        writer.setblocking(False)
+        earlier = signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
+        listener = threading.Thread(target=listen, name="calibd-signals", daemon=True)
+        try:
+            listener.start()
+            yield deliver
+        finally:
+            signal.set_wakeup_fd(earlier)
+            writer.shutdown(socket.SHUT_WR)
+            listener.join()
+
+
+@contextmanager
+def _holding_the_console(handle: Callable[[str], None]) -> Iterator[None]:
+    """On Windows, keep a closed console from ending the process before the block has ended.
+
+    Windows ends it as soon as the handler returns, or else after about 5 s.
+    """
+    if (api := _console_api()) is None:
         yield
+        return
+    has_ended = threading.Event()
+
+    def on_event(event: int) -> bool:
+        if event in _CLOSE_LOGOFF_SHUTDOWN:
+            handle(CONSOLE_CLOSED)
+            has_ended.wait()
+        return False  # Ctrl-C and Ctrl-Break go on to become signals
+
+    set_handler, as_callback = api
+    callback = as_callback(on_event)
+    set_handler(callback, True)
+    try:
+        yield
+    finally:
+        has_ended.set()  # first, since Windows removes no handler while one is running
+        set_handler(callback, False)
+
+
+def _console_api() -> tuple[Callable[[Any, bool], object], Callable[[Any], Any]] | None:
+    """Return SetConsoleCtrlHandler and the type of its callback, or None on other systems."""
+    if sys.platform == "win32":
+        import ctypes
+
+        return ctypes.windll.kernel32.SetConsoleCtrlHandler, ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_ulong)
+    return None
 
 
 @contextmanager

@@ -17,7 +17,8 @@ This page and [its JSON Schema](protocol.schema.json) are written from `calibd/s
 
 Requests are JSON-RPC 2.0, one frame a message, from a REQ or a DEALER socket. Parameters go by name, and
 `params` may be left out. A notification (no `id`) gets an empty frame if it came with REQ's envelope, and
-otherwise nothing. Replies may gain fields, so ignore those that you do not know.
+otherwise nothing. Replies may overtake one another, so match them by `id`. They
+may gain fields, so ignore those that you do not know.
 
     {{"jsonrpc": "2.0", "id": 1, "method": "submit", "params": {{"kind": "calibrate"}}}}
 
@@ -34,6 +35,7 @@ Each [event](#event) is one frame on the PUB socket that `status` names. After a
 | A batch | {protocol.LONGEST_BATCH} requests | an error |
 | The queue | {protocol.LONGEST_QUEUE} jobs | an error |
 | Slow requests waiting | {protocol.MOST_SLOW_REQUESTS} | an error |
+| Requests waiting to write to the store | {protocol.MOST_WAITING_WRITES} | an error |
 | Replies that a client has not read | {protocol.REPLIES_KEPT_FOR_A_CLIENT} | further ones are dropped |
 | Events that a subscriber has not read | {protocol.EVENTS_KEPT_FOR_A_SUBSCRIBER} | further ones are dropped |
 """

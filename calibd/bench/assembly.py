@@ -45,7 +45,7 @@ def build_bench(
         with problems.gathering("positioner: "):
             mover = find_driver("positioner", positioner.driver)(positioner, context), positioner
     problems.raise_if_any()
-    return Bench([*losses, *phases], driver, context.controls, probe.settle_s, mover)
+    return Bench([*losses, *phases], driver, context.controls, probe.settle_s, mover, context.interlock)
 
 
 def _build_banks(
@@ -57,12 +57,20 @@ def _build_banks(
     banks = {}
     for name, settings in named.items():
         with problems.gathering(f"{name}: "):
-            driver: Bank = find_driver(role, settings.driver)(settings, context)
-            parts = _parts(driver.part, settings, len(context.frequencies_hz), load_states)
-            channels = settings.channels(context.geometry.size)
-            wired = WiredBank(name, driver, channels, parts[0], settings.settle_s, role == "attenuators")
-            banks[wired] = BankParts(settings.driver, channels, parts)
+            driver = find_driver(role, settings.driver)(settings, context)
+            wired, parts = build_bank(role, name, driver, settings, context, load_states)
+            banks[wired] = parts
     return banks
+
+
+def build_bank(
+    role: Role, name: str, driver: Bank, settings: BankSettings, context: Context, load_states: LoadStates
+) -> tuple[WiredBank, BankParts]:
+    """Give a driver its parts and its elements."""
+    parts = _parts(driver.part, settings, len(context.frequencies_hz), load_states)
+    channels = settings.channels(context.geometry.size)
+    wired = WiredBank(name, driver, channels, parts[0], settings.settle_s, role == "attenuators")
+    return wired, BankParts(settings.driver, channels, parts)
 
 
 def coverage_problems(role: Role, tables: dict[str, BankSettings], size: int) -> Iterator[str]:
@@ -81,6 +89,18 @@ def coverage_problems(role: Role, tables: dict[str, BankSettings], size: int) ->
         yield f"{role}: more than one channel is given {name_elements(numbers_of(uses > 1))}"
 
 
+def _check_order(part: Part, own: Part, settings: AttenuatorSettings) -> None:
+    """Refuse a table whose most loss lies in the half of the codes where the instrument gives the least."""
+    if part.table is None:
+        return
+    own_db = own.loss_db(np.arange(part.count))
+    if own_db[part.safe_code] < np.median(own_db):
+        raise InputError(
+            f"{settings.states} has its most loss at code {part.safe_code}, for which the instrument is "
+            f"set to {own_db[part.safe_code]:g} dB of {own_db.max():g}; list the states in the order of the codes"
+        )
+
+
 def _parts(
     own: Part | None, settings: BankSettings, frequencies: int, load_states: LoadStates
 ) -> tuple[Part, ...]:
@@ -94,6 +114,8 @@ def _parts(
         parts = (own,) * frequencies
     if not isinstance(settings, AttenuatorSettings):
         return parts
+    if own is not None and not settings.is_set_by_bare_code:
+        _check_order(parts[0], own, settings)
     parts = tuple(part.model_copy(update={"min_loss_db": settings.min_db}) for part in parts)
     if not all(part.allows(part.safe_code) for part in parts):
         most_db = min(float(part.loss_db(part.safe_code)) for part in parts)

@@ -1,5 +1,6 @@
 """The Bench: all the instruments around one array, used as one."""
 
+import logging
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -10,13 +11,16 @@ from calibd.array.controls import Controls, State, States
 from calibd.array.positions import Position
 from calibd.bench.connection import OPENINGS_IN_A_RUN, OPENINGS_OTHERWISE, Connection, Fault, RetryPolicy
 from calibd.bench.instruments import HasSeparateSource, Instrument, KnowsTruth, Positioner, Probe, Source
+from calibd.bench.interlock import Interlock
 from calibd.bench.motion import Motion
 from calibd.bench.overlap import Overlap
-from calibd.bench.safe_state import RfSwitch, SafeState
+from calibd.bench.rf_switch import RfSwitch
+from calibd.bench.safe_state import SafeState
 from calibd.bench.settings import PositionerSettings
-from calibd.bench.wiring import WiredBank, wait_until_settled
+from calibd.bench.wiring import WiredBank
 from calibd.errors import InputError, InstrumentError
 from calibd.records import Complexes, Ints
+from calibd.status.states import RfState
 
 SENTINEL = 9e37
 """SCPI instruments report overload and "not a number" as magnitudes above this."""
@@ -24,10 +28,14 @@ _BLOCK_READINGS = 16
 _BLOCK_S = 0.2
 
 _Codes = dict[WiredBank, Ints]
+_log = logging.getLogger(__name__)
 
 
 class Bench:
-    """Sets states and takes readings, from one thread at a time. It recovers from the faults that it can."""
+    """Sets states and takes readings, from one thread at a time. It recovers from the faults that it can.
+
+    Another thread may make it safe meanwhile, once `interlock` has shut the first one out.
+    """
 
     def __init__(
         self,
@@ -36,15 +44,17 @@ class Bench:
         controls: tuple[Controls, ...],
         rf_settle_s: float = 0,
         positioner: tuple[Positioner, PositionerSettings] | None = None,
+        interlock: Interlock | None = None,
     ) -> None:
+        self.interlock = interlock or Interlock()
         self.controls = controls
         """The nominal parts at each frequency."""
         self.power_only = probe.power_only
         self.truth = probe if isinstance(probe, KnowsTruth) else None
         self.rf_found: bool | None = None
         """Whether RF was on at `open`; None if the source cannot say."""
-        self.should_stop: Callable[[], bool] = lambda: False
-        """Asked between readings, and between attempts at recovery, which then raises RecoveryStopped."""
+        self.applied: State | None = None
+        """The state that `apply` set, until a reading or the safe state replaces it."""
         self.is_open = False
         """Whether `open` has been tried since the last `close`."""
         self.faults = 0
@@ -69,7 +79,7 @@ class Bench:
         self._codes: _Codes = {}
         self._unchecked: set[Connection] = set()
         self._after_fault = False
-        self._safe_failures: dict[str, str] = {}
+        self.safe_state = SafeState(self._rf, self._connections, self.motion, self.interlock, self._count)
 
     @property
     def addresses(self) -> tuple[str, ...]:
@@ -85,19 +95,30 @@ class Bench:
         """What each instrument that has answered says that it is."""
         return {name: identity for each in self._connections for name, identity in each.identities.items()}
 
+    @property
+    def rf_state(self) -> RfState:
+        return self._rf.state
+
     def open(self) -> dict[str, str]:
         """Connect to all but the positioner, changing nothing. The error names all that are absent."""
 
         def greet(connection: Connection) -> None:
             if connection is self._rf.connection:
-                self.rf_found = self._rf.source.read_rf()
+                self.rf_found = self._rf.read()
 
+        def why_absent(connection: Connection) -> str:
+            retries = RetryPolicy(OPENINGS_OTHERWISE, self.interlock.should_stop)
+            try:
+                retries.persist(partial(connection.use, greet, connection), self._note)
+            except InstrumentError as error:
+                return str(error)
+            return ""
+
+        self.interlock.check()
         self.close()
         self.is_open = True
-        if failures := self._on_each(
-            self._in_signal_path, lambda each: each.use(greet, each), self.should_stop
-        ):
-            raise InstrumentError("\n".join(f"{name}: {why}" for name, why in failures.items()))
+        if failures := list(filter(None, self._overlap.together(self._in_signal_path, why_absent))):
+            raise InstrumentError("\n".join(failures))
         return self.identities
 
     def close(self) -> None:
@@ -121,12 +142,13 @@ class Bench:
     def apply(self, state: State) -> None:
         """Set a state, read it back and let it settle."""
         self._codes = {bank: codes[0] for bank, codes in self._channel_codes(States.repeat(state)).items()}
+        self.applied = state
         self._persist(self._establish_and_check)
 
     def move(self, position: Position) -> None:
         """Send the positioner there, and wait until it has arrived. The caller makes the bench safe first."""
         assert self.motion is not None
-        self.motion.move(position, self.should_stop, self._note)
+        self.motion.move(position, self.interlock, self._note)
 
     def keep_applied(self) -> bool:
         """Read the applied state back, and restore it if need be. Returns whether there was a fault."""
@@ -149,7 +171,8 @@ class Bench:
         """
         block = states.take(slice(start, start + _BLOCK_READINGS))
         codes, wanted = self._channel_codes(block), len(block)
-        retries = RetryPolicy(OPENINGS_IN_A_RUN, self.should_stop)
+        self.applied = None
+        retries = RetryPolicy(OPENINGS_IN_A_RUN, self.interlock.should_stop)
         readings: list[Complexes] = []
         furthest = 0
         deadline = time.monotonic() + _BLOCK_S
@@ -157,7 +180,7 @@ class Bench:
             try:
                 if readings:
                     self._check()  # before the resending that follows a fault hides a reboot
-                while not readings or (len(readings) < wanted and self._may_go_on(deadline)):
+                while not readings or (len(readings) < wanted and time.monotonic() < deadline):
                     self._codes = {bank: rows[len(readings)] for bank, rows in codes.items()}
                     self._establish()
                     readings.append(self._probe_connection.use(self._measure))
@@ -178,30 +201,15 @@ class Bench:
 
     def make_safe(self) -> dict[str, str]:
         """Switch RF off, set full attenuation, and read both back. Returns what is not confirmed, and why."""
-        self._codes = self._safe_codes()
-        safe_state = SafeState(self._rf, self._connections, self.motion)
-        self._safe_failures = self._on_each(safe_state.connections, safe_state.enter)
-        return safe_state.doubts() | self._safe_failures
-
-    @property
-    def may_yet_be_safe(self) -> bool:
-        """Whether the last try at the safe state met a fault. Some instruments can never confirm it."""
-        return bool(self._safe_failures)
-
-    def retry_safe(self) -> dict[str, str]:
-        """Make one more attempt at the safe state, on only the instruments that have failed at it so far."""
-        safe_state = SafeState(self._rf, self._connections, self.motion)
-        safe_state.leave_out([each for each in self._connections if each.name not in self._safe_failures])
-        failed = self._on_each(safe_state.connections, safe_state.enter, should_stop=lambda: True)
-        self._safe_failures = {name: self._safe_failures[name] for name in failed}
-        return safe_state.doubts() | self._safe_failures
+        self._codes, self._rf.wanted, self.applied = self._safe_codes(), False, None
+        return self.safe_state.enter()
 
     def _safe_codes(self) -> _Codes:
         return {bank: bank.safe_codes() for bank in self._banks if bank.attenuates}
 
     def _connect(self, name: str, instrument: Instrument) -> Connection:
         if instrument.address not in self.addresses:
-            self._connections.append(Connection(instrument.address))
+            self._connections.append(Connection(instrument.address, self.interlock))
         connection = self._connections[self.addresses.index(instrument.address)]
         connection.instruments[name] = instrument
         return connection
@@ -215,9 +223,6 @@ class Bench:
             for bank in self._banks
         }
 
-    def _may_go_on(self, deadline: float) -> bool:
-        return time.monotonic() < deadline and not self.should_stop()
-
     def _establish(self) -> None:
         """Bring every instrument to what is wanted of it, RF last, and let it all settle."""
         if self._after_fault:
@@ -227,12 +232,12 @@ class Bench:
                 bank.distrust()
         self._overlap.quickest(self._with_banks, self._set_banks)
         self._rf.establish()
-        wait_until_settled(self._banks, self._rf.settled_at)
+        self.interlock.wait_until(max([self._rf.settled_at, *[bank.settled_at for bank in self._banks]]))
 
     def _set_banks(self, connection: Connection) -> None:
         for bank in connection.banks:
-            if bank in self._codes:
-                connection.use(bank.set, self._codes[bank])
+            if (codes := self._codes.get(bank)) is not None:
+                connection.use(bank.set, codes)
 
     def _measure(self) -> Complexes:
         try:
@@ -264,27 +269,14 @@ class Bench:
         self._unchecked = set(self._in_signal_path)
         self._check()
 
-    def _note(self, fault: Fault) -> None:
+    def _count(self, fault: Fault) -> None:
+        """Count a fault, but do not log it: a blocked terminal must not hold up the safe state."""
         self.faults += 1
         self._after_fault = True
 
+    def _note(self, fault: Fault) -> None:
+        self._count(fault)
+        _log.warning("instrument fault %d: %s", self.faults, fault)
+
     def _persist(self, task: Callable[[], None]) -> None:
-        RetryPolicy(OPENINGS_IN_A_RUN, self.should_stop).persist(task, self._note)
-
-    def _on_each(
-        self,
-        connections: Sequence[Connection],
-        task: Callable[[Connection], None],
-        should_stop: Callable[[], bool] = lambda: False,
-    ) -> dict[str, str]:
-        """Persist on every connection, whatever becomes of the others. Returns the failures."""
-
-        def outcome(connection: Connection) -> str | None:
-            try:
-                RetryPolicy(OPENINGS_OTHERWISE, should_stop).persist(partial(task, connection), self._note)
-            except Exception as error:  # even a driver's bug must not leave the other instruments unsafe
-                return str(error).removeprefix(f"{connection.name}: ") or repr(error)
-            return None
-
-        outcomes = zip(connections, self._overlap.together(connections, outcome), strict=True)
-        return {connection.name: why for connection, why in outcomes if why is not None}
+        RetryPolicy(OPENINGS_IN_A_RUN, self.interlock.should_stop).persist(task, self._note)

@@ -3,21 +3,23 @@
 import time
 from collections import Counter
 from collections.abc import Callable
-from typing import TypeVar
+from typing import NoReturn, TypeVar
 
 from calibd.bench.instruments import Instrument
+from calibd.bench.interlock import LOOK_FOR_STOP_EVERY_S, Interlock, Stopped
 from calibd.bench.wiring import StateLost, WiredBank
-from calibd.errors import InstrumentError
+from calibd.errors import InstrumentError, MismatchError
 
 _Result = TypeVar("_Result")
 MOST_FAULTS = 16
 """On one connection with no progress. Generous, as each attempt can be dozens of exchanges."""
+MOST_MISMATCHES = 2
+"""One garbled reply may look like a wrong unit or level, but two do not."""
 OPENINGS_IN_A_RUN = 6
 """With the pauses between them, these outlast a controller that takes 3 s to boot."""
 OPENINGS_OTHERWISE = 3
 """At the start and the end of a run, an absent instrument should be reported soon."""
 FIRST_PAUSE_S = 0.1
-_POLL_S = 0.05
 
 
 class Fault(InstrumentError):
@@ -30,44 +32,66 @@ class Fault(InstrumentError):
 
 
 class Connection:
-    def __init__(self, address: str) -> None:
+    """The only way to an instrument. It lets one thread through at a time, and minds the interlock."""
+
+    def __init__(self, address: str, interlock: Interlock) -> None:
         self.address = address
         self.instruments: dict[str, Instrument] = {}
         self.banks: list[WiredBank] = []
         self.identities: dict[str, str] = {}
-        self.is_open = False
+        self._interlock, self._lock = interlock, interlock.lock(address)
+        self._opened: set[str] = set()
 
     @property
     def name(self) -> str:
         return f"{' and '.join(self.instruments)} at {self.address}"
 
     def use(self, action: Callable[..., _Result], *arguments: object) -> _Result:
-        """Act on the instruments, opening them first if need be.
+        """Act on the instruments, opening them first if need be. After a stop, this raises Stopped."""
+        with self._lock:
+            if len(self._opened) < len(self.instruments):
+                for name in self.instruments:
+                    self._open(name)
+            self._interlock.check()
+            try:
+                return action(*arguments)
+            except BaseException as error:
+                self._fail(error, while_opening=False)
 
-        Any failure, Ctrl-C included, closes them: the reply to a broken exchange may still be on its way.
-        """
-        try:
-            if not self.is_open:
-                self.identities = {name: each.open() for name, each in self.instruments.items()}
-                self.is_open = True
-            return action(*arguments)
-        except BaseException as error:
-            while_opening = not self.is_open
-            self.close()
-            if isinstance(error, InstrumentError | OSError):
-                raise Fault(self, error, while_opening) from error
-            raise
+    def defend(self, instrument: Instrument, action: Callable[[], None]) -> None:
+        """Make one instrument safer, also after a stop, and even if the others here cannot be opened."""
+        with self._lock, self._interlock.exempt():
+            self._open(next(name for name, each in self.instruments.items() if each is instrument))
+            try:
+                action()
+            except BaseException as error:
+                self._fail(error, while_opening=False)
 
     def close(self) -> None:
-        self.is_open = False
-        for bank in self.banks:
-            bank.distrust()
-        for instrument in self.instruments.values():
-            instrument.close()
+        with self._lock:
+            self._opened.clear()
+            for bank in self.banks:
+                bank.distrust()
+            for instrument in self.instruments.values():
+                instrument.close()
 
+    def _open(self, name: str) -> None:
+        if name not in self._opened:
+            self._interlock.check()
+            try:
+                with self._interlock.exempt():  # it changes no RF state, and the safe state needs it done
+                    self.identities = self.identities | {name: self.instruments[name].open()}
+            except BaseException as error:
+                self._fail(error, while_opening=True)
+            self._opened.add(name)
 
-class RecoveryStopped(InstrumentError):
-    """The caller asked to stop while a fault was being recovered from."""
+    def _fail(self, error: BaseException, while_opening: bool) -> NoReturn:
+        """Close the instruments and raise: the reply to a broken exchange may still be on its way."""
+        if not isinstance(error, Stopped):  # that comes between exchanges, and reopening takes time
+            self.close()
+        if isinstance(error, InstrumentError | OSError):
+            raise Fault(self, error, while_opening) from error
+        raise error
 
 
 class RetryPolicy:
@@ -77,10 +101,12 @@ class RetryPolicy:
         self._most_openings, self._should_stop = most_openings, should_stop
         self._faults: Counter[Connection] = Counter()
         self._failed_openings: Counter[Connection] = Counter()
+        self._mismatches: Counter[Connection] = Counter()
 
     def note_progress(self) -> None:
         self._faults.clear()
         self._failed_openings.clear()
+        self._mismatches.clear()
 
     def tolerate(self, fault: Fault) -> None:
         """Return when it is time to try again, or raise if it is time to give up."""
@@ -88,14 +114,19 @@ class RetryPolicy:
         self._faults[connection] += 1
         openings = self._failed_openings[connection] + 1 if fault.while_opening else 0
         self._failed_openings[connection] = openings
-        if self._faults[connection] >= MOST_FAULTS or openings >= self._most_openings:
+        self._mismatches[connection] += isinstance(fault.cause, MismatchError)
+        if (
+            self._faults[connection] >= MOST_FAULTS
+            or self._mismatches[connection] >= MOST_MISMATCHES
+            or openings >= self._most_openings
+        ):
             raise InstrumentError(f"{fault} (tried {self._faults[connection]} times)") from fault
         retry_at = time.monotonic() + (FIRST_PAUSE_S * 2 ** (openings - 1) if openings else 0)
         while not self._should_stop():
             if (remaining_s := retry_at - time.monotonic()) <= 0:
                 return
-            time.sleep(min(remaining_s, _POLL_S))
-        raise RecoveryStopped(f"stopped while recovering from: {fault}") from fault
+            time.sleep(min(remaining_s, LOOK_FOR_STOP_EVERY_S))
+        raise Stopped(f"stopped while recovering from: {fault}") from fault
 
     def persist(self, task: Callable[[], None], note: Callable[[Fault], None]) -> None:
         while True:

@@ -13,6 +13,7 @@ from typing import Any, Protocol, TypeVar, cast, runtime_checkable
 from calibd.array.controls import Controls, Part, State
 from calibd.array.geometry import Geometry
 from calibd.array.positions import Position
+from calibd.bench.interlock import Interlock
 from calibd.records import Complexes, Ints
 from calibd.settings import Settings
 
@@ -34,6 +35,8 @@ class Context:
     """Where to log the wire, one line a call."""
     controls: tuple[Controls, ...] = ()
     """The nominal parts at each frequency. Filled in once the banks are built, before the probe is."""
+    interlock: Interlock = field(default_factory=Interlock)
+    """A driver whose calls take several exchanges can `check` it between them. A shared Link does."""
     _shared: dict[str, Any] = field(default_factory=dict)
 
     def shared(self, key: str, build: Callable[[], _Shared]) -> _Shared:
@@ -110,7 +113,10 @@ class Positioner(Instrument, Protocol):
 
 @runtime_checkable
 class HasSeparateSource(Protocol):
-    """A probe whose RF may come from another instrument, which the Bench then opens and switches itself."""
+    """A probe whose RF may come from another instrument, which the Bench then opens and switches itself.
+
+    A probe that uses it during a reading holds `context.interlock.lock(source.address)` meanwhile.
+    """
 
     @property
     def source(self) -> Source | None: ...
@@ -126,6 +132,14 @@ class MayBeUnsafe(Protocol):
     @property
     def why_never_safe(self) -> str:
         """Why it cannot confirm the safe state; empty if it can after all."""
+
+
+@runtime_checkable
+class MayLackSwitch(Protocol):
+    """A source whose `set_rf` may do nothing, so that nobody is told that it was switched."""
+
+    @property
+    def has_switch(self) -> bool: ...
 
 
 @runtime_checkable

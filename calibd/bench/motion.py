@@ -4,8 +4,9 @@ import time
 from collections.abc import Callable
 
 from calibd.array.positions import Position
-from calibd.bench.connection import OPENINGS_IN_A_RUN, Connection, Fault, RecoveryStopped, RetryPolicy
+from calibd.bench.connection import OPENINGS_IN_A_RUN, Connection, Fault, RetryPolicy
 from calibd.bench.instruments import Positioner
+from calibd.bench.interlock import Interlock
 from calibd.bench.settings import PositionerSettings
 from calibd.errors import InstrumentError
 
@@ -19,16 +20,9 @@ class Motion:
         self.driver, self.connection, self._settings = driver, connection, settings
         self.may_be_moving = False
 
-    def move(
-        self, position: Position, should_stop: Callable[[], bool], note: Callable[[Fault], None]
-    ) -> None:
-        """Return once the positioner has arrived and settled. A stop raises RecoveryStopped."""
+    def move(self, position: Position, interlock: Interlock, note: Callable[[Fault], None]) -> None:
+        """Return once the positioner has arrived and settled. A stop raises Stopped."""
         deadline = time.monotonic() + self._settings.move_timeout_s
-
-        def wait() -> None:
-            time.sleep(_POLL_S)
-            if should_stop():
-                raise RecoveryStopped(f"stopped on the way to {position}")
 
         def go() -> None:
             # After a fault it is sent again, since nothing says whether the first one was taken.
@@ -39,18 +33,17 @@ class Motion:
                     raise InstrumentError(
                         f"{self.connection.name}: has not reached {position} within {limit}"
                     )
-                wait()
+                interlock.wait_until(time.perf_counter() + _POLL_S)
 
-        RetryPolicy(OPENINGS_IN_A_RUN, should_stop).persist(go, note)
+        RetryPolicy(OPENINGS_IN_A_RUN, interlock.should_stop).persist(go, note)
         self.may_be_moving = False
-        settled_at = time.monotonic() + self._settings.settle_s
-        while time.monotonic() < settled_at:
-            wait()
+        interlock.wait_until(time.perf_counter() + self._settings.settle_s)
 
     def _start(self, position: Position) -> None:
         self.may_be_moving = True
         self.driver.move(position)
 
     def stop(self) -> None:
-        self.connection.use(self.driver.stop)
+        """Stop any motion. The caller holds the connection."""
+        self.driver.stop()
         self.may_be_moving = False

@@ -1,100 +1,169 @@
-"""The RF switch, and getting to the safe state: RF off first, then full attenuation, both read back."""
+"""Getting to the safe state: RF off, no motion, and full attenuation, each confirmed."""
 
 import threading
-import time
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 
-from calibd.bench.connection import Connection
-from calibd.bench.instruments import Instrument, MayBeUnsafe, Source
+from calibd.bench.connection import OPENINGS_OTHERWISE, Connection, Fault, RetryPolicy
+from calibd.bench.instruments import Instrument, MayBeUnsafe
+from calibd.bench.interlock import LOOK_FOR_STOP_EVERY_S, Interlock
 from calibd.bench.motion import Motion
-from calibd.bench.wiring import StateLost
+from calibd.bench.rf_switch import RfSwitch
+from calibd.bench.wiring import WiredBank
 from calibd.errors import InstrumentError
 
 RETRY_SAFE_EVERY_S = 3.0
-_RF_HEAD_START_S = 2.0  # a source that hangs holds up the attenuators no longer than this
 
 
-class RfSwitch:
-    """The RF source as the Bench wants it, and as it is known to be."""
+@dataclass(frozen=True)
+class _Defence:
+    """One thing that makes the bench safer, whatever becomes of the others."""
 
-    def __init__(self, source: Source, connection: Connection, settle_s: float) -> None:
-        self.source, self.connection = source, connection
-        self.wanted: bool | None = None
-        """None leaves the source as it is."""
-        self.is_read_back = False
-        self.settled_at = 0.0
-        self._settle_s = settle_s
-        self._confirmed: bool | None = None
-
-    def distrust(self) -> None:
-        self._confirmed = None
-
-    def establish(self) -> None:
-        """Switch the source to what is wanted, unless it is known to be there."""
-        if self.wanted is not None and self.wanted != self._confirmed:
-            self._confirmed = None
-            self.connection.use(self._switch, self.wanted)
-
-    def _switch(self, on: bool) -> None:
-        self.source.set_rf(on)
-        is_on = self.source.read_rf()
-        self.is_read_back = is_on is not None
-        if is_on == (not on):
-            raise InstrumentError(f"RF did not switch {'on' if on else 'off'}")
-        self._confirmed = on
-        self.settled_at = time.monotonic() + self._settle_s if on else 0.0
-
-    def check(self) -> None:
-        if self._confirmed is not None and self.source.read_rf() == (not self._confirmed):
-            raise StateLost(f"RF went {'off' if self._confirmed else 'on'} by itself")
+    instrument: Instrument
+    act: Callable[[], None]
+    in_parts: Sequence[Callable[[], None]] = ()
+    """The same piece by piece, for when `act` keeps failing part of the way through."""
 
 
 class SafeState:
-    """One try at the safe state, which trusts nothing that the instruments have confirmed before."""
+    """Makes a bench safe, from any thread. It trusts nothing that the instruments have confirmed before.
 
-    def __init__(self, rf: RfSwitch, connections: Sequence[Connection], motion: Motion | None) -> None:
-        self._rf, self._rf_was_tried = rf, threading.Event()
-        self._motion = motion if motion and motion.may_be_moving else None
-        self._attenuators = [(each, bank) for each in connections for bank in each.banks if bank.attenuates]
-        moving = [self._motion.connection] if self._motion else []
-        self.connections = list(
-            dict.fromkeys([rf.connection, *moving, *(each for each, _ in self._attenuators)])
-        )
-        """Those that take part. They are to `enter` at the same time."""
-        rf.wanted = False
-        rf.distrust()
+    Each address has a thread of its own, so none waits for another.
+    """
 
-    def leave_out(self, confirmed: Container[Connection]) -> None:
-        """Spare a further try the instruments that the last one reached."""
-        self.connections = [each for each in self.connections if each not in confirmed]
-        if self._rf.connection in confirmed:
-            self._rf_was_tried.set()
+    def __init__(
+        self,
+        rf: RfSwitch,
+        connections: Sequence[Connection],
+        motion: Motion | None,
+        interlock: Interlock,
+        note: Callable[[Fault], None],
+    ) -> None:
+        self.out_of_reach: dict[str, str] = {}
+        """Instruments for which no driver could be built, and why."""
+        self._rf, self._connections, self._motion = rf, connections, motion
+        self._interlock, self._note = interlock, note
+        self._one_at_a_time = threading.Lock()
+        self._failures: dict[Connection, str] = {}
+        self._motion_was_cut_short = False
 
-    def enter(self, connection: Connection) -> None:
-        if self._motion and connection is self._motion.connection:
-            self._motion.stop()  # RF is off already: the probe moves only in the safe state
+    @property
+    def has_attenuators(self) -> bool:
+        return any(bank.attenuates for each in self._connections for bank in each.banks)
+
+    @property
+    def is_worth_retrying(self) -> bool:
+        """Whether the last try met a fault. Some instruments can never confirm the safe state."""
+        return bool(self._failures)
+
+    def enter(self) -> dict[str, str]:
+        """Try every defence. Returns what is not confirmed, and why."""
+        with self._one_at_a_time:
+            self._motion_was_cut_short = False
+            self._failures = self._defend_all(self._connections, is_persistent=True)
+            return self._unconfirmed()
+
+    def retry(self) -> dict[str, str]:
+        """Make one more attempt, on only the instruments that have failed so far."""
+        with self._one_at_a_time:
+            failures = self._defend_all(list(self._failures), is_persistent=False)
+            self._failures = {each: self._failures.get(each, why) for each, why in failures.items()}
+            return self._unconfirmed()
+
+    def _defend_all(self, due: Sequence[Connection], is_persistent: bool) -> dict[Connection, str]:
+        failures: dict[Connection, str] = {}
+        threads: dict[Connection, threading.Thread] = {}
+
+        def defend(connection: Connection) -> None:
+            failures[connection] = self._defend(connection, is_persistent)
+
+        stops = self._interlock.stops
+        while True:
+            for connection in due:
+                threads[connection] = threading.Thread(
+                    target=defend, args=(connection,), name="calibd-safe", daemon=False
+                )
+                threads[connection].start()
+            busy = [each for each, thread in threads.items() if thread.is_alive()]
+            if not busy:
+                return {each: failures[each] for each in self._connections if failures.get(each)}
+            threads[busy[0]].join(LOOK_FOR_STOP_EVERY_S)
+            # A further stop does not queue up behind an instrument that hangs in this one.
+            stops, earlier = self._interlock.stops, stops
+            due = [each for each in self._connections if each not in busy] if stops != earlier else []
+
+    def _defend(self, connection: Connection, is_persistent: bool) -> str:
+        """Try each defence at one address before any is tried again. Returns why some failed, if any did."""
+        policies = {each: RetryPolicy(OPENINGS_OTHERWISE) for each in self._defences(connection)}
+        reasons = []
+        while policies:
+            errors = {each: self._attempt(connection, each.instrument, each.act) for each in policies}
+            for defence, error in errors.items():
+                if isinstance(error, Fault):
+                    self._note(error)
+                if isinstance(error, Fault) and is_persistent:
+                    try:
+                        policies[defence].tolerate(error)
+                        continue
+                    except InstrumentError as last_error:
+                        error = last_error
+                        self._salvage(connection, defence)
+                del policies[defence]
+                if error:
+                    reasons.append(str(error).removeprefix(f"{connection.name}: ") or repr(error))
+        return "; ".join(dict.fromkeys(reasons))
+
+    def _salvage(self, connection: Connection, defence: _Defence) -> None:
+        """Keep one dead channel from leaving those after it open."""
+        for part in defence.in_parts:
+            error = self._attempt(connection, defence.instrument, part)
+            if isinstance(error, Fault) and error.while_opening:
+                return
+
+    def _attempt(
+        self, connection: Connection, instrument: Instrument, act: Callable[[], None]
+    ) -> BaseException | None:
+        try:
+            connection.defend(instrument, act)
+        except BaseException as error:  # even a driver's bug must not leave the other instruments unsafe
+            return error
+        return None
+
+    def _defences(self, connection: Connection) -> list[_Defence]:
+        defences = []
         if connection is self._rf.connection:
-            try:
-                self._rf.establish()
-            finally:
-                self._rf_was_tried.set()
-        self._rf_was_tried.wait(_RF_HEAD_START_S)
-        for bank in connection.banks:
-            if bank.attenuates:
-                bank.distrust()
-                connection.use(bank.set, bank.safe_codes())
-                connection.use(bank.check)
+            defences.append(_Defence(self._rf.source, partial(self._rf.switch, False)))
+        if self._motion and connection is self._motion.connection:
+            # Only once the address is free is it certain that no move is about to start.
+            with self._interlock.lock(connection.address):
+                if self._motion.may_be_moving:
+                    self._motion_was_cut_short = True
+                    defences.append(_Defence(self._motion.driver, self._motion.stop))
+        return defences + [_full_attenuation(bank) for bank in connection.banks if bank.attenuates]
 
-    def doubts(self) -> dict[str, str]:
-        """List what is not confirmed even if every connection has entered without a fault, and why."""
-        instruments: list[tuple[Connection, Instrument]] = [(self._rf.connection, self._rf.source)]
-        instruments += [(connection, bank.driver) for connection, bank in self._attenuators]
-        instruments += [(self._motion.connection, self._motion.driver)] if self._motion else []
+    def _unconfirmed(self) -> dict[str, str]:
+        relied_on: list[tuple[Connection, Instrument]] = [(self._rf.connection, self._rf.source)]
+        relied_on += [(each, b.driver) for each in self._connections for b in each.banks if b.attenuates]
+        if self._motion and self._motion_was_cut_short:
+            relied_on.append((self._motion.connection, self._motion.driver))
         doubts = {
             connection.name: instrument.why_never_safe
-            for connection, instrument in instruments
+            for connection, instrument in relied_on
             if isinstance(instrument, MayBeUnsafe) and instrument.why_never_safe
         }
-        if not self._attenuators and not self._rf.is_read_back:
+        if not (self.has_attenuators or self.out_of_reach) and self._rf.state != "off":
             doubts.setdefault(self._rf.connection.name, "there is no attenuator, and no RF switch to read")
-        return doubts
+        return self.out_of_reach | doubts | {each.name: why for each, why in self._failures.items()}
+
+
+def _full_attenuation(bank: WiredBank) -> _Defence:
+    codes = bank.safe_codes()
+
+    def set_all() -> None:
+        bank.distrust()
+        bank.set(codes)
+        bank.check()
+
+    channels = range(len(codes))
+    return _Defence(bank.driver, set_all, tuple(partial(bank.set_channel, codes, each) for each in channels))

@@ -73,6 +73,11 @@ class AttenuatorSettings(BankSettings):
     min_db: float = Field(0.0, ge=0)
     """The least attenuation that may ever be commanded, dither included."""
 
+    @property
+    def is_set_by_bare_code(self) -> bool:
+        """Whether a code means only what `states` says. Otherwise the driver knows which way loss runs."""
+        return False
+
 
 class ShifterSettings(BankSettings):
     pass

@@ -1,7 +1,6 @@
 """A bank as it is wired into the array, and what it is known to hold."""
 
 import time
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -23,7 +22,7 @@ class WiredBank:
     ) -> None:
         self.name, self.driver, self.part, self.attenuates = name, driver, part, attenuates
         self.settled_at = 0.0
-        """On the clock of `time.monotonic`."""
+        """On the clock of `time.perf_counter`."""
         self.is_read_back = False
         self._settle_s = settle_s
         self._all = np.arange(len(channels))
@@ -64,7 +63,12 @@ class WiredBank:
             self.driver.set_codes(codes, changed)
             self._confirmed, self._resend = codes, False
             if self._settle_s:
-                self.settled_at = time.monotonic() + self._settle_s
+                self.settled_at = time.perf_counter() + self._settle_s
+
+    def set_channel(self, codes: Ints, channel: int) -> None:
+        """Send one channel's code, and vouch for none."""
+        self._resend = True
+        self.driver.set_codes(codes, self._all[channel : channel + 1])
 
     def check(self) -> None:
         """Read back. After an unconfirmed set, a channel may hold either its old code or its new one."""
@@ -79,11 +83,3 @@ class WiredBank:
             raise StateLost(
                 f"does not hold what was set for {name_elements(self._leaders[wrong] + 1)} ({example})"
             )
-
-
-def wait_until_settled(banks: Sequence[WiredBank], not_before: float) -> None:
-    for bank in banks:
-        if bank.settled_at > not_before:
-            not_before = bank.settled_at
-    while (remaining_s := not_before - time.monotonic()) > 0:
-        time.sleep(remaining_s)

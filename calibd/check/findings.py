@@ -73,8 +73,10 @@ def check_bench(
         try:
             _Check(setup, bench, findings, control, tell, clock or Clock()).run(plan, path)
         except CalibdError as error:
-            findings.problems += str(error).splitlines()
+            findings.problems += str(control.cancelled or error).splitlines()
         _leave_safe(owner, findings)
+    if control.cancelled and str(control.cancelled) not in findings.problems:
+        findings.problems.append(str(control.cancelled))
     return findings
 
 

@@ -40,6 +40,7 @@ COMMANDS: dict[str, str] = {
     "stop": "calibd.cli.remote_control:stop",
     "abort": "calibd.cli.remote_control:abort",
     "safe": "calibd.cli.remote_control:safe",
+    "rf": "calibd.cli.remote_control:rf",
     "proceed": "calibd.cli.remote_control:proceed",
     "lease": "calibd.cli.remote_control:lease",
 }

@@ -5,6 +5,7 @@ Text is never taken as Rich markup, so a user's file names and an instrument's r
 
 import io
 import json
+import logging
 import math
 import os
 import sys
@@ -31,10 +32,19 @@ class Advance(Protocol):
     def __call__(self, done: int, total: int | None = None, note: str = "") -> None: ...
 
 
+class _ToConsole(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            (warn if record.levelno >= logging.WARNING else say)(record.getMessage())
+        except OSError:  # a closed terminal or a full log file must not end a job
+            self.handleError(record)
+
+
 def start() -> None:
     """Prepare the streams for one command."""
     global _printed_json
     _printed_json = False
+    logging.getLogger("calibd").handlers = [_ToConsole()]
     if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows pipe cannot encode every file name
         sys.stdout.reconfigure(errors="backslashreplace")
 

@@ -51,6 +51,7 @@ def status(
         lease = found.lease
         rows = [
             ("Bench", found.bench.replace("_", " ")),
+            ("RF", found.rf.replace("_", " ")),
             *(("NOT confirmed safe", f"{name}: {why}") for name, why in found.unconfirmed.items()),
             ("Under way", describe(found.job) if found.job else "nothing"),
             ("Queue", ", ".join(map(str, found.queue)) or "empty"),

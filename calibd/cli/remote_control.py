@@ -1,8 +1,9 @@
-"""The commands that steer a daemon: `pause`, `resume`, `placed`, `stop`, `abort`, `safe` and `lease`."""
+"""The commands that steer a daemon: its jobs, the emergency stop, RF and the lease."""
 
 import getpass
 import time
 from collections.abc import Callable
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
@@ -27,6 +28,11 @@ if TYPE_CHECKING:
 
 _Status = TypeVar("_Status")
 _LONGEST_WAIT_S = 60.0
+
+
+class _Switch(StrEnum):
+    ON = "on"
+    OFF = "off"
 
 
 def pause(
@@ -107,24 +113,46 @@ def safe(
 ) -> None:
     """Emergency stop: RF off and full attenuation. A daemon also aborts its job and holds its queue."""
     if config:
-        from calibd.lab import Lab
+        from calibd.config.loading import load_for_safety
+        from calibd.jobs.foreground import make_safe_in_foreground
         from calibd.locks import BusyError
 
         try:
-            unconfirmed = Lab().make_safe(config)
+            owner = make_safe_in_foreground(load_for_safety(config))
         except BusyError as error:
             raise BusyError(
                 f"{error}. If that is a daemon, use `calibd safe --connect ADDRESS` with no configuration; "
                 "if it is a run, Ctrl-C there makes the bench safe"
             ) from None
+        unconfirmed, confirmed = owner.unconfirmed, owner.confirmed
     else:
         with connect(address, key) as client:
             client.safe()
-            unconfirmed = _wait(client.status, lambda status: status.bench != "making_safe").unconfirmed
+            status = _wait(client.status, lambda status: status.bench != "making_safe")
+        unconfirmed, confirmed = status.unconfirmed, status.confirmed or f"The bench is: {status.bench}."
         console.say("The queue is held until `calibd proceed`.")
     if unconfirmed:
         raise CalibdError("\n".join(unsafe_lines(unconfirmed)))
-    console.show("RF is off and the attenuation is full.")
+    console.show(confirmed)
+
+
+def rf(
+    state: Annotated[_Switch, typer.Argument(metavar="on|off")],
+    address: AddressOption = DEFAULT_ADDRESS,
+    key: KeyOption = None,
+    lease: LeaseOption = None,
+) -> None:
+    """Switch a daemon's RF on or off between jobs. It comes on into the applied beam, or full attenuation."""
+    with connect(address, key, lease) as client:
+        status = client.set_rf(state is _Switch.ON)
+    if status.unconfirmed:
+        raise CalibdError("\n".join(unsafe_lines(status.unconfirmed)))
+    if status.rf == "unknown":
+        console.show(f"The source was told to switch RF {state}, but does not say whether it has.")
+    else:
+        console.show(f"RF is {status.rf}.")
+    if status.bench == "attenuated":
+        console.say("The attenuation is full until a job applies a beam.")
 
 
 def proceed(

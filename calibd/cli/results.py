@@ -105,6 +105,8 @@ def tell_findings(summary: "Summary", *, told_nothing_yet: bool = False) -> None
 
 def summary_rows(summary: "Summary") -> Iterator[Row]:
     yield f"Run {summary.run}", f"{summary.kind}: {summary.state}, {summary.readings} readings"
+    if summary.faults:
+        yield "Instrument faults", str(summary.faults)
     if summary.basis:
         yield "Started from", summary.basis
     if summary.design and summary.design.get("sidelobe_db") is not None:

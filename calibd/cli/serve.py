@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -11,14 +12,6 @@ from calibd.cli import console
 from calibd.cli.options import OutOption, TraceOption
 from calibd.service.address import DEFAULT_ADDRESS, Address
 from calibd.status.states import DEFAULT_OUT
-
-
-class _ToConsole(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        try:
-            (console.warn if record.levelno >= logging.WARNING else console.say)(record.getMessage())
-        except OSError:  # a closed terminal or a full log file must not end a job
-            self.handleError(record)
 
 
 def serve(
@@ -44,7 +37,6 @@ def serve(
     address = Address.parse(bind)
     setup = load_setup(config) if config else demo_setup()
     log = logging.getLogger("calibd.service")
-    log.handlers = [_ToConsole()]
     log.setLevel(logging.INFO)
     with Daemon(setup, out, address, keys, console.say if trace else None) as daemon, on_signals(daemon.end):
         bench = config or "the simulated demo bench"
@@ -73,3 +65,7 @@ def keygen(
     client_file = add_client(keys, name, read_only=read_only)
     console.show(f"Give {client_file} to {name}, and keep it secret: calibd status --key {client_file.name}")
     console.show(f"Start the daemon with: calibd serve CONFIG --keys {keys}")
+    if os.name == "nt":
+        console.warn(
+            "on Windows, whoever may read this folder can read the keys; keep them in your own profile"
+        )

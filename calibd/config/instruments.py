@@ -63,7 +63,7 @@ class InstrumentTables:
         self._drivers: list[Driver] = []
         self._wiring: dict[str, BankSettings | None] = {}
         """By place: which elements a table lists, which may be sound when the rest of it is not."""
-        self._settings = {role: self._read_role(role) for role in ROLES}
+        self.settings = {role: self._read_role(role) for role in ROLES}
         """By role and place; None where a table is wrong."""
         self._claimed: dict[str, Any] = {
             name: validated(model, document[name], name, problems, frequency_hz) if name in document else {}
@@ -72,20 +72,24 @@ class InstrumentTables:
 
     def claimed_names(self, core_names: Iterable[str]) -> list[str]:
         """The top-level tables that the drivers read. An unknown driver may read any that is no typo."""
-        if len(self._drivers) < sum(map(len, self._settings.values())):
+        if len(self._drivers) < sum(map(len, self.settings.values())):
             tables = [name for name, table in self._document.items() if isinstance(table, dict)]
             return [name for name in tables if not suggestion(name, [*core_names, *ROLES])]
         return list(self._claimed)
 
+    def claimed(self) -> dict[str, Settings]:
+        """Return those of the drivers' top-level tables that are there and sound."""
+        return {name: table for name, table in self._claimed.items() if table}
+
     def states_named(self) -> dict[str, str]:
         """List each `states` file or folder, with a place that names it."""
-        banks = [each for role in _BANKS for each in self._settings[role].items()]
+        banks = [each for role in _BANKS for each in self.settings[role].items()]
         return {bank.states: place for place, bank in reversed(banks) if bank and bank.states is not None}
 
     def check_states(self, states: Mapping[str, tuple[Part, ...]]) -> None:
         """Refuse a table that lacks its control's own column: it would pass as a part that does nothing."""
         for role, wanted in zip(_BANKS, ("gain", "phase"), strict=True):
-            for place, bank in self._settings[role].items():
+            for place, bank in self.settings[role].items():
                 if bank and bank.states in states:
                     part = states[bank.states][0]
                     change = np.log(part.response(np.arange(part.count)) / part.response(0))
@@ -96,7 +100,7 @@ class InstrumentTables:
 
     def instruments(self, context: LoadContext, states: Mapping[str, tuple[Part, ...]]) -> Instruments | None:
         """Return the instruments, or None unless every table is sound. The wiring is then still checked."""
-        attenuators, shifters, probes, positioners = (tuple(self._settings[role].values()) for role in ROLES)
+        attenuators, shifters, probes, positioners = (tuple(self.settings[role].values()) for role in ROLES)
         tables = {name: table for name, table in self._claimed.items() if name in self._document}
         is_whole = shifters and probes and set(self.states_named()) <= set(states)
         if is_whole and None not in (*attenuators, *shifters, *probes, *positioners, *tables.values()):
@@ -108,7 +112,7 @@ class InstrumentTables:
 
     def check_wiring(self, array_size: int) -> None:
         for role in _BANKS:
-            banks = {place: bank or self._wiring.get(place) for place, bank in self._settings[role].items()}
+            banks = {place: bank or self._wiring.get(place) for place, bank in self.settings[role].items()}
             sound = {place: bank for place, bank in banks.items() if bank is not None}
             if sound and len(sound) == len(banks):
                 self._problems += coverage_problems(role, sound, array_size)

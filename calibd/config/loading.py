@@ -1,13 +1,14 @@
 """Loading a configuration. Each step goes on with what is sound, so all problems are found at once."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field
 
+from calibd.array.controls import Part
 from calibd.array.geometry import Geometry
 from calibd.array.identity import ArrayIdentity
 from calibd.array.layouts import ArraySettings
@@ -19,6 +20,7 @@ from calibd.calibration.survey.stated import Survey
 from calibd.config.instruments import ROLES, Instruments, InstrumentTables
 from calibd.config.path_settings import CouplingSettings, PathSettings, ReferencePath, SurveyPath
 from calibd.config.probe_path import LoadContext, PathAndCoupling, coupling_matrices, probe_paths
+from calibd.config.salvage import salvage_bench
 from calibd.config.setup import Config, Setup
 from calibd.config.spec import Spec, read_geometry, read_given_weights
 from calibd.config.survey import survey_of
@@ -94,16 +96,21 @@ def parse_setup(text: str, inputs: Inputs | None = None, name: str = "configurat
     return Setup(config, text, inputs, identity, instruments, spec, survey, couplings, paths)
 
 
-def load_instruments(path: str | Path) -> Instruments:
-    """Load the instruments alone, whatever is wrong with the beam or the probe path."""
-    loading = _Loading(_read(path), Inputs(Path(path).parent), str(path))
+def load_for_safety(path: str | Path, trace: Callable[[str], None] | None = None) -> Bench:
+    """Load a bench that is good only for going safe. Whatever is wrong, the sound instruments are in it."""
+    inputs = Inputs(Path(path).parent)
+    loading = _Loading(_read(path), inputs, str(path))
     loading.read_geometry()
     tables = InstrumentTables(loading.document, loading.problems, loading.first_hz)
     loading.check_keys(_NEEDED_BY_INSTRUMENTS, also_known=loading.document)
-    instruments = loading.instruments(tables)
-    loading.raise_if_wrong()
-    assert instruments is not None
-    return instruments
+    states = loading.states(tables)
+    try:
+        return salvage_bench(
+            tables, loading.geometry, loading.frequencies_hz, inputs, states, loading.problems, trace
+        )
+    except InputError:
+        loading.raise_if_wrong()
+        raise
 
 
 def _read(path: str | Path) -> str:
@@ -161,11 +168,15 @@ class _Loading:
                 return Spec(self.geometry, beam, weights) if self.geometry else None
         return None
 
-    def instruments(self, tables: InstrumentTables) -> Instruments | None:
+    def states(self, tables: InstrumentTables) -> dict[str, tuple[Part, ...]]:
         states, frequencies_hz = {}, self.frequencies_hz
         for name, place in tables.states_named().items():
             with self.problems.gathering(f"{place}.states: "):
                 states[name] = read_states(self._inputs, name, frequencies_hz)
+        return states
+
+    def instruments(self, tables: InstrumentTables) -> Instruments | None:
+        states, frequencies_hz = self.states(tables), self.frequencies_hz
         tables.check_states(states)
         if self.geometry is None:
             return None

@@ -30,6 +30,8 @@ class RunControl:
     pause: bool = False
     stop: bool = False
     """End a tracking run as done."""
+    is_tracking: bool = False
+    """Set by the runner once it holds a beam that `stop` would leave applied."""
     placed: int | None = None
     """The number of the position at which someone says that the probe now stands."""
     move_by_hand: Callable[[Position], None] | None = None

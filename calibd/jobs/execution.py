@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from calibd.bench.interlock import Stopped
 from calibd.bench.owner import BenchOwner
 from calibd.calibration.measurements import Measurements
 from calibd.calibration.procedures.reanalysis import reanalyse
@@ -25,17 +26,19 @@ def execute(
     What cuts it short is recorded, and then raised. `owner` is None for a job that needs no bench.
     """
     designer = Designer(job.setup, control, announce, Update(run, readings=store.info(run).readings))
+    runner = None
     try:
         if owner:
             with owner.using(control.is_cancelled) as bench:
                 procedure = control.compute(lambda: procedure_for(job, designer))
                 store.add_inputs(run, job.record)
                 positions = job.setup.survey.positions if job.setup.survey else ()
-                outcome = Runner(store, run, bench, positions, control, announce, designer.warn).run(
-                    procedure
-                )
+                runner = Runner(store, run, bench, positions, control, announce, designer.warn)
+                outcome = runner.run(procedure)
                 unconfirmed = {} if outcome.succeeded else owner.make_safe()
                 truth = ask_truth(bench.truth, outcome)
+                runner.record_faults()
+                control.raise_if_cancelled()
                 store.finish(run, designer.with_warnings(outcome), truth=truth, unconfirmed=unconfirmed)
         elif job.kind is Kind.SYNTHESIZE:
             store.finish(run, design=control.compute(lambda: designer.design().summary()))
@@ -47,6 +50,8 @@ def execute(
             store.add_inputs(run, job.record)
             store.finish(run, designer.with_warnings(outcome))
     except BaseException as error:
+        if runner:
+            runner.record_faults()
         unconfirmed = owner.unconfirmed if owner and not isinstance(error, InputError) else {}
         record_failure(store, run, error, control, unconfirmed)
         raise
@@ -57,9 +62,10 @@ def record_failure(
 ) -> None:
     """Record how an exception ended a run. Resuming would only repeat bad input, so that is final."""
     state, resumable = RunState.FAILED, not isinstance(error, InputError)
-    if (cancelled := control.cancelled) and isinstance(error, CancelledError | InstrumentError):
+    if (cancelled := control.cancelled) and isinstance(error, CancelledError | Stopped | InstrumentError):
         state, resumable = cancelled.state, not cancelled.for_good
-        reason = str(error) if error is cancelled else f"{cancelled}; {error}"  # it cut a recovery short
+        was_recovering = isinstance(error, InstrumentError) or isinstance(error.__cause__, InstrumentError)
+        reason = f"{cancelled}; {error}" if was_recovering else str(cancelled)
     elif isinstance(error, KeyboardInterrupt | SystemExit):
         state, reason = RunState.ABORTED, "the program was told to end"
     else:

@@ -1,6 +1,5 @@
 """A run in the calling thread: own the bench, obey signals, then write the outputs."""
 
-import signal
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
 
@@ -12,7 +11,7 @@ from calibd.jobs.control import RunControl
 from calibd.jobs.execution import execute
 from calibd.jobs.job import Job
 from calibd.jobs.outputs import draw_here, write_outputs
-from calibd.signals import Interruption, on_signals, stopped_by
+from calibd.signals import Interruption, on_signals, pass_on, stopped_by
 from calibd.status.states import RunState, unsafe_lines
 from calibd.status.summary import Announce, Summary, Update
 from calibd.store.records import Run
@@ -42,10 +41,11 @@ def run_in_foreground(
     move_probe: Callable[[Position], None] | None = None,
 ) -> Run:
     """Carry out a new job, or go on with the recorded `run`. Raises RunError unless it ends as done."""
-    signals, cause = _Signals(job, move_probe), None
+    signals, cause = _Signals(move_probe), None
     announce = progress or (lambda _: None)
-    with on_signals(signals.handle):
+    with on_signals(signals.handle, signals.interrupt):
         with BenchOwner(bench) if bench else nullcontext() as owner:
+            signals.owner = owner
             run = store.add(job.record) if run is None else run
             with store.owning(run):
                 store.move(run, RunState.RUNNING)
@@ -55,39 +55,62 @@ def run_in_foreground(
                     raise
                 except BaseException as error:
                     cause = error
+        signals.owner, signals.control.is_tracking = None, False
         result = store.run(run)
+        if result.summary.state is RunState.ABORTED:
+            signals.unheeded = ""
         if report:
             _warn_if_unsafe(result.summary, announce)
         result = write_outputs(store, result, signals.draw_unless_skipped if report else None)
+    if result.summary.state is not RunState.ABORTED:
+        pass_on(signals.unheeded)  # no error tells the calling program that it was asked to end
     if result.summary.state is not RunState.DONE:
         raise RunError(result) from cause
-    if signals.skipped_by:  # no error will tell the calling program that it was asked to end
-        signal.raise_signal(signal.Signals[signals.skipped_by])
+    if owner and owner.state != "beam_applied":
+        late = f"run {run} was {signals.control.cancelled} once it was done; `calibd apply` sets its beam."
+        raise CalibdError("\n".join([late, *(unsafe_lines(owner.unconfirmed) or [owner.confirmed])]))
     return result
+
+
+def make_safe_in_foreground(bench: Bench) -> BenchOwner:
+    """Make a bench safe, and return its former owner for the outcome. A signal waits until then."""
+    signals: list[str] = []
+    with on_signals(signals.append), BenchOwner(bench) as owner:
+        owner.make_safe()
+    for name in signals:
+        pass_on(name)
+    return owner
 
 
 class _Signals:
     """Turns a signal into a stop while the run lasts, and afterwards lets it skip the report."""
 
-    def __init__(self, job: Job, move_probe: Callable[[Position], None] | None) -> None:
+    def __init__(self, move_probe: Callable[[Position], None] | None) -> None:
         self.control = RunControl(move_by_hand=self._move_by_hand)
+        self.owner: BenchOwner | None = None
+        self.unheeded = ""
+        """The name of a signal that the run's end does not tell of."""
         self._move_probe = move_probe
         self._is_asking = False
-        self.skipped_by = ""
-        self._is_endless = job.kind.traits.is_endless
         self._is_drawing = False
 
     def handle(self, name: str) -> None:
-        if self._is_drawing:
-            self._is_drawing, self.skipped_by = False, name
-            raise Interruption
-        if name == "SIGINT" and self._is_endless and not self.control.stop:
+        if name == "SIGINT" and self.control.is_tracking and not self.control.stop:
             self.control.stop = True
-        else:
+            return
+        self.unheeded = name
+        self.control.cancel(stopped_by(name))
+        if owner := self.owner:
+            owner.stop()
+
+    def interrupt(self, name: str) -> None:
+        if self._is_drawing:
+            self._is_drawing, self.unheeded = False, name
+            raise Interruption
+        if self._is_asking:  # the bench is safe, and a prompt would otherwise wait on
+            self._is_asking = False
             self.control.cancel(stopped_by(name))
-            if self._is_asking:  # the bench is safe, and a prompt would otherwise wait on
-                self._is_asking = False
-                self.control.raise_if_cancelled()
+            self.control.raise_if_cancelled()
 
     def _move_by_hand(self, position: Position) -> None:
         if self._move_probe is None:
@@ -107,13 +130,14 @@ class _Signals:
         try:
             try:
                 self._is_drawing = True
-                return draw_here(run)
+                if not self.unheeded:
+                    return draw_here(run)
             finally:
                 self._is_drawing = False
         except BaseException:  # a library may have turned the interruption into an error of its own
-            if not self.skipped_by:
+            if not self.unheeded:
                 raise
-        raise CalibdError(f"the report was {stopped_by(self.skipped_by)}; `calibd report {run.id}` writes it")
+        raise CalibdError(f"the report was {stopped_by(self.unheeded)}; `calibd report {run.id}` writes it")
 
 
 def _warn_if_unsafe(summary: Summary, announce: Announce) -> None:

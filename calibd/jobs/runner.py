@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -20,6 +21,7 @@ from calibd.jobs.control import LOOK_EVERY_S, RunControl
 from calibd.jobs.replay import Replay
 from calibd.status.states import RunState
 from calibd.status.summary import Announce, Awaiting, Update
+from calibd.store.database import StoreError
 from calibd.store.store import Store
 
 # Each is read twice. With the block that a crash can lose, a resume costs at most 48 readings.
@@ -60,6 +62,7 @@ class Runner:
         self._interim: Outcome | None = None
         self._rf_to_restore: bool | None = None
         self._source_started = False
+        self._faults_recorded = bench.faults
 
     def run(self, procedure: Procedure) -> Outcome:
         """Take the procedure to its end. After a success, the codes are applied and RF is as it was found."""
@@ -74,6 +77,13 @@ class Runner:
         if step.succeeded:
             self._leave_applied(step)
         return step
+
+    def record_faults(self) -> None:
+        """Add the bench's new faults to the run's count, unless the store cannot be written."""
+        if new := self._bench.faults - self._faults_recorded:
+            with suppress(StoreError):
+                self._store.attempts.count_faults(self._run, new)
+                self._faults_recorded += new
 
     def _measure(self, batch: Batch) -> Measurements | None:
         """Gather a batch's readings from the record, and then from the bench. None if it is stopped first."""
@@ -98,6 +108,7 @@ class Runner:
             self._bench.apply(batch.states.at(start))  # the source must not come on into unknown settings
             self._bench.set_rf(True)
             self._source_started = True
+            self._control.is_tracking = self._interim is not None
         began_s = time.time()
         readings = self._bench.read_some(batch.states, start)
         block = Measurements.of(
@@ -108,6 +119,7 @@ class Runner:
             batch.position,
         )
         self._log.add(block)
+        self.record_faults()
         self._tell(stage=batch.stage.value, readings=self._log.count)
         return block
 
@@ -123,14 +135,14 @@ class Runner:
                 "interrupted, so it may be on only for that reason; `calibd safe` switches it off",
                 "rf_left_on",
             )
-        recorded = self._log.last(_RECHECKED_STATES)
+        recorded = self._log.last(_RECHECKED_STATES, HOME)
         if recorded and self._interim is None:  # tracking expects the bench to move
             self._at = HOME  # or else the readings will show it
-            self._recheck(recorded)
+            self._recheck(recorded, HOME)
 
-    def _recheck(self, recorded: Measurements) -> None:
+    def _recheck(self, recorded: Measurements, position: int) -> None:
         """Read the last recorded states twice more, and refuse to go on if the bench has moved."""
-        twice = Batch(States.join(recorded.states, recorded.states), Stage.RECHECK)
+        twice = Batch(States.join(recorded.states, recorded.states), Stage.RECHECK, position=position)
         fresh = recorded.readings[:0]
         while len(fresh) < len(twice.states):
             fresh = np.concatenate([fresh, self._read(twice, len(fresh)).readings])
@@ -202,6 +214,10 @@ class Runner:
             self._move(RunState.PAUSED, self._make_safe())
             self._wait_while(self._is_paused, self._retry_safe, RETRY_SAFE_EVERY_S)
         self._move(RunState.RUNNING, {})
+        # People pause a run to touch the bench, so it is checked as on a resume.
+        at = self._at if self._interim is None else None
+        if at is not None and (recorded := self._log.last(_RECHECKED_STATES, at)):
+            self._recheck(recorded, at)
 
     def _is_paused(self) -> bool:
         return self._control.pause and not self._is_stopped()
@@ -223,8 +239,8 @@ class Runner:
             self._announce(replace(self._update, warning=warning))
 
     def _retry_safe(self) -> None:
-        if self._bench.may_yet_be_safe:
-            self._update = replace(self._update, unconfirmed=self._bench.retry_safe())
+        if self._bench.safe_state.is_worth_retrying:
+            self._update = replace(self._update, unconfirmed=self._bench.safe_state.retry())
             self._announce(self._update)
 
     def _move(self, state: RunState, unconfirmed: dict[str, str]) -> None:

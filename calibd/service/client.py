@@ -136,6 +136,10 @@ class Client:
         """Start the emergency stop."""
         return self._call("safe", Status)
 
+    def set_rf(self, on: bool) -> Status:
+        """Switch RF between jobs. The status's `rf` is what the source then says."""
+        return self._call("rf", Status, on=on)
+
     def proceed(self) -> Status:
         """Let a held queue go on."""
         return self._call("proceed", Status)

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from calibd.errors import CalibdError
 from calibd.status.findings import Plain
 from calibd.status.kinds import SERVED_KINDS
-from calibd.status.states import BenchState
+from calibd.status.states import BenchState, RfState
 from calibd.status.summary import Awaiting, RunInfo, Summary
 
 VERSION = 1
@@ -19,6 +19,7 @@ DEEPEST_NESTING = 16
 LONGEST_BATCH = 16
 LONGEST_QUEUE = 100
 MOST_SLOW_REQUESTS = 32
+MOST_WAITING_WRITES = 256
 REPLIES_KEPT_FOR_A_CLIENT = 1000
 EVENTS_KEPT_FOR_A_SUBSCRIBER = 1000
 
@@ -87,6 +88,10 @@ class Submit(Controlling):
     """Any unique text. A second submission with the same key returns the first one's job."""
 
 
+class SwitchRf(Controlling):
+    on: bool
+
+
 class History(Params):
     limit: int = Field(50, ge=1, le=1000)
     before: _Id | None = None
@@ -133,6 +138,11 @@ class Status(Plain):
     events: str
     """The address of the PUB socket."""
     bench: BenchState
+    """`attenuated` is full attenuation with RF switched on by a client."""
+    rf: RfState = "unknown"
+    """What the source said when it was last asked."""
+    confirmed: str = ""
+    """While `bench` is `safe`, what is known of it, as a sentence."""
     unconfirmed: dict[str, str]
     """Instruments that could not be confirmed safe, and why."""
     job: JobStatus | None
@@ -182,6 +192,8 @@ class Method:
     """Needs a controlling key."""
     slow: bool = False
     """Is answered from another thread, so that it holds up no other request."""
+    writes: bool = False
+    """Waits for the store's write lock, and so is answered from another thread too."""
 
 
 METHODS = {
@@ -194,7 +206,7 @@ METHODS = {
     "result": Method(AboutJob, Summary, "The result of a job that has ended.", slow=True),
     "report": Method(AboutJob, Document, "A job's report, as one HTML page.", slow=True),
     "calibration": Method(AboutJob, Document, "The calibration file of a job that is done.", slow=True),
-    "submit": Method(Submit, JobStatus, "Validates a job and queues it.", controls=True),
+    "submit": Method(Submit, JobStatus, "Validates a job and queues it.", controls=True, writes=True),
     "pause": Method(
         ControlJob,
         JobStatus,
@@ -207,6 +219,7 @@ METHODS = {
         JobStatus,
         "Ends a pause, or puts a `resumable` job at the head of the queue.",
         controls=True,
+        writes=True,
     ),
     "placed": Method(
         Placed, JobStatus, "Tells a survey that the probe is at the position that it awaits.", controls=True
@@ -220,6 +233,7 @@ METHODS = {
         "Starts to end a job for good: it is then not `resumable`. If it had the bench, the state shows "
         "`aborted` only after the safe state has been set.",
         controls=True,
+        writes=True,
     ),
     "safe": Method(
         Controlling,
@@ -228,6 +242,15 @@ METHODS = {
         "the bench safe. No lease blocks it. Watch `bench` in `status` for the outcome.",
         controls=True,
     ),
+    "rf": Method(
+        SwitchRf,
+        Status,
+        "Switches RF between jobs, and replies once that is done. It comes on into the applied beam, or else "
+        "into full attenuation. That is refused after an emergency stop, and while an instrument is not "
+        "confirmed safe.",
+        controls=True,
+        slow=True,
+    ),
     "proceed": Method(Controlling, Status, "Lets a held queue go on.", controls=True),
     "lease": Method(
         TakeLease,
@@ -235,6 +258,7 @@ METHODS = {
         "Takes the lease, or renews it. While it is held, controlling requests other than `safe` need its "
         "token. A caller may choose the token, which makes a retry harmless.",
         controls=True,
+        writes=True,
     ),
-    "release": Method(Controlling, Status, "Gives up the lease.", controls=True),
+    "release": Method(Controlling, Status, "Gives up the lease.", controls=True, writes=True),
 }

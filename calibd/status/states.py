@@ -7,7 +7,8 @@ from typing import Literal
 
 DEFAULT_OUT = Path("calibd-runs")
 
-BenchState = Literal["making_safe", "safe", "unconfirmed", "in_use", "beam_applied"]
+BenchState = Literal["making_safe", "safe", "unconfirmed", "in_use", "beam_applied", "attenuated"]
+RfState = Literal["on", "off", "unknown", "no_switch"]
 
 
 class RunState(StrEnum):
@@ -37,6 +38,19 @@ MOVES: dict[RunState, set[RunState]] = {
     RunState.ABORTED: _RESUMED,
     RunState.DONE: set(),
 }
+
+
+def confirmed_words(rf: RfState, has_attenuators: bool) -> str:
+    """Say what is known of a bench at which no instrument has failed to reach the safe state."""
+    if rf == "off":
+        return (
+            "RF is off and the attenuation is full."
+            if has_attenuators
+            else "RF is off. There is no attenuator."
+        )
+    if rf == "no_switch":
+        return "The attenuation is full. RF was not switched: this bench has no switch, so that is up to you."
+    return "The attenuation is full. The source was told to switch RF off, but cannot say whether it has."
 
 
 def unsafe_lines(unconfirmed: Mapping[str, str]) -> list[str]:

@@ -82,10 +82,14 @@ class Summary(FrequencySummary, RunInfo):
     design: dict[str, JsonValue] | None = None
     """The result of a `synthesize` job, as `calibd synth --json` prints it."""
     convention: str | None = None
+    faults: int = 0
+    """How many exchanges with instruments failed. All but one that ended the run were tried again."""
 
     @classmethod
-    def of_run(cls, info: RunInfo, outcome: "Outcome | None", design: dict[str, Any] | None = None) -> Self:
-        fields = dict(info) | {"design": design}
+    def of_run(
+        cls, info: RunInfo, outcome: "Outcome | None", design: dict[str, Any] | None = None, faults: int = 0
+    ) -> Self:
+        fields = dict(info) | {"design": design, "faults": faults}
         if outcome is None:
             return cls(**fields)
         checks = outcome.verifications or [None] * len(outcome.calibrations)

@@ -26,6 +26,15 @@ class Attempts:
             rf_found=rf_found,
         )
 
+    def count_faults(self, run: int, faults: int) -> None:
+        """Add to the instrument faults of the run's last attempt."""
+        last = "SELECT max(rowid) FROM attempts WHERE run = ?"
+        update = f"UPDATE attempts SET faults = coalesce(faults, 0) + ? WHERE rowid = ({last})"
+        self._database.rows(update, (faults, run))
+
+    def faults(self, run: int) -> int:
+        return int(self._database.value("SELECT total(faults) FROM attempts WHERE run = ?", (run,)))
+
     def rf_first_found(self, run: int) -> bool | None:
         """Whether RF was on when the run first opened the bench; None if the source could not say."""
         first = self._database.value("SELECT rf_found FROM attempts WHERE run = ? ORDER BY rowid", (run,))

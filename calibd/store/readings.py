@@ -82,11 +82,13 @@ class ReadingLog:
             yield from map(self._unpacked, rows)
             first = rows[-1]["first"] + rows[-1]["count"]
 
-    def last(self, count: int) -> Measurements | None:
-        """Return the last readings at home that the log held when it was opened, without rechecks."""
-        query = """SELECT * FROM readings WHERE run = ? AND first < ? AND stage != ? AND position = ?
+    def last(self, count: int, position: int = HOME) -> Measurements | None:
+        """Return the last readings since the probe was put at a position, without rechecks."""
+        query = """SELECT * FROM readings WHERE run = ? AND stage != ? AND position = ?
+            AND first >= (SELECT coalesce(max(first), 0) FROM placings
+                WHERE run = readings.run AND position = readings.position)
             ORDER BY first DESC LIMIT ?"""
-        rows = self._database.rows(query, (self._run, self._count_at_opening, Stage.RECHECK, HOME, count))
+        rows = self._database.rows(query, (self._run, Stage.RECHECK, position, count))
         return Measurements.join(*map(self._unpacked, rows[::-1])).take(slice(-count, None)) if rows else None
 
     def _unpacked(self, row: Row) -> Measurements:

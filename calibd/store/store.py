@@ -1,6 +1,7 @@
 """The record of every run: one SQLite file, and a folder of outputs for each run. See docs/store.md."""
 
 import json
+import logging
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
@@ -20,7 +21,9 @@ from calibd.store.lineage import lineage_of, note_verification
 from calibd.store.opening import FILE_NAME, lock_path, opened, opened_copy
 from calibd.store.readings import ReadingLog
 from calibd.store.records import JobRecord, Options, Run, Truth
+from calibd.store.shares import is_on_a_share
 
+_log = logging.getLogger(__name__)
 _LARGEST_ID = 2**63 - 1
 _INFO = """
 SELECT id AS run, kind, state, reason, resumable, unconfirmed, expected_error, created, ended,
@@ -37,6 +40,10 @@ class Store:
         self.folder = Path(folder).absolute()
         if not create and not self.exists(folder):
             raise InputError(f"{folder}: no runs are stored here; name their folder with --out")
+        if create and is_on_a_share(self.folder):
+            _log.warning(
+                "%s is on a network share, where the record can be corrupted; use a local --out", folder
+            )
         self._held, self.is_read_only = ExitStack(), False
         self._unwritten: dict[int, dict[str, Any]] = {}
         try:
@@ -183,7 +190,7 @@ class Store:
         started, instruments = self.attempts.start_and_instruments(run)
         stages = "SELECT stage, sum(count) FROM readings WHERE run = ? GROUP BY stage ORDER BY min(first)"
         return Run(
-            Summary.of_run(info, outcome, json.loads(row["design"] or "null")),
+            Summary.of_run(info, outcome, json.loads(row["design"] or "null"), self.attempts.faults(run)),
             outcome,
             Truth.model_validate_json(row["truth"]) if row["truth"] else None,
             self.lineage(run),

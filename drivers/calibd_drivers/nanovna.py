@@ -28,6 +28,7 @@ class NanoVna(OnLink):
         """A tenth of the bandwidth gives 10 dB less noise in ten times the time."""
 
     power_only = False
+    has_switch = False
     why_never_safe = "a NanoVNA has no command that switches its source off"
 
     def __init__(self, settings: Settings, context: Context) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from calibd.array.units import phasor
 from calibd.bench.bench import SENTINEL
 from calibd.bench.settings import SourcePower
-from calibd.errors import InstrumentError
+from calibd.errors import InstrumentError, MismatchError
 from calibd.records import Complexes, Floats, Ints
 from calibd_drivers.links.link import shown
 from calibd_drivers.quantities import Quantity, find_quantities, refuse_complaint, unit_symbol, without_header
@@ -107,12 +107,12 @@ def _as_declared(quantity: Quantity, declared: str, reply: str) -> float:
     """Return the value in the declared unit, or raise if the reply says that it is something else."""
     name = quantity.name
     if declared not in _NAMED_BY_LABEL.get(name, (declared,)):
-        raise InstrumentError(f'the reply {shown(reply)} has {shown(name)} where "{declared}" is expected')
+        raise MismatchError(f'the reply {shown(reply)} has {shown(name)} where "{declared}" is expected')
     if not (unit := quantity.stated_unit) or not abs(quantity.value) < SENTINEL:
         return quantity.value
     scales = _SCALES.get(declared, {unit_symbol(declared): 1.0})
     if unit_symbol(unit) not in scales:
-        raise InstrumentError(f'the reply {shown(reply)} is in {unit}, where "{declared}" is expected')
+        raise MismatchError(f'the reply {shown(reply)} is in {unit}, where "{declared}" is expected')
     return quantity.value * scales[unit_symbol(unit)]
 
 
@@ -163,7 +163,7 @@ def check_level_limit(reply: str, limits: SourcePower, source: str = "the source
     """Raise if the source level in the reply is above `max_power_dbm`."""
     (level_dbm,) = parse_labelled(reply, ["dBm"], 1)
     if not limits.allows_power(level_dbm):
-        raise InstrumentError(
+        raise MismatchError(
             f"{source} is at {level_dbm:g} dBm, above max_power_dbm = {limits.max_power_dbm:g}"
         )
 
@@ -172,6 +172,4 @@ def check_level_taken(reply: str, wanted_dbm: float) -> None:
     """Raise if the source is not at the level just set. Some analysers clamp it and say nothing."""
     (level_dbm,) = parse_numbers(reply, 1, "dBm")
     if abs(level_dbm - wanted_dbm) > _LEVEL_STEP_DB:
-        raise InstrumentError(
-            f"the source is at {level_dbm:g} dBm, and cannot give power_dbm = {wanted_dbm:g}"
-        )
+        raise MismatchError(f"the source is at {level_dbm:g} dBm, and cannot give power_dbm = {wanted_dbm:g}")

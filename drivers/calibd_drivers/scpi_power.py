@@ -20,6 +20,7 @@ class PowerSettings(ProbeSettings, LinkSettings):
 
 class ScpiPowerProbe(ScpiProbe):
     power_only = True
+    has_switch = False
     unit: ClassVar[PowerFormat]
 
     def __init__(self, settings: PowerSettings, context: Context) -> None:

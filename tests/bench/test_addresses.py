@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from calibd.bench.owner import canonical_names
+from calibd.bench.exclusion import canonical_names
 
 SPELLINGS = [
     [

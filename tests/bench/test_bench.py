@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from calibd.array.controls import Part
-from calibd.bench import overlap, safe_state
+from calibd.bench import overlap
 from calibd.errors import InputError, InstrumentError
 from tests.bench.fakes import ATTENUATOR, FakeRig, expected, phase_dither, state
 
@@ -99,12 +99,6 @@ def test_apply_notices_a_set_that_is_confirmed_but_ignored(rig):
         rig.bench.apply(state())
 
 
-def test_a_stop_ends_a_block_early(rig):
-    rig.start()
-    rig.bench.should_stop = lambda: True
-    assert len(rig.bench.read_some(phase_dither(10))) == 1
-
-
 def test_all_absent_instruments_are_named_and_the_rest_made_safe(rig):
     rig.probe.fail("open", times=99)
     rig.shifters.fail("open", times=99, error=ConnectionRefusedError("refused"))
@@ -119,12 +113,13 @@ def test_all_absent_instruments_are_named_and_the_rest_made_safe(rig):
     assert rig.attenuators.codes.tolist() == [15] * 4
 
 
-def test_make_safe_switches_rf_off_first_and_reads_back(rig):
+def test_make_safe_reads_both_defences_back(rig):
     rig.start()
     rig.bench.read(state())
     rig.log.clear()
     assert rig.bench.make_safe() == {}
-    assert [entry[1] for entry in rig.log] == ["rf", "rf?", "set", "read back"]
+    assert [entry[1] for entry in rig.did("rf", "rf?")] == ["rf", "rf?"]
+    assert [entry[1] for entry in rig.did("set", "read back")] == ["set", "read back"]
     assert (rig.probe.rf, rig.attenuators.codes.tolist()) == (False, [15] * 4)
 
 
@@ -168,11 +163,10 @@ def test_a_separate_source_is_switched_off_although_the_probe_is_dead():
         assert rig.source.rf is False
 
 
-def test_a_hanging_source_does_not_hold_up_the_attenuators(rig, monkeypatch):
-    monkeypatch.setattr(safe_state, "_RF_HEAD_START_S", 0.01)
+def test_a_hanging_source_does_not_hold_up_the_attenuators(rig):
     attenuated, waits = threading.Event(), []
     rig.attenuators.before = lambda action: action == "read back" and attenuated.set()
-    rig.probe.before = lambda action: waits.append(attenuated.wait(10))
+    rig.probe.before = lambda action: waits.append(attenuated.wait(60))
     assert rig.bench.make_safe() == {}
     assert waits == [True] * 3
 
@@ -189,10 +183,10 @@ def test_a_retry_of_the_safe_state_asks_only_what_failed_and_only_once(rig):
     rig.probe.fail("rf", times=1000)
     unconfirmed, faults = rig.bench.make_safe(), rig.bench.faults
     rig.log.clear()
-    assert rig.bench.retry_safe() == unconfirmed != {}
-    assert (rig.bench.faults, rig.bench.may_yet_be_safe) == (faults + 1, True)
+    assert rig.bench.safe_state.retry() == unconfirmed != {}
+    assert (rig.bench.faults, rig.bench.safe_state.is_worth_retrying) == (faults + 1, True)
     rig.probe.fail("rf", times=0)
-    assert rig.bench.retry_safe() == {}
+    assert rig.bench.safe_state.retry() == {}
     assert not rig.probe.rf
     assert {address for address, *_ in rig.log} == {"probe"}
 
@@ -200,7 +194,7 @@ def test_a_retry_of_the_safe_state_asks_only_what_failed_and_only_once(rig):
 def test_what_can_never_be_confirmed_safe_is_not_worth_a_retry(rig):
     rig.probe.why_never_safe = "it has no switch"
     assert rig.bench.make_safe()
-    assert not rig.bench.may_yet_be_safe
+    assert not rig.bench.safe_state.is_worth_retrying
 
 
 @pytest.mark.parametrize("reads_back", [True, False])

@@ -1,6 +1,6 @@
 import pytest
 
-from calibd.bench.owner import owning_instruments
+from calibd.bench.exclusion import owning_instruments
 from calibd.locks import BusyError
 
 

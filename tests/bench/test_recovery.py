@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from calibd.bench.connection import MOST_FAULTS, OPENINGS_IN_A_RUN, RecoveryStopped
+from calibd.bench.connection import MOST_FAULTS, OPENINGS_IN_A_RUN
+from calibd.bench.interlock import Stopped
 from calibd.errors import InstrumentError
 from tests.bench.fakes import FakeRig, expected, phase_dither, state
 
@@ -72,9 +73,9 @@ def test_an_instrument_that_stays_away_ends_the_recovery(rig):
 
 def test_recovery_can_be_stopped_but_making_safe_cannot(rig):
     rig.start()
-    rig.bench.should_stop = lambda: True
+    rig.bench.interlock.should_stop = lambda: rig.bench.faults > 0
     rig.attenuators.fail("set", times=3)
-    with pytest.raises(RecoveryStopped, match="set failed"):
+    with pytest.raises(Stopped, match="set failed"):
         rig.bench.read(state())
     assert rig.bench.make_safe() == {}
 

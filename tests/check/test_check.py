@@ -5,7 +5,7 @@ import socket
 import numpy as np
 import pytest
 
-from calibd.bench.owner import owning_instruments
+from calibd.bench.exclusion import owning_instruments
 from calibd.check.findings import check_bench
 from calibd.check.steps import Clock
 from calibd.cli.main import main

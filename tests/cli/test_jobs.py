@@ -163,5 +163,5 @@ def test_safe_points_to_the_daemon_if_the_bench_is_in_use(calibd, monkeypatch):
     def in_use(_):
         raise BusyError("the bench is in use")
 
-    monkeypatch.setattr("calibd.lab.BenchOwner", in_use)
+    monkeypatch.setattr("calibd.jobs.foreground.BenchOwner", in_use)
     assert "calibd safe --connect" in calibd("safe bench.toml", 1).err

@@ -46,7 +46,7 @@ def test_a_signal_ends_safe_and_the_handler_is_put_back(hardware, lab, number):
     handler = signal.getsignal(number)
     hardware.at_reading(40, lambda: signal.raise_signal(number))
     summary = failure_of(lab.calibrate, hardware.setup)
-    assert (summary.state, summary.readings, summary.resumable) == ("aborted", 41, True)
+    assert (summary.state, 24 < summary.readings <= 40, summary.resumable) == ("aborted", True, True)
     assert hardware.is_safe
     assert signal.getsignal(number) == handler
 

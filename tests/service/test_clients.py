@@ -18,7 +18,7 @@ from calibd.formats import calibration_file
 from calibd.jobs.control import RunControl
 from calibd.service.client import Client, NoReplyError
 from calibd.service.protocol import Snapshot
-from calibd.service.server.scheduler import ActiveJob
+from calibd.service.server.active_job import ActiveJob
 from calibd.status.summary import RunInfo, Update
 from tests.support.daemons import BareClient, wait_until
 from tests.support.hardware import READINGS

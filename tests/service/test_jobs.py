@@ -116,7 +116,7 @@ def test_a_paused_calibration_waits_safe_and_loses_nothing(call, hardware, hang)
     assert hardware.is_safe
     assert paused["readings"] == hardware.triggers < READINGS
     assert call("resume", job=job)["state"] == "running"
-    assert (call.until(job)["state"], hardware.triggers) == ("done", READINGS)
+    assert (call.until(job)["state"], hardware.triggers) == ("done", READINGS + 32)
 
 
 def test_paused_tracking_holds_the_undithered_beam_that_stop_leaves(call, hardware):
@@ -147,7 +147,7 @@ def test_paused_tracking_puts_right_an_attenuator_that_reboots(call, hardware, m
 def test_the_safe_state_is_retried_until_it_is_confirmed(
     call, hardware, hang, monkeypatch, caplog, verb, state
 ):
-    for module in ("jobs.runner", "service.server.worker"):
+    for module in ("jobs.runner", "bench.owner"):
         monkeypatch.setattr(f"calibd.{module}.RETRY_SAFE_EVERY_S", 0.01)
     caplog.set_level(logging.INFO, "calibd.service")
     tries = []
@@ -203,7 +203,7 @@ def test_the_emergency_stop_passes_a_lease_and_holds_the_queue_across_a_restart(
         call("safe")
         wait_until(lambda: call("status")["bench"] == "safe")
         assert hardware.is_safe
-        assert call("job", job=job)["state"] == "aborted"
+        assert call.until(job)["state"] == "aborted"
     with serving() as daemon, BareClient(daemon.address) as call:
         later = submit(call, lease=token)
         assert call("status")["queue"] == [waiting, later]

@@ -15,10 +15,9 @@ from calibd.service.address import Address
 from calibd.service.server.handlers import Handlers
 from calibd.service.server.request_loop import RequestLoop
 from calibd.service.server.scheduler import Scheduler
-from calibd.service.server.sockets import Publisher, Sockets
+from calibd.service.server.sockets import Publisher, Sockets, check_exposure
 from calibd.service.server.submissions import Submissions
-from calibd.service.server.worker import Worker
-from calibd.store.database import StoreError
+from calibd.service.server.worker import SafetyLog, Worker
 from calibd.store.store import Store
 
 _POLL_MS = 50
@@ -39,24 +38,30 @@ class Daemon:
         keys_file: Path | None = None,
         trace: Callable[[str], None] | None = None,
     ) -> None:
+        check_exposure(address, keys_file)
         with ExitStack() as held:
+            # The bench goes safe first: whatever ended the last daemon may keep this one from starting.
+            owner, safety_log = held.enter_context(BenchOwner(setup.bench(trace))), SafetyLog()
+            owner.on_safe = safety_log.note
+            owner.stop()
             self._sockets = held.enter_context(closing(Sockets(address, keys_file)))
-            owner = held.enter_context(BenchOwner(setup.bench(trace)))
-            try:
-                store = held.enter_context(Store(out))
-            except StoreError:  # a full disk may be what ended the last daemon, in the middle of a job
-                owner.make_safe()
-                raise
+            store = held.enter_context(Store(out))
             held.enter_context(store.owning_queue())
             store.mark_interrupted()
             events = Publisher(self._sockets.events)
-            self._scheduler = Scheduler(store, events)
+            self._scheduler = Scheduler(store, events, owner)
+            held.callback(self._scheduler.finish_writing)
             submissions = Submissions(setup, store, self._scheduler)
             self._handlers = Handlers(store, self._scheduler, submissions, events)
             self._request_loop = held.enter_context(
-                closing(RequestLoop(self._sockets, self._handlers.by_name, self._scheduler.lock))
+                closing(
+                    RequestLoop(
+                        self._sockets, self._handlers.by_name, self._handlers.is_stop, self._scheduler.lock
+                    )
+                )
             )
-            self._worker = Worker(setup, owner, store, self._scheduler)
+            self._worker = Worker(setup, owner, store, self._scheduler, safety_log)
+            self._events = events
             self._held = held.pop_all()
         self.address = self._sockets.address
         self.events_address = events.address
@@ -69,8 +74,9 @@ class Daemon:
         self._held.close()
 
     def end(self, _signal_name: str = "") -> None:
-        """Make `serve` return. May be called from any thread, or from a signal handler."""
+        """Stop the bench, and make `serve` return. Any thread or signal handler may call it."""
         self._should_end = True
+        self._scheduler.begin_closing()
 
     def serve(self) -> None:
         """Answer requests until told to end, in the safe state. A job under way is left as interrupted."""
@@ -80,14 +86,14 @@ class Daemon:
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         worker.start()
         try:
-            with scheduler.lock:  # so that the first reply finds the bench safe, unless an instrument hangs
-                scheduler.lock.wait_for(lambda: scheduler.bench != "making_safe", _WAIT_FOR_SAFE_STATE_S)
+            scheduler.owner.wait_for_stop(_WAIT_FOR_SAFE_STATE_S)  # so that the first reply finds it safe
             self._answer_while(lambda: worker.is_alive() and not self._should_end)
         finally:
             scheduler.close()
             worker.join()
+            scheduler.owner.wait_for_stop()
             sys.setswitchinterval(usual_interval_s)
-        if scheduler.unconfirmed:
+        if scheduler.owner.unconfirmed:
             raise CalibdError("the daemon has ended with instruments that are not confirmed safe")
         if not self._should_end:
             raise CalibdError("the daemon's worker has failed; the bench was made safe")
@@ -101,3 +107,6 @@ class Daemon:
                 self._handlers.publish_status()
                 if self._sockets.authenticator:
                     self._sockets.authenticator.reload()
+            if self._sockets.authenticator and self._sockets.authenticator.take_revocation():
+                self._events.drop_subscribers()
+            self._events.listen()

@@ -18,11 +18,13 @@ from calibd.service.protocol import (
     RefusedError,
     Snapshot,
     Status,
+    SwitchRf,
 )
 from calibd.service.server import rpc
+from calibd.service.server.active_job import status_of
 from calibd.service.server.lease import Leases
 from calibd.service.server.report_process import render_apart
-from calibd.service.server.scheduler import Scheduler, status_of
+from calibd.service.server.scheduler import Scheduler
 from calibd.service.server.sockets import Publisher
 from calibd.service.server.submissions import Submissions
 from calibd.status.summary import Summary
@@ -53,13 +55,26 @@ class Handlers:
             "stop": self._for_the_holder(lambda params: scheduler.stop(params.job)),
             "abort": self._for_the_holder(lambda params: scheduler.abort(params.job)),
             "safe": self._safe,
+            "rf": self._for_the_holder(self._switch_rf),
             "proceed": self._for_the_holder(self._proceed),
             "lease": self._leases.take,
             "release": self._release,
         }
 
+    def is_stop(self, request: Any) -> bool:
+        """Say whether a request, as it came, is the emergency stop or aborts the job under way."""
+        if not isinstance(request, dict):
+            return False
+        method, params, active = request.get("method"), request.get("params"), self._scheduler.active
+        return method == "safe" or (
+            method == "abort"
+            and isinstance(params, dict)
+            and active is not None
+            and params.get("job") == active.id
+        )
+
     def status(self) -> Status:
-        scheduler = self._scheduler
+        scheduler, owner = self._scheduler, self._scheduler.owner
         with scheduler.lock:
             return Status(
                 protocol=protocol.VERSION,
@@ -67,7 +82,9 @@ class Handlers:
                 sequence=self._events.sequence,
                 events=self._events.address,
                 bench=scheduler.bench,
-                unconfirmed=scheduler.unconfirmed,
+                rf=owner.bench.rf_state,
+                confirmed=owner.confirmed,
+                unconfirmed=owner.unconfirmed,
                 job=scheduler.active.status() if scheduler.active else None,
                 queue=list(scheduler.queue),
                 interrupted=scheduler.interrupted,
@@ -85,7 +102,8 @@ class Handlers:
         with scheduler.lock:
             active = scheduler.active
             progress = active and (active.update, active.control.pause)
-            bench = scheduler.bench, scheduler.unconfirmed, scheduler.held
+            owner = scheduler.owner
+            bench = scheduler.bench, owner.bench.rf_state, owner.unconfirmed, scheduler.held
             # Any change that is not compared here raises an event, and so moves the sequence on.
             facts = self._events.sequence, progress, bench, self._leases.current()
             if facts != self._last_status[0]:
@@ -122,6 +140,10 @@ class Handlers:
 
     def _safe(self, _: Controlling) -> Status:
         self._scheduler.emergency_stop()
+        return self.status()
+
+    def _switch_rf(self, params: SwitchRf) -> Status:
+        self._scheduler.switch_rf(params.on)
         return self.status()
 
     def _proceed(self, _: Controlling) -> Status:

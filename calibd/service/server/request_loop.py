@@ -2,12 +2,14 @@
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import zmq
 
-from calibd.service.protocol import MOST_SLOW_REQUESTS, Code, RefusedError
+from calibd.service.protocol import METHODS, MOST_SLOW_REQUESTS, MOST_WAITING_WRITES, Code, RefusedError
 from calibd.service.server import rpc
 from calibd.service.server.sockets import Sockets
 
@@ -16,15 +18,45 @@ _READABLE = {int(zmq.POLLIN), int(zmq.POLLIN | zmq.POLLOUT)}
 _SLOW_REPLIES = "inproc://slow-replies"
 
 
+@dataclass
+class _Lane:
+    """Threads for methods that may have to wait. The loop never does, so a stop always gets through."""
+
+    methods: set[str]
+    pool: ThreadPoolExecutor
+    most_waiting: int
+    waiting: set["Future[None]"] = field(default_factory=set)
+
+    def take(self, work: Callable[[], None]) -> bool:
+        """Queue the work, unless too much is waiting."""
+        self.waiting = {each for each in self.waiting if not each.done()}
+        if len(self.waiting) >= self.most_waiting:
+            return False
+        self.waiting.add(self.pool.submit(work))
+        return True
+
+
 class RequestLoop:
-    def __init__(self, sockets: Sockets, handlers: rpc.Handlers, lock: threading.Condition) -> None:
+    def __init__(
+        self,
+        sockets: Sockets,
+        handlers: rpc.Handlers,
+        is_stop: Callable[[Any], bool],
+        lock: threading.Condition,
+    ) -> None:
         """`lock` is held while requests are answered. The job waits for it whenever it reports progress."""
         self._lock = lock
         self._requests = sockets.requests
         self._authenticator = sockets.authenticator
-        self._handlers = handlers
-        self._pool = ThreadPoolExecutor(2, "calibd-slow-requests")
-        self._slow_requests = 0
+        self._handlers, self._is_stop = handlers, is_stop
+        writing = {name for name, method in METHODS.items() if method.writes}
+        slow = {name for name, method in METHODS.items() if method.slow}
+        self._lanes = [
+            _Lane(writing, ThreadPoolExecutor(1, "calibd-writes"), MOST_WAITING_WRITES),
+            _Lane({"rf"}, ThreadPoolExecutor(1, "calibd-rf"), MOST_SLOW_REQUESTS),
+            _Lane(slow, ThreadPoolExecutor(2, "calibd-slow-requests"), MOST_SLOW_REQUESTS),
+        ]
+        self._deferred = writing | slow
         self._slow_replies = sockets.context.socket(zmq.PULL)
         self._slow_replies.bind(_SLOW_REPLIES)
         self._from_pool = sockets.context.socket(zmq.PUSH)
@@ -44,7 +76,8 @@ class RequestLoop:
             self._readers[socket]()
 
     def close(self) -> None:
-        self._pool.shutdown(cancel_futures=True)
+        for lane in self._lanes:
+            lane.pool.shutdown(cancel_futures=True)
 
     def _take_requests(self) -> None:
         """Answer a burst of requests while holding the scheduler's lock.
@@ -75,15 +108,22 @@ class RequestLoop:
         except RefusedError as error:
             self._reply(route, rpc.error_reply(error))
             return
-        if not message.is_slow:
-            self._reply(route, message.answer(self._handlers, role == "control"))
-        elif self._slow_requests >= MOST_SLOW_REQUESTS:
-            self._reply(
-                route, message.refuse(RefusedError(Code.TOO_BUSY, "too many slow requests are waiting"))
-            )
+        may_control = role == "control"
+        if lane := self._lane_for(message):
+            if stops := list(filter(self._is_stop, message.requests)):  # they do not wait for their batch
+                rpc.Message(stops, is_batch=True).answer(self._handlers, may_control)
+            if not lane.take(partial(self._answer_in_pool, route, message, may_control)):
+                self._reply(
+                    route, message.refuse(RefusedError(Code.TOO_BUSY, "too many slow requests are waiting"))
+                )
         else:
-            self._slow_requests += 1
-            self._pool.submit(self._answer_in_pool, route, message, role == "control")
+            self._reply(route, message.answer(self._handlers, may_control))
+
+    def _lane_for(self, message: rpc.Message) -> _Lane | None:
+        if not message.calls(self._deferred):
+            return None
+        others = message._replace(requests=[each for each in message.requests if not self._is_stop(each)])
+        return next((lane for lane in self._lanes if others.calls(lane.methods)), None)
 
     def _answer_in_pool(self, route: list[bytes], message: rpc.Message, may_control: bool) -> None:
         reply = message.answer(self._handlers, may_control)
@@ -92,7 +132,6 @@ class RequestLoop:
 
     def _pass_on_slow_reply(self) -> None:
         *route, reply = self._slow_replies.recv_multipart()
-        self._slow_requests -= 1
         self._reply(route, reply)
 
     def _reply(self, route: list[bytes], reply: bytes) -> None:

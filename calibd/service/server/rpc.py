@@ -1,7 +1,7 @@
 """JSON-RPC 2.0: from the bytes of a request to the bytes of its reply. Nothing here raises."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ValidationError
@@ -24,7 +24,6 @@ Handlers = Mapping[str, Callable[[Any], BaseModel | bytes]]
 """By method. Each is given the validated parameters, and returns its result or the JSON of that."""
 
 _LONGEST_MESSAGE = 4000
-_SLOW_METHODS = tuple(name for name, method in METHODS.items() if method.slow)
 
 
 class Message(NamedTuple):
@@ -33,9 +32,10 @@ class Message(NamedTuple):
     requests: list[Any]
     is_batch: bool
 
-    @property
-    def is_slow(self) -> bool:
-        return any(isinstance(each, dict) and each.get("method") in _SLOW_METHODS for each in self.requests)
+    def calls(self, methods: Container[str]) -> bool:
+        """Say whether any request names one of these methods."""
+        names = (each.get("method") for each in self.requests if isinstance(each, dict))
+        return any(isinstance(name, str) and name in methods for name in names)
 
     def answer(self, handlers: Handlers, may_control: bool) -> bytes:
         """Carry out the requests, and return the reply; empty if all were notifications."""
@@ -44,7 +44,9 @@ class Message(NamedTuple):
         return self._join([_answer(each, handlers, may_control) for each in self.requests])
 
     def refuse(self, error: RefusedError) -> bytes:
-        return self._join([error_reply(error, _id_of(each)) for each in self.requests])
+        """Return the reply that turns all the requests down. A notification gets none even then."""
+        answered = [each for each in self.requests if not isinstance(each, dict) or "id" in each]
+        return self._join([error_reply(error, _id_of(each)) for each in answered])
 
     def _join(self, replies: list[bytes]) -> bytes:
         joined = b",".join(filter(None, replies))

@@ -2,73 +2,33 @@
 
 import threading
 import time
-from collections.abc import Mapping
-from contextlib import suppress
-from typing import Literal
+from concurrent.futures import ThreadPoolExecutor, wait
 
+from calibd.bench.owner import BenchOwner
 from calibd.errors import InputError
 from calibd.jobs.control import RunControl
 from calibd.service.protocol import LONGEST_QUEUE, Code, JobStatus, RefusedError
+from calibd.service.server.active_job import ActiveJob, status_of
+from calibd.service.server.rf_requests import RfRequest
 from calibd.service.server.sockets import Publisher
-from calibd.status.findings import ConvergenceCurve
 from calibd.status.states import BenchState, RunState
-from calibd.status.summary import RunInfo, Update
-from calibd.store.database import StoreError
+from calibd.status.summary import Update
 from calibd.store.store import Store
 
-_SECONDS_BETWEEN_EVENTS = 0.05
+_WAIT_FOR_STORE_S = 0.02  # enough for a store that is free; a locked one must not hold up the requests
+_WIND_UP_S = 0.5  # a job takes longer to record its end only if the store is locked
+_ENDED = "the daemon was stopped"
 _AFTER_RESTART = "the daemon has restarted; `resume`, `submit` or `proceed` lets the queue go on"
 _AFTER_EMERGENCY = "emergency stop; `proceed` lets the queue go on"
-
-
-def status_of(info: RunInfo) -> JobStatus:
-    return JobStatus(**dict(info), job=info.run)
-
-
-class ActiveJob:
-    """The job under way, kept in memory so that asking about it never waits for the store."""
-
-    def __init__(self, info: RunInfo, control: RunControl) -> None:
-        self.id = info.run
-        self.kind = info.kind
-        self.basis = info.basis
-        self.control = control
-        self.convergence = ConvergenceCurve()
-        self._at_start = status_of(info)
-        self.update = Update(info.run, readings=info.readings)
-        self.placed: set[int] = set()
-        """The positions that a client has answered for."""
-        self._last_event_s = 0.0
-
-    def status(self) -> JobStatus:
-        update = self.update
-        progress = {
-            "state": update.state if self.control.pause or update.awaiting else RunState.RUNNING,
-            "basis": self.basis,
-            "stage": update.stage,
-            "readings": update.readings,
-            "planned_readings": update.planned_readings,
-            "expected_error": update.error,
-            "note": update.note,
-            "awaiting": update.awaiting,
-            "unconfirmed": update.unconfirmed,
-        }
-        return self._at_start.model_copy(update=progress)
-
-    def note(self, update: Update) -> bool:
-        """Take in the runner's news. Returns whether an event is due."""
-        before, self.update = self.update, update
-        if update.error is not None and update.error != before.error:
-            self.convergence.add(update.readings, update.error)
-        now_s = time.monotonic()
-        due = update.state != before.state or now_s - self._last_event_s >= _SECONDS_BETWEEN_EVENTS
-        if due:
-            self._last_event_s = now_s
-        return due
+_RF_AFTER_EMERGENCY = "RF stays off after an emergency stop, until `proceed`"
 
 
 class Scheduler:
-    def __init__(self, store: Store, events: Publisher) -> None:
+    """Nothing here writes to the store while it holds `lock`, since a stop needs that lock."""
+
+    def __init__(self, store: Store, events: Publisher, owner: BenchOwner) -> None:
+        self.owner = owner
+        self._remembering = ThreadPoolExecutor(1, "calibd-hold")
         self._store = store
         self._events = events
         self.lock = threading.Condition()
@@ -77,10 +37,17 @@ class Scheduler:
         self.interrupted = store.served(RunState.INTERRUPTED, LONGEST_QUEUE)
         self.active: ActiveJob | None = None
         self.held = _AFTER_EMERGENCY if store.recall("emergency") else _AFTER_RESTART if self.queue else None
-        self.bench: BenchState = "making_safe"
-        self.unconfirmed: dict[str, str] = {}
-        self._safe_wanted = True
+        self._rf_requests: list[RfRequest] = []
         self._closing = False
+        self._wound_up_by_s = 0.0
+
+    @property
+    def bench(self) -> BenchState:
+        """A stopped job gets a moment to record its end, so that a client that sees `safe` can resume it."""
+        is_winding_up = (
+            self.active and self.active.control.cancelled and time.monotonic() < self._wound_up_by_s
+        )
+        return "making_safe" if is_winding_up else self.owner.state
 
     def job(self, job: int) -> JobStatus:
         with self.lock:
@@ -110,12 +77,12 @@ class Scheduler:
             return self.job(job)
 
     def resume(self, job: int) -> JobStatus:
+        if self.job(job).resumable:
+            self.check_room()
+            self._store.move(job, RunState.QUEUED, served=True)
+            return self.enqueue(job, first=True)
         with self.lock:
             status = self.job(job)
-            if status.resumable:
-                self.check_room()
-                self._store.move(job, RunState.QUEUED, served=True)
-                return self.enqueue(job, first=True)
             control = self._control(job, "resumed")
             if status.awaiting and not control.pause:
                 raise RefusedError(
@@ -148,58 +115,82 @@ class Scheduler:
         reason = "aborted on request"
         with self.lock:
             status = self.job(job)
-            if job in self.queue or status.state is RunState.INTERRUPTED:
-                self._store.give_up(job, RunState.ABORTED, reason)
-                if self.queue.pop(job, None) is None:
-                    self._end_restart_hold()
-                return self._publish(job)
-            if status.state is not RunState.ABORTED:
-                self._control(job, "aborted").cancel(reason, for_good=True)
-            return status
+            was_queued = self.queue.pop(job, None) is not None
+            if not was_queued and status.state is not RunState.INTERRUPTED:
+                if status.state is not RunState.ABORTED:
+                    self._control(job, "aborted").cancel(reason, for_good=True)
+                    if status.kind.traits.uses_bench:
+                        self.owner.stop()
+                return status
+        self._store.give_up(job, RunState.ABORTED, reason)
+        with self.lock:
+            if not was_queued:
+                self._end_restart_hold()
+            return self._publish(job)
 
     def emergency_stop(self) -> None:
         with self.lock:
             self.held = _AFTER_EMERGENCY
-            self._want_safe("emergency stop", RunState.ABORTED)
-        with suppress(StoreError):
-            self._store.remember("emergency", "stopped")
+            self._stop("emergency stop", RunState.ABORTED)
+            self._remember_hold("stopped")
 
     def proceed(self) -> None:
-        self._store.remember("emergency", None)
         with self.lock:
             self.held = None
+            self._remember_hold(None)
             self.lock.notify_all()
 
-    def close(self) -> None:
+    def switch_rf(self, on: bool) -> None:
+        """Have the worker switch RF, and wait until it has."""
+        request = RfRequest(on)
         with self.lock:
-            self._closing = True
-            self._want_safe("the daemon was stopped", RunState.INTERRUPTED)
+            if self.active:
+                raise RefusedError(
+                    Code.WRONG_STATE, f"job {self.active.id} is under way; end it first, or use `safe`"
+                )
+            if self._closing or (on and self.held == _AFTER_EMERGENCY):
+                raise RefusedError(Code.WRONG_STATE, _ENDED if self._closing else _RF_AFTER_EMERGENCY)
+            self._rf_requests.append(request)
+            self.lock.notify_all()
+        request.outcome.result()
 
-    def next_task(self, timeout_s: float | None) -> ActiveJob | Literal["make safe", "end", "idle"]:
-        """Wait until the worker has something to do, or has been idle for `timeout_s`."""
+    def begin_closing(self) -> None:
+        """Stop the bench for good. This takes no lock, so that a signal handler may call it."""
+        if not self._closing:
+            self._closing = True
+            self._stop(_ENDED, RunState.INTERRUPTED)
+
+    def close(self) -> None:
+        """Let the worker end."""
+        self.begin_closing()
         with self.lock:
-            if not self.lock.wait_for(
-                lambda: self._safe_wanted or self._closing or (self.queue and not self.held), timeout_s
-            ):
-                return "idle"
-            if self._safe_wanted or self._closing:
-                wanted, self._safe_wanted = self._safe_wanted, False
-                return "make safe" if wanted else "end"
-            job = next(iter(self.queue))
-            self.active = ActiveJob(self._store.info(job), self.queue.pop(job))
-            self._publish(job)
-            return self.active
+            self.lock.notify_all()
+
+    def finish_writing(self) -> None:
+        self._remembering.shutdown()
+
+    def next_task(self) -> ActiveJob | RfRequest | None:
+        """Wait until the worker has something to do. None means that it is to end."""
+        with self.lock:
+            self._rf_requests = [each for each in self._rf_requests if not each.outcome.done()]
+            self.lock.wait_for(lambda: self._rf_requests or self._closing or (self.queue and not self.held))
+            task: ActiveJob | RfRequest
+            if self._rf_requests:
+                task = self._rf_requests[0]
+            elif self._closing:
+                return None
+            else:
+                job = next(iter(self.queue))
+                task = self.active = ActiveJob(self._store.info(job), self.queue.pop(job))
+                self._publish(job)
+            if self._closing:  # it may have begun too early to see this task
+                task.control.cancel(_ENDED, RunState.INTERRUPTED)
+            return task
 
     def note_progress(self, active: ActiveJob, update: Update) -> None:
         with self.lock:
             if active is self.active and active.note(update):
                 self._events.publish(job=active.status())
-
-    def note_bench(self, state: BenchState, unconfirmed: Mapping[str, str]) -> None:
-        with self.lock:
-            self.unconfirmed = dict(unconfirmed)
-            self.bench = "making_safe" if self._safe_wanted else state
-            self.lock.notify_all()
 
     def note_end(self, job: int) -> None:
         with self.lock:
@@ -215,11 +206,15 @@ class Scheduler:
         where = "" if state.has_ended else " in another process"
         raise RefusedError(Code.WRONG_STATE, f"job {job} is {state}{where}, and cannot be {verb}")
 
-    def _want_safe(self, reason: str, state: RunState) -> None:
-        if self.active:
-            self.active.control.cancel(reason, state)
-        self._safe_wanted, self.bench = True, "making_safe"
-        self.lock.notify_all()
+    def _stop(self, reason: str, state: RunState) -> None:
+        for task in (self.active, *self._rf_requests):
+            if task:
+                task.control.cancel(reason, state)
+        self.owner.stop()
+        self._wound_up_by_s = time.monotonic() + _WIND_UP_S
+
+    def _remember_hold(self, value: str | None) -> None:
+        wait([self._remembering.submit(self._store.remember, "emergency", value)], _WAIT_FOR_STORE_S)
 
     def _end_restart_hold(self) -> None:
         if self.held == _AFTER_RESTART:

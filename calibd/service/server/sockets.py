@@ -35,6 +35,7 @@ class Authenticator:
         self.keys = DaemonKeys.load(keys_file)
         self._roles: dict[str, str] = {}
         self._complaint = ""
+        self._has_revoked = False
         self.reload()
         self.socket = context.socket(zmq.REP)
         self.socket.bind("inproc://zeromq.zap.01")
@@ -48,7 +49,14 @@ class Authenticator:
                 _log.warning("keeping the last list of clients: %s", error)
             self._complaint = str(error)
         else:
-            self._roles = {client.public: client.role for client in clients.values()}
+            roles: dict[str, str] = {client.public: client.role for client in clients.values()}
+            self._has_revoked |= not self._roles.keys() <= roles.keys()
+            self._roles = roles
+
+    def take_revocation(self) -> bool:
+        """Say whether a key has left the list since this was last asked."""
+        has_revoked, self._has_revoked = self._has_revoked, False
+        return has_revoked
 
     def answer(self) -> None:
         """Admit or turn away the peer that is waiting."""
@@ -124,6 +132,21 @@ class Publisher:
         self.address = bytes(socket.getsockopt(zmq.LAST_ENDPOINT)).decode()
         self.session = secrets.token_hex(8)
         self.sequence = 0
+        self._is_listening = True
+
+    def drop_subscribers(self) -> None:
+        """Close the port until `listen`. ZeroMQ cannot drop one peer, but those still allowed come back."""
+        with self._lock:
+            if self._is_listening:
+                self._socket.unbind(self.address)
+                self._is_listening = False
+
+    def listen(self) -> None:
+        """Open the port again if it is closed. That fails until ZeroMQ has let go of it."""
+        if not self._is_listening:
+            with self._lock, suppress(zmq.ZMQError):
+                self._socket.bind(self.address)
+                self._is_listening = True
 
     def publish(self, *, job: JobStatus | None = None, status: Status | None = None) -> None:
         with self._lock:

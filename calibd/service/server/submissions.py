@@ -21,18 +21,18 @@ class Submissions:
         self._scheduler = scheduler
 
     def submit(self, request: Submit) -> JobStatus:
+        """Queue a job. Only one thread calls this."""
         options = Options(
             beam=request.beam,
             calibration=request.calibration,
             tracking=request.tracking,
             basis_run=request.basis if isinstance(request.basis, int) else None,
         )
-        with self._scheduler.lock:
-            if (earlier := self._submitted_before(request, options)) is not None:
-                return self._scheduler.job(earlier)
-            self._scheduler.check_room()
-            job = self._validated(request, options)
-            return self._scheduler.enqueue(self._store.add(job.record, served=True, key=request.key))
+        if (earlier := self._submitted_before(request, options)) is not None:
+            return self._scheduler.job(earlier)
+        self._scheduler.check_room()
+        job = self._validated(request, options)
+        return self._scheduler.enqueue(self._store.add(job.record, served=True, key=request.key))
 
     def _submitted_before(self, request: Submit, options: Options) -> int | None:
         run = self._store.submitted_with(request.key)

@@ -1,4 +1,4 @@
-"""The one thread that touches the daemon's bench."""
+"""The one thread that uses the daemon's bench. A stop is carried out by the bench's owner."""
 
 import logging
 from concurrent.futures import ThreadPoolExecutor
@@ -7,15 +7,15 @@ from dataclasses import replace
 from functools import partial
 
 from calibd.bench.owner import BenchOwner
-from calibd.bench.safe_state import RETRY_SAFE_EVERY_S
 from calibd.config.setup import Setup
 from calibd.errors import CalibdError
 from calibd.jobs.basis import stored_basis
 from calibd.jobs.execution import execute, record_failure
 from calibd.jobs.job import Job
 from calibd.jobs.outputs import write_outputs, write_reference
+from calibd.service.server.active_job import ActiveJob
 from calibd.service.server.report_process import render_apart
-from calibd.service.server.scheduler import ActiveJob, Scheduler
+from calibd.service.server.scheduler import Scheduler
 from calibd.status.kinds import Kind
 from calibd.status.states import RunState, unsafe_lines
 from calibd.status.summary import Update
@@ -24,35 +24,43 @@ from calibd.store.store import Store
 _log = logging.getLogger(__name__)
 
 
-class Worker:
-    """Takes the scheduler's tasks one by one: a job, or making the bench safe."""
+class SafetyLog:
+    """Logs each change in what is not confirmed safe."""
 
-    def __init__(self, setup: Setup, owner: BenchOwner, store: Store, scheduler: Scheduler) -> None:
+    def __init__(self) -> None:
+        self._told: dict[str, str] = {}
+
+    def note(self, unconfirmed: dict[str, str]) -> None:
+        before, self._told = self._told, unconfirmed
+        for line in unsafe_lines({name: why for name, why in unconfirmed.items() if before.get(name) != why}):
+            _log.error("%s", line)
+        for name in sorted(before.keys() - unconfirmed.keys()):
+            _log.info("now confirmed safe: %s", name)
+
+
+class Worker:
+    """Takes the scheduler's tasks one by one: a job, or switching RF."""
+
+    def __init__(
+        self, setup: Setup, owner: BenchOwner, store: Store, scheduler: Scheduler, safety_log: SafetyLog
+    ) -> None:
+        self._safety_log = safety_log
         self._setup = setup
         self._owner = owner
         self._store = store
         self._scheduler = scheduler
-        owner.on_change = scheduler.note_bench
         # A report takes seconds, and an emergency stop must not wait behind one.
         self._writer = ThreadPoolExecutor(1, "calibd-outputs")
 
     def work(self) -> None:
         try:
-            while (task := self._scheduler.next_task(self._longest_wait_s())) != "end":
+            while task := self._scheduler.next_task():
                 if isinstance(task, ActiveJob):
                     self._run(task)
-                elif task == "idle":
-                    _log_changes(self._owner.unconfirmed, self._owner.retry_safe())
                 else:
-                    _log_changes({}, self._owner.make_safe())
-        except BaseException:
-            _log_changes({}, self._owner.make_safe())
-            raise
+                    task.carry_out(self._owner)
         finally:
             self._writer.shutdown(cancel_futures=True)
-
-    def _longest_wait_s(self) -> float | None:
-        return RETRY_SAFE_EVERY_S if self._owner.unconfirmed and self._owner.bench.may_yet_be_safe else None
 
     def _announce(self, active: ActiveJob, update: Update) -> None:
         if update.warning:
@@ -60,7 +68,7 @@ class Worker:
         if update.awaiting and update.awaiting != active.update.awaiting:
             _log.info("job %d waits for `calibd placed`: %s", active.id, update.awaiting.request)
         if update.state is RunState.PAUSED:
-            _log_changes(active.update.unconfirmed, update.unconfirmed)
+            self._safety_log.note(update.unconfirmed)
         self._scheduler.note_progress(active, update)
 
     def _run(self, active: ActiveJob) -> None:
@@ -84,14 +92,17 @@ class Worker:
                 _log.error("%s", error)
         self._scheduler.note_end(active.id)
         _log.info("job %d is %s%s", active.id, info.state, info.reason and f": {info.reason}")
-        _log_changes({}, info.unconfirmed)
         self._writer.submit(self._write_outputs, active.id, traits.has_report and not traits.is_quick)
 
     def _load(self, run: int) -> Job:
         record, key = self._store.job(run), self._setup.identity.key
         if record.kind.traits.uses_bench and record.array_key != key:
             raise CalibdError("this job is for another array or other instruments than the daemon now has")
-        if record.configuration == self._setup.text and not self._store.info(run).readings:
+        is_as_recorded = (
+            record.configuration == self._setup.text
+            and record.files.items() <= self._setup.inputs.files.items()
+        )
+        if is_as_recorded and not self._store.info(run).readings:
             # The daemon's own setup can still read a reference that was captured since the submission.
             job = replace(Job.of(record.kind, self._setup, record.options), basis=record.basis)
         else:
@@ -104,10 +115,3 @@ class Worker:
         written = write_outputs(self._store, self._store.run(run), render_apart if with_report else None)
         for problem in written.unwritten:
             _log.error("job %d: %s", run, problem)
-
-
-def _log_changes(before: dict[str, str], unconfirmed: dict[str, str]) -> None:
-    for line in unsafe_lines({name: why for name, why in unconfirmed.items() if before.get(name) != why}):
-        _log.error("%s", line)
-    for name in sorted(before.keys() - unconfirmed.keys()):
-        _log.info("now confirmed safe: %s", name)

@@ -63,6 +63,8 @@ class Link:
         self._was_open = False
         self._may_be_behind = False
         self._owners: dict[str, object] = {}
+        self._before_exchange: Callable[[], None] = lambda: None
+        self._is_in_exchange = False
 
     @classmethod
     def shared(
@@ -75,6 +77,7 @@ class Link:
         )
         if form != first_form:
             raise InputError(f"{settings.address} is also used with another terminator, prompt or baud")
+        link._before_exchange = context.interlock.check
         link.timeout_s = max(link.timeout_s, settings.timeout_s)
         return link
 
@@ -108,6 +111,9 @@ class Link:
     def write(self, command: str) -> None:
         if self._port is None:
             raise InstrumentError("the link is closed")
+        if not self._is_in_exchange:  # a stop then leaves no reply owed, and the link can be used at once
+            self._before_exchange()
+            self._is_in_exchange = True
         data = (command + self._terminator).encode("ascii")
         self._last_sent = command
         if self._trace:
@@ -190,7 +196,7 @@ class Link:
                 got = "" if self._blank.fullmatch(self._received) else f", only {shown(self._received)}"
                 raise InstrumentError(f"no reply to {shown(self._last_sent)} within {allowed_s:g} s{got}")
             remaining_s = deadline - time.monotonic()
-        self._received = self._received[match.end() :]
+        self._received, self._is_in_exchange = self._received[match.end() :], False
         return match[1]
 
     def _receive(self, timeout_s: float) -> bool:

@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from calibd.array.controls import Direction, Part
 from calibd.bench.instruments import Context
 from calibd.bench.settings import AttenuatorSettings, BankSettings, ShifterSettings
-from calibd.errors import InputError, InstrumentError
+from calibd.errors import InputError, InstrumentError, MismatchError
 from calibd.records import Ints
 from calibd_drivers.links.link import OnLink, shown
 from calibd_drivers.quantities import NUMBER, UNIT, Quantity, find_quantities, unit_symbol
@@ -152,7 +152,7 @@ class _TemplateBank(OnLink):
             is_right = stated not in ("db", "deg", "rad") or (stated == self._unit and self._step == 1)
         if not is_right:
             expected = {"db": "dB", "deg": "degrees"}[self._unit] if self._reads_in_units else "codes"
-            raise InstrumentError(f"the reply {shown(reply)} is in {quantity.stated_unit}, not in {expected}")
+            raise MismatchError(f"the reply {shown(reply)} is in {quantity.stated_unit}, not in {expected}")
         return quantity.value if math.isfinite(quantity.value) else -1.0
 
 
@@ -170,6 +170,10 @@ class TemplateAttenuators(_TemplateBank):
         @property
         def unit(self) -> tuple[str, float | None]:
             return "db", self.step_db
+
+        @property
+        def is_set_by_bare_code(self) -> bool:
+            return not self.sets_in_units
 
         def _problems(self) -> list[str]:
             problems = super()._problems()

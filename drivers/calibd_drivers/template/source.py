@@ -68,6 +68,8 @@ class TemplateSource(OnLink):
         self._source_settings, self._first_hz = settings, context.frequencies_hz[0]
         is_blind = settings.rf_off and not (settings.rf_state or settings.confirms_commands)
         self.why_never_safe = "it does not confirm `rf_off`; give `rf_state`" if is_blind else ""
+        self.has_switch = bool(settings.rf_off)
+        self._lock = context.interlock.lock(self.address)
         self._is_set_up = False
         self._tuned_hz: float | None = None
 
@@ -89,7 +91,8 @@ class TemplateSource(OnLink):
     def tune(self, frequency_hz: float) -> None:
         if frequency_hz != self._tuned_hz and self._source_settings.set_frequency:
             values = {"hz": float(frequency_hz), "mhz": frequency_hz / 1e6, "ghz": frequency_hz / 1e9}
-            self._dialogue.command([fill(self._source_settings.set_frequency, values)])
+            with self._lock:  # a probe tunes its source in mid-reading, while a stop may be switching it off
+                self._dialogue.command([fill(self._source_settings.set_frequency, values)])
         self._tuned_hz = frequency_hz
 
     def _set_up(self) -> None:
