@@ -109,15 +109,21 @@ class Link:
                 port.close()
 
     def write(self, command: str) -> None:
+        self._send((command + self._terminator).encode("ascii"), command)
+
+    def write_bytes(self, data: bytes) -> None:
+        """Send these bytes alone, with no terminator."""
+        self._send(data, data.decode("latin-1"))
+
+    def _send(self, data: bytes, command: str) -> None:
         if self._port is None:
             raise InstrumentError("the link is closed")
         if not self._is_in_exchange:  # a stop then leaves no reply owed, and the link can be used at once
             self._before_exchange()
             self._is_in_exchange = True
-        data = (command + self._terminator).encode("ascii")
         self._last_sent = command
         if self._trace:
-            self._log(f"> {data.decode()!a}")
+            self._log(f"> {data.decode('latin-1')!a}")
         try:
             self._port.send(data)
         except OSError as error:
