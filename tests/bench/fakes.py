@@ -92,10 +92,15 @@ def fingerprint(attenuator_codes, phase_codes):
 
 class FakeRig:
     def __init__(
-        self, attenuator=ATTENUATOR, settle_s=0.0, separate_source=False, shifter_address="shifters"
+        self,
+        attenuator=ATTENUATOR,
+        settle_s=0.0,
+        separate_source=False,
+        shifter_address="shifters",
+        attenuator_address="attenuators",
     ):
         self.log = []
-        self.attenuators = FakeBank("attenuators", self.log, attenuator)
+        self.attenuators = FakeBank(attenuator_address, self.log, attenuator)
         self.shifters = FakeBank(shifter_address, self.log, SHIFTER)
         self.source = FakeSource("source", self.log) if separate_source else None
         self.probe = FakeProbe(self.log, self.attenuators, self.shifters, self.source)

@@ -170,3 +170,13 @@ def test_rf_comes_on_only_once_the_first_state_is_set(hardware, lab, monkeypatch
     at_switching_on, at_first_reading = seen[:2]
     assert at_first_reading.phase_codes.any()
     assert at_switching_on.model_dump_json() == at_first_reading.model_dump_json()
+
+
+def test_faults_that_were_overcome_are_logged_and_counted(hardware, lab, caplog):
+    def time_out():
+        raise InstrumentError("no reply")
+
+    hardware.at_reading(20, time_out)
+    assert lab.calibrate(hardware.setup).summary.faults == 1
+    assert "no reply" in caplog.text
+    assert lab.verify(hardware.setup).summary.faults == 0

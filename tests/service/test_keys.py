@@ -1,4 +1,5 @@
 import os
+from contextlib import ExitStack
 
 import pytest
 import zmq
@@ -109,3 +110,22 @@ def test_a_read_only_key_cannot_control_through_a_batch_with_a_slow_request(daem
         history, safe = socket.recv_json()
     assert history["result"] == {"jobs": []}
     assert safe["error"]["code"] == Code.READ_ONLY
+
+
+def test_a_revoked_key_loses_its_subscription_and_the_others_keep_theirs(daemon, keys):
+    with ExitStack() as held:
+        guest, viewer = (held.enter_context(zmq.Context.instance().socket(zmq.SUB)) for _ in range(2))
+        refusals = held.enter_context(guest.get_monitor_socket(zmq.EVENT_HANDSHAKE_FAILED_AUTH))
+        held.callback(guest.disable_monitor)
+        for socket, key in (guest, add_client(keys, "guest")), (viewer, keys.with_name("viewer.key")):
+            socket.linger, socket.rcvtimeo = 0, 60_000
+            ClientKey.load(key).present(socket)
+            socket.subscribe(b"")
+            socket.connect(daemon.events_address)
+            socket.recv()
+        remove_client(keys, "guest")
+        assert refusals.poll(60_000)
+        cut_off_at = daemon._events.sequence
+        wait_until(lambda: viewer.recv_json()["sequence"] > cut_off_at + 2)
+        while guest.poll(0):
+            assert guest.recv_json()["sequence"] <= cut_off_at

@@ -34,7 +34,7 @@ class Scanner(Hardware):
 
     Settings, address = PositionerSettings, "scanner"
 
-    def __init__(self, monkeypatch, by_hand=False):
+    def __init__(self, monkeypatch, by_hand=False, text=None):
         self.moves, self.stops, self.looks_left, self.is_plugged_in = [], 0, 0, True
         self.on_the_way = lambda: None
         for module in ("calibd.bench.assembly", "calibd.config.instruments"):
@@ -42,7 +42,7 @@ class Scanner(Hardware):
                 f"{module}.find_driver",
                 lambda role, name: self if name == "scanner" else find_driver(role, name),
             )
-        super().__init__(monkeypatch, text=survey_text(by_hand))
+        super().__init__(monkeypatch, text=text or survey_text(by_hand))
 
     def __call__(self, settings, context):
         return self

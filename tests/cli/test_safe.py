@@ -1,0 +1,105 @@
+"""`calibd safe CONFIG` does all that the instruments' tables allow, and says no more than it did."""
+
+import socketserver
+import threading
+
+import pytest
+
+from calibd.cli.main import main
+from tests.config.benches import bench_text
+
+SAFE = ["ATT 1,3.0", "ATT 2,3.0"]
+REVERSED = "code,attenuation_db\n0,3\n1,2\n2,1\n3,0\n"
+
+
+@pytest.fixture
+def calibd(tmp_path, capsys, monkeypatch):
+    """Runs a command on template instruments. Gives its status, its output, and the settings that they got."""
+    heard = []
+
+    class Instrument(socketserver.StreamRequestHandler):
+        def handle(self):
+            for line in self.rfile:
+                heard.append(line.decode().strip())
+                self.wfile.write({b"RF?\n": b"0\n", b"READ?\n": b"0.31 mW\n"}.get(line, b"OK\n"))
+
+    def run(command="safe", attenuators=(), probe=(), **tables):
+        link = {"driver": "template", "address": f"socket://127.0.0.1:{server.server_address[1]}"}
+        link |= {"expect": "OK", "identify": "ID?", "timeout_s": 60}
+        switch = {"rf_on": "RF ON", "rf_off": "RF OFF", "rf_state": "RF?"}
+        defaults = {
+            "array": {"layout": "linear", "elements": 2},
+            "beam": {"method": "uniform"},
+            "attenuators": link
+            | {"step_db": 1, "max_db": 3, "set": "ATT {channel},{db:.1f}"}
+            | dict(attenuators),
+            "phase_shifters": link | {"bits": 6, "direction": "delay", "set_all": "ALL {codes}"},
+            "probe": link | {"fetch": "READ?", "format": "dBm"} | switch | dict(probe),
+        }
+        (tmp_path / "bench.toml").write_text(bench_text(**defaults | tables))
+        status, printed = main([command, str(tmp_path / "bench.toml")]), capsys.readouterr()
+        return status, printed.out + printed.err, [line for line in heard if not line.endswith("?")]
+
+    monkeypatch.setenv("PROGRAMDATA", str(tmp_path))
+    (tmp_path / "reversed.csv").write_text(REVERSED)
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Instrument) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        yield run
+        server.shutdown()
+
+
+@pytest.mark.parametrize(
+    "flaw",
+    [
+        {},
+        {"probe_path": {"model": "touchstone", "file": "missing.s3p"}},
+        {"beam": {"method": "nonsense"}, "frequency_ghz": None},
+        {"attenuators": {"states": "missing.csv"}},
+        {"attenuators": {"states": "reversed.csv"}},
+        {"attenuators": {"min_db": 40}},
+        {"attenuators": {"elements": "1-2"}, "array": {"layout": "custom", "file": "missing.csv"}},
+        {"phase_shifters": {"driver": "uninstalled"}},
+    ],
+    ids=str,
+)
+def test_only_the_tables_of_the_defences_are_needed(calibd, flaw):
+    assert calibd(**flaw) == (0, "RF is off and the attenuation is full.\n", ["RF OFF", *SAFE])
+
+
+@pytest.mark.parametrize(
+    ("flaw", "sent", "named"),
+    [
+        ({"probe": {"format": "furlongs"}}, SAFE, "probe: not reached"),
+        ({"attenuators": {"step_db": -1}}, ["RF OFF"], "step_db"),
+        ({"array": {"layout": "custom", "file": "missing.csv"}}, ["RF OFF"], "give it `elements`"),
+    ],
+)
+def test_a_defence_that_cannot_be_built_is_named_and_the_other_is_used(calibd, flaw, sent, named):
+    status, said, heard = calibd(**flaw)
+    assert (status, heard) == (1, sent)
+    assert "NOT confirmed safe" in said
+    assert named in said
+
+
+def test_a_table_that_runs_against_the_decibels_is_refused_for_other_work(calibd):
+    status, said, heard = calibd("check", attenuators={"states": "reversed.csv"})
+    assert (status, heard) == (2, [])
+    assert "most loss at code 0" in said
+
+
+def test_bare_codes_go_by_the_table_whatever_its_order(calibd):
+    heard = calibd(attenuators={"states": "reversed.csv", "set": "ATT {channel},{code}"})[2]
+    assert heard == ["RF OFF", "ATT 1,0", "ATT 2,0"]
+
+
+@pytest.mark.parametrize(
+    ("probe", "words"),
+    [({"rf_on": "", "rf_off": "", "rf_state": ""}, "RF was not switched"), ({"rf_state": ""}, "cannot say")],
+)
+def test_rf_is_called_off_only_if_the_source_says_so(calibd, probe, words):
+    status, said, _ = calibd(probe=probe)
+    assert (status, words in said, "RF is off" in said) == (0, True, False)
+
+
+def test_a_reply_in_the_wrong_unit_is_tried_only_twice(calibd):
+    assert 'is in mW, where "dBm" is expected (tried 2 times)' in calibd("check", probe={"rf_state": ""})[1]
