@@ -82,7 +82,7 @@ def _listening(handle: Callable[[str], None]) -> Iterator[Callable[[], object]]:
 
     Gives a function that delivers those that have come so far. Each is delivered once.
     """
-    import select
+    import selectors
     import socket
 
     if not (numbers := set(_catchable())):
@@ -103,8 +103,10 @@ def _listening(handle: Callable[[str], None]) -> Iterator[Callable[[], object]]:
         return True
 
     def listen() -> None:
-        while deliver():
-            select.select([reader], [], [])
+        with selectors.DefaultSelector() as selector:
+            selector.register(reader, selectors.EVENT_READ)
+            while deliver():
+                selector.select()
 
     with reader, writer:
         reader.setblocking(False)

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import pytest
 
-from calibd import CalibdError, RunError
+from calibd import CalibdError, RunError, parse_setup
 from calibd.store.store import Store
 from tests.support.daemons import wait_until
 from tests.support.hardware import READINGS
@@ -118,3 +118,11 @@ def test_a_console_that_closes_on_windows_is_held_until_the_bench_is_safe(hardwa
         lab.calibrate(hardware.setup)
     windows.join()
     assert (when_windows_ends_the_process, handlers) == ([True], [])
+
+
+def test_a_trace_to_a_closed_terminal_does_not_keep_the_bench_from_going_safe(emulated_bench, lab):
+    def closed_terminal(line):
+        raise OSError("input/output error")
+
+    setup = parse_setup(emulated_bench(elements=2, terminals=False).config)
+    assert replace(lab, trace=closed_terminal).make_safe(setup) == {}

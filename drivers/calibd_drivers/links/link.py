@@ -226,7 +226,8 @@ class Link:
 
     def _log(self, text: str) -> None:
         if self._trace:
-            self._trace(f"{self.address} {text}")
+            with suppress(OSError):  # a closed terminal must not keep RF from being switched off
+                self._trace(f"{self.address} {text}")
 
 
 class OnLink:
