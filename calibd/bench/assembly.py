@@ -97,7 +97,8 @@ def _check_order(part: Part, own: Part, settings: AttenuatorSettings) -> None:
     if own_db[part.safe_code] < np.median(own_db):
         raise InputError(
             f"{settings.states} has its most loss at code {part.safe_code}, for which the instrument is "
-            f"set to {own_db[part.safe_code]:g} dB of {own_db.max():g}; list the states in the order of the codes"
+            f"set to {own_db[part.safe_code]:g} dB of {own_db.max():g}; "
+            "list the states in the order of the codes"
         )
 
 

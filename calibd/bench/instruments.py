@@ -35,9 +35,9 @@ class Context:
     """Where to log the wire, one line a call."""
     controls: tuple[Controls, ...] = ()
     """The nominal parts at each frequency. Filled in once the banks are built, before the probe is."""
+    _shared: dict[str, Any] = field(default_factory=dict)
     interlock: Interlock = field(default_factory=Interlock)
     """A driver whose calls take several exchanges can `check` it between them. A shared Link does."""
-    _shared: dict[str, Any] = field(default_factory=dict)
 
     def shared(self, key: str, build: Callable[[], _Shared]) -> _Shared:
         """One object for all the drivers of this bench that ask for `key`, such as a common link."""

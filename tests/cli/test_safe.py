@@ -14,7 +14,7 @@ REVERSED = "code,attenuation_db\n0,3\n1,2\n2,1\n3,0\n"
 
 @pytest.fixture
 def calibd(tmp_path, capsys, monkeypatch):
-    """Runs a command on template instruments. Gives its status, its output, and the settings that they got."""
+    """Runs a command on template instruments. Gives its status, its output, and what they were sent."""
     heard = []
 
     class Instrument(socketserver.StreamRequestHandler):

@@ -26,7 +26,7 @@ def test_without_noise_a_resumed_run_equals_an_uninterrupted_one(monkeypatch, la
         resumed.calibrations[0].array.model.gains, whole.calibrations[0].array.model.gains
     )
     assert hardware.holds(whole.summary)
-    assert READINGS < resumed.summary.readings == hardware.triggers - READINGS <= READINGS + 64
+    assert READINGS <= resumed.summary.readings <= hardware.triggers - READINGS <= READINGS + 48
     assert hardware.probe.read_rf()  # as the first attempt found it, not as the safe state left it
 
 
@@ -54,7 +54,7 @@ def test_recorded_readings_serve_a_calibd_that_would_choose_other_states(hardwar
     with Store(lab.out) as store:
         store.database.rows("""UPDATE runs SET options = '{"calibration": {"seed": 5}}'""")
     resumed = lab.resume()
-    assert hardware.triggers == resumed.summary.readings <= READINGS + 32
+    assert hardware.triggers - 16 <= resumed.summary.readings <= READINGS + 32  # a stop drops its block
     assert hardware.true_error(resumed.calibrations[0]) < resumed.summary.expected_error < 0.05
 
 

@@ -54,7 +54,7 @@ def test_a_move_that_never_ends_is_stopped_and_named(scanner, lab, monkeypatch):
     assert (scanner.stops, scanner.triggers) == (1, 0)
 
 
-@pytest.mark.parametrize(("cut_at", "moves"), [(30, [2, 3, 3, 4, 1]), (150, [2, 3, 4, 1])])
+@pytest.mark.parametrize(("cut_at", "moves"), [(38, [2, 3, 3, 4, 1]), (150, [2, 3, 4, 1])])
 def test_a_resume_reads_a_broken_off_position_afresh_but_goes_on_at_home(scanner, lab, cut_at, moves):
     scanner.at_reading(cut_at, terminate)
     with pytest.raises(RunError):
