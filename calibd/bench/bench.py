@@ -29,6 +29,7 @@ _BLOCK_S = 0.2
 
 _Codes = dict[WiredBank, Ints]
 _log = logging.getLogger(__name__)
+_log.addHandler(logging.NullHandler())  # a program hears of each fault only if it sets logging up
 
 
 class Bench:
