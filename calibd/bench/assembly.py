@@ -70,6 +70,7 @@ def build_bank(
     parts = _parts(driver.part, settings, len(context.frequencies_hz), load_states)
     channels = settings.channels(context.geometry.size)
     wired = WiredBank(name, driver, channels, parts[0], settings.settle_s, role == "attenuators")
+    wired.safe_code = _safe_code(parts[0], driver.part, settings)
     return wired, BankParts(settings.driver, channels, parts)
 
 
@@ -89,17 +90,12 @@ def coverage_problems(role: Role, tables: dict[str, BankSettings], size: int) ->
         yield f"{role}: more than one channel is given {name_elements(numbers_of(uses > 1))}"
 
 
-def _check_order(part: Part, own: Part, settings: AttenuatorSettings) -> None:
-    """Refuse a table whose most loss lies in the half of the codes where the instrument gives the least."""
-    if part.table is None:
-        return
-    own_db = own.loss_db(np.arange(part.count))
-    if own_db[part.safe_code] < np.median(own_db):
-        raise InputError(
-            f"{settings.states} has its most loss at code {part.safe_code}, for which the instrument is "
-            f"set to {own_db[part.safe_code]:g} dB of {own_db.max():g}; "
-            "list the states in the order of the codes"
-        )
+def _safe_code(part: Part, own: Part | None, settings: BankSettings) -> int:
+    """Take the code with the most loss: by `states`, unless the driver knows that it gives little."""
+    if own is None or not isinstance(settings, AttenuatorSettings) or settings.is_set_by_bare_code:
+        return part.safe_code
+    runs_backwards = own.loss_db(part.safe_code) < own.loss_db(part.count // 2)
+    return own.safe_code if runs_backwards else part.safe_code
 
 
 def _parts(
@@ -115,8 +111,6 @@ def _parts(
         parts = (own,) * frequencies
     if not isinstance(settings, AttenuatorSettings):
         return parts
-    if own is not None and not settings.is_set_by_bare_code:
-        _check_order(parts[0], own, settings)
     parts = tuple(part.model_copy(update={"min_loss_db": settings.min_db}) for part in parts)
     if not all(part.allows(part.safe_code) for part in parts):
         most_db = min(float(part.loss_db(part.safe_code)) for part in parts)

@@ -205,6 +205,10 @@ class Bench:
         self._codes, self._rf.wanted, self.applied = self._safe_codes(), False, None
         return self.safe_state.enter()
 
+    @property
+    def banks(self) -> tuple[WiredBank, ...]:
+        return self._banks
+
     def _safe_codes(self) -> _Codes:
         return {bank: bank.safe_codes() for bank in self._banks if bank.attenuates}
 

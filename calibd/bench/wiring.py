@@ -21,6 +21,7 @@ class WiredBank:
         self, name: str, driver: Bank, channels: Channels, part: Part, settle_s: float, attenuates: bool
     ) -> None:
         self.name, self.driver, self.part, self.attenuates = name, driver, part, attenuates
+        self.safe_code = part.safe_code
         self.settled_at = 0.0
         """On the clock of `time.perf_counter`."""
         self.is_read_back = False
@@ -50,7 +51,7 @@ class WiredBank:
         return codes
 
     def safe_codes(self) -> Ints:
-        return np.full(len(self._all), self.part.safe_code)
+        return np.full(len(self._all), self.safe_code)
 
     def distrust(self) -> None:
         """Make the next `set` send every channel."""

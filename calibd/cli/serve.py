@@ -36,6 +36,8 @@ def serve(
 
     address = Address.parse(bind)
     setup = load_setup(config) if config else demo_setup()
+    for warning in setup.warnings:
+        console.warn(warning)
     log = logging.getLogger("calibd.service")
     log.setLevel(logging.INFO)
     with Daemon(setup, out, address, keys, console.say if trace else None) as daemon, on_signals(daemon.end):

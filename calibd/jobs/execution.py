@@ -26,6 +26,8 @@ def execute(
     designer = Designer(job.setup, control, announce, Update(run, readings=store.info(run).readings))
     runner = None
     try:
+        for warning in job.setup.warnings:
+            designer.warn(warning, code="file")
         if owner:
             with owner.using(control.is_cancelled) as bench:
                 procedure = control.compute(lambda: procedure_for(job, designer))

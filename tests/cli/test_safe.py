@@ -84,7 +84,7 @@ def test_a_defence_that_cannot_be_built_is_named_and_the_other_is_used(calibd, f
 def test_a_table_that_runs_against_the_decibels_is_refused_for_other_work(calibd):
     status, said, heard = calibd("check", attenuators={"states": "reversed.csv"})
     assert (status, heard) == (2, [])
-    assert "most loss at code 0" in said
+    assert "number the states by loss" in said
 
 
 def test_bare_codes_go_by_the_table_whatever_its_order(calibd):
