@@ -114,7 +114,9 @@ class Lab:
 
     def make_safe(self, config: ConfigSource) -> dict[str, str]:
         """Switch RF off and set full attenuation. Returns the instruments that are not confirmed, and why."""
-        bench = config.bench(self.trace) if isinstance(config, Setup) else load_for_safety(config, self.trace)
+        bench = (
+            config.bench(self.trace) if isinstance(config, Setup) else load_for_safety(config, self.trace)[0]
+        )
         return make_safe_in_foreground(bench).unconfirmed
 
     def _start(self, kind: Kind, config: ConfigSource, options: Options, source: Source | None = None) -> Run:

@@ -117,13 +117,16 @@ def safe(
         from calibd.jobs.foreground import make_safe_in_foreground
         from calibd.locks import BusyError
 
+        bench, warnings = load_for_safety(config)
         try:
-            owner = make_safe_in_foreground(load_for_safety(config))
+            owner = make_safe_in_foreground(bench)
         except BusyError as error:
             raise BusyError(
                 f"{error}. If that is a daemon, use `calibd safe --connect ADDRESS` with no configuration; "
                 "if it is a run, Ctrl-C there makes the bench safe"
             ) from None
+        for warning in warnings:
+            console.warn(warning)
         unconfirmed, confirmed = owner.unconfirmed, owner.confirmed
     else:
         with connect(address, key) as client:

@@ -106,8 +106,8 @@ def parse_setup(text: str, inputs: Inputs | None = None, name: str = "configurat
     return Setup(config, text, inputs, identity, instruments, spec, survey, couplings, paths)
 
 
-def load_for_safety(path: str | Path, trace: Callable[[str], None] | None = None) -> Bench:
-    """Load a bench that is good only for going safe. Whatever is wrong, the sound instruments are in it."""
+def load_for_safety(path: str | Path, trace: Callable[[str], None] | None = None) -> tuple[Bench, list[str]]:
+    """Load a bench that is good only for going safe, with warnings of all that is wrong with its tables."""
     inputs = Inputs(Path(path).parent)
     loading = _Loading(_read(path), inputs, str(path))
     loading.read_geometry()
@@ -115,12 +115,13 @@ def load_for_safety(path: str | Path, trace: Callable[[str], None] | None = None
     loading.check_keys(_NEEDED_BY_INSTRUMENTS, also_known=loading.document)
     states = loading.states(tables)
     try:
-        return salvage_bench(
+        bench = salvage_bench(
             tables, loading.geometry, loading.frequencies_hz, inputs, states, loading.problems, trace
         )
     except InputError:
         loading.raise_if_wrong()
         raise
+    return bench, [*loading.problems, *inputs.notes.warnings]
 
 
 def _read(path: str | Path) -> str:
@@ -183,11 +184,11 @@ class _Loading:
         for name, place in tables.states_named().items():
             with self.problems.gathering(f"{place}.states: "):
                 states[name] = read_states(self._inputs, name, frequencies_hz)
+        tables.check_states(states)
         return states
 
     def instruments(self, tables: InstrumentTables) -> Instruments | None:
         states, frequencies_hz = self.states(tables), self.frequencies_hz
-        tables.check_states(states)
         if self.geometry is None:
             return None
         if not frequencies_hz:

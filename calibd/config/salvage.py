@@ -125,7 +125,8 @@ class _Salvage:
         """Go by the driver's own part if the `states` cannot be used. `min_db` limits no safe code."""
         settings = settings.model_copy(update={"min_db": 0.0} if role == "attenuators" else {})
         driver = find_driver(role, settings.driver)(settings, self._context)
-        if settings.states in self._states:
+        is_faulted = any(each.startswith(f"{place}.states") for each in self._problems)
+        if settings.states in self._states and not is_faulted:
             with suppress(InputError):
                 return build_bank(role, place, driver, settings, self._context, self._states.__getitem__)
         without_states = settings.model_copy(update={"states": None})

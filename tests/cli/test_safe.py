@@ -63,7 +63,12 @@ def calibd(tmp_path, capsys, monkeypatch):
     ids=str,
 )
 def test_only_the_tables_of_the_defences_are_needed(calibd, flaw):
-    assert calibd(**flaw) == (0, "RF is off and the attenuation is full.\n", ["RF OFF", *SAFE])
+    status, said, heard = calibd(**flaw)
+    assert (status, said.splitlines()[0], heard) == (
+        0,
+        "RF is off and the attenuation is full.",
+        ["RF OFF", *SAFE],
+    )
 
 
 @pytest.mark.parametrize(
@@ -85,6 +90,12 @@ def test_a_table_that_runs_against_the_decibels_is_refused_for_other_work(calibd
     status, said, heard = calibd("check", attenuators={"states": "reversed.csv"})
     assert (status, heard) == (2, [])
     assert "number the states by loss" in said
+
+
+def test_bare_codes_do_not_go_by_a_table_with_no_loss_in_it(calibd, tmp_path):
+    (tmp_path / "phases.csv").write_text("code,phase_deg\n0,0\n1,10\n2,20\n3,30\n")
+    heard = calibd(attenuators={"states": "phases.csv", "set": "ATT {channel},{code}"})[2]
+    assert heard == ["RF OFF", "ATT 1,3", "ATT 2,3"]
 
 
 def test_bare_codes_go_by_the_table_whatever_its_order(calibd):
