@@ -10,6 +10,7 @@ import pytest
 import tomli_w
 
 from calibd.array.controls import State
+from calibd.bench.interlock import Stopped
 from calibd.config.loading import parse_setup
 from calibd.errors import CalibdError, InputError, InstrumentError
 from calibd.lab import Lab
@@ -52,7 +53,7 @@ def once_under_way(emulated, bench, act):
             done.append(act())
         return done == [True]
 
-    bench.should_stop = should_stop
+    bench.interlock.should_stop = should_stop
     return done
 
 
@@ -78,7 +79,7 @@ def test_a_reading_on_the_way_is_counted(rehearse):
 def test_an_abort_stops_the_motion_and_keeps_the_position(rehearse, positioner):
     emulated, bench = rehearse(positioner, move_s=60)
     once_under_way(emulated, bench, lambda: True)
-    with pytest.raises(InstrumentError, match="stopped on the way"):
+    with pytest.raises(Stopped):
         bench.move(emulated.positions[1])
     assert emulated.carriage.is_moving
     assert bench.make_safe() == {}
