@@ -91,6 +91,8 @@ class Summary(FrequencySummary, RunInfo):
     """When the last of those readings was taken: ISO 8601, in UTC."""
     readings_age_s: float | None = None
     """How old they were when this run ended."""
+    faults: int = 0
+    """How many exchanges with instruments failed. All but one that ended the run were tried again."""
 
     @classmethod
     def of_run(
@@ -99,8 +101,9 @@ class Summary(FrequencySummary, RunInfo):
         outcome: "Outcome | None",
         design: dict[str, Any] | None = None,
         lineage: "Lineage | None" = None,
+        faults: int = 0,
     ) -> Self:
-        fields = dict(info) | {"design": design}
+        fields = dict(info) | {"design": design, "faults": faults}
         if lineage:
             fields |= {
                 "signal_path": lineage.signal_path,
