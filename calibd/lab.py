@@ -7,16 +7,13 @@ from typing import Any
 
 from calibd.array.identity import Aspect
 from calibd.array.positions import Position
-from calibd.bench.owner import BenchOwner
-from calibd.config.instruments import Instruments
-from calibd.config.loading import load_instruments, load_setup
+from calibd.config.loading import load_for_safety, load_setup
 from calibd.config.setup import Setup
 from calibd.errors import InputError
 from calibd.formats.inputs import suffix_of
 from calibd.jobs.basis import LATEST, NOMINAL_BASIS, Source, find_basis, names_a_run, run_id
-from calibd.jobs.foreground import NO_WAY_TO_MOVE, run_in_foreground
+from calibd.jobs.foreground import NO_WAY_TO_MOVE, make_safe_in_foreground, run_in_foreground
 from calibd.jobs.job import Job
-from calibd.signals import on_signals
 from calibd.status.kinds import Kind
 from calibd.status.states import DEFAULT_OUT, RunState
 from calibd.status.summary import Announce
@@ -46,10 +43,19 @@ class Lab:
     """For a survey with no positioner: is given each position, and returns once the probe is there."""
 
     def calibrate(
-        self, config: ConfigSource, *, beam: Table | None = None, calibration: Table | None = None
+        self,
+        config: ConfigSource,
+        *,
+        beam: Table | None = None,
+        calibration: Table | None = None,
+        start_from: Source | None = None,
     ) -> Run:
-        """Calibrate the array, and leave the beam's codes applied."""
-        return self._start(Kind.CALIBRATE, config, Options(beam=beam, calibration=calibration))
+        """Calibrate the array, and leave the beam's codes applied.
+
+        `start_from` is a calibration whose state tables are kept as far as they fit, which saves readings.
+        """
+        options = Options(beam=beam, calibration=calibration, recalibrates=start_from is not None)
+        return self._start(Kind.CALIBRATE, config, options, start_from)
 
     def apply(self, config: ConfigSource, basis: Source = LATEST, *, beam: Table | None = None) -> Run:
         """Set the configuration's beam from a calibration, with no new readings."""
@@ -80,7 +86,7 @@ class Lab:
                 why = "is still under way" if not info.state.has_ended else f"has ended ({info.state})"
                 raise InputError(f"run {info.run} {why}, and cannot be resumed")
             job = Job.recorded(store.job(info.run))
-            if job.basis is None and job.kind.traits.needs_basis:
+            if job.awaits_basis:
                 raise InputError(f"run {info.run} never began; start it afresh")
             setup = job.setup if config is None else _setup(config)
             job.setup.identity.require_same(setup.identity, f"run {info.run}", except_for=("positions",))
@@ -115,13 +121,12 @@ class Lab:
             new = store.add(replace(job.record, array_key=record.array_key))
             return run_in_foreground(store, job, None, self.progress, new, self.reports)
 
-    def make_safe(self, config: ConfigSource | Instruments) -> dict[str, str]:
+    def make_safe(self, config: ConfigSource) -> dict[str, str]:
         """Switch RF off and set full attenuation. Returns the instruments that are not confirmed, and why."""
-        bench = (config if isinstance(config, Setup | Instruments) else load_instruments(config)).bench(
-            self.trace
+        bench = (
+            config.bench(self.trace) if isinstance(config, Setup) else load_for_safety(config, self.trace)[0]
         )
-        with BenchOwner(bench) as owner, on_signals(lambda _: None):
-            return owner.make_safe()
+        return make_safe_in_foreground(bench).unconfirmed
 
     def _start(self, kind: Kind, config: ConfigSource, options: Options, source: Source | None = None) -> Run:
         job = Job.of(kind, _setup(config), options)

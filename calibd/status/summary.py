@@ -102,6 +102,8 @@ class Summary(FrequencySummary, RunInfo):
     """When the last of those readings was taken: ISO 8601, in UTC."""
     readings_age_s: float | None = None
     """How old they were when this run ended."""
+    faults: int = 0
+    """How many exchanges with instruments failed. All but one that ended the run were tried again."""
 
     @classmethod
     def of_run(
@@ -110,10 +112,11 @@ class Summary(FrequencySummary, RunInfo):
         outcome: "Outcome | None",
         design: dict[str, Any] | None = None,
         lineage: "Lineage | None" = None,
+        faults: int = 0,
         applied: "Sequence[ErrorBudget] | None" = None,
     ) -> Self:
         """`applied` has the budget of the applied codes at each frequency; by default, its own."""
-        fields = dict(info) | {"design": design}
+        fields = dict(info) | {"design": design, "faults": faults}
         if lineage:
             fields |= {
                 "signal_path": lineage.signal_path,

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from calibd.array.numbering import name_elements, numbers_of
 from calibd.calibration.codes.budget import expected_error, likely_waves
 from calibd.calibration.codes.reshaping import has_attenuators
 from calibd.calibration.codes.states import frozen_elements
@@ -22,12 +23,19 @@ _TIMES_OWN_ERROR_WORTH_A_NOTE = 1.5
 _HARMLESS_ERROR = 0.01
 
 
-def band_diagnoses(calibrations: Sequence[Calibration]) -> Iterator[Diagnosis]:
-    """Judge the beam at each frequency, and say if the applied codes serve some of them badly."""
+def band_diagnoses(
+    calibrations: Sequence[Calibration], told: Sequence[Diagnosis] = ()
+) -> Iterator[Diagnosis]:
+    """Judge the beam at each frequency, and say if the applied codes serve some of them badly.
+
+    Nothing is said that only blames elements of which the warnings in `told` have spoken.
+    """
+    named = {element for each in told if each.severity != "note" for element in each.elements}
     for each in calibrations:
         prefix = f"At {ghz(each.array.frequency_hz)}: " if len(calibrations) > 1 else ""
         for found in beam_diagnoses(each):
-            yield found.model_copy(update={"message": prefix + found.message})
+            if not (found.elements and named.issuperset(found.elements)):
+                yield found.model_copy(update={"message": prefix + found.message})
     applied = [expected_error(each.array, each.beam, calibrations[0].state) for each in calibrations]
     worst = calibrations[int(np.argmax(applied))]
     if max(applied) > max(_TIMES_OWN_ERROR_WORTH_A_NOTE * worst.budget.expected, _HARMLESS_ERROR):
@@ -69,13 +77,15 @@ def _high_sidelobes(calibration: Calibration) -> Iterator[Diagnosis]:
     array, budget = calibration.array, calibration.budget
     if not _sidelobes_are_high(budget):
         return
-    if calibration.beam.weights[~array.live].any():
-        cause = "The beam lacks its dead elements."
+    failed = numbers_of(np.where(array.live, frozen_elements(array.model), calibration.beam.weights != 0))
+    if failed:
+        cause = f"The beam cannot use {name_elements(failed)}."
     elif budget.quantisation > budget.estimation:
         cause = f"The parts' states come no nearer to this beam than {budget.quantisation:.1%}."
     else:
         cause = f"The readings leave {budget.estimation:.1%} of the weights unknown; more would help."
-    yield Diagnosis(code="high_sidelobes", severity="warning", message=cause + _sequel(calibration))
+    message = cause + _sequel(calibration)
+    yield Diagnosis(code="high_sidelobes", severity="warning", message=message, elements=failed)
 
 
 def _sequel(calibration: Calibration) -> str:

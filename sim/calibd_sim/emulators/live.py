@@ -56,9 +56,17 @@ class LiveArray:
             if self._carriage:
                 self.readings_on_the_way += 0 if self._carriage.has_arrived else times
                 self.array.move(self._carriage.position)
-            moment = time.monotonic() - age_s - self._settle_s
-            earlier = (state for changed_at, state in reversed(self._history) if changed_at <= moment)
-            return self.array.read(States.repeat(next(earlier, self._history[0][1]), times), source=source)
+            return self.array.read(States.repeat(self._seen(age_s), times), source=source)
+
+    def settled_state(self) -> State:
+        """Return the codes that the probe sees now."""
+        with self._lock:
+            return self._seen(age_s=0.0)
+
+    def _seen(self, age_s: float) -> State:
+        moment = time.monotonic() - age_s - self._settle_s
+        earlier = (state for changed_at, state in reversed(self._history) if changed_at <= moment)
+        return next(earlier, self._history[0][1])
 
     def sweep(self, frequencies_hz: Floats, source: float = 1.0, age_s: float = 0.0) -> Complexes:
         """A reading at the nearest simulated frequency for each point; over 10 % from it, noise alone."""
