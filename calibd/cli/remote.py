@@ -71,6 +71,10 @@ def submit(
     basis: Annotated[
         str, typer.Option("--calibration", metavar="JOB", help="What to start from; or `nominal`.")
     ] = "latest",
+    start_from: Annotated[
+        str | None,
+        typer.Option("--from", metavar="JOB", help="Recalibrate on this job's tables, or `latest`."),
+    ] = None,
     then_watch: Annotated[bool, typer.Option("--watch", help="Watch the job to its end.")] = False,
     address: AddressOption = DEFAULT_ADDRESS,
     key: KeyOption = None,
@@ -79,6 +83,7 @@ def submit(
 ) -> None:
     """Queue a job on a daemon, and print its id."""
     request: dict[str, Any] = _tables(settings or []) | {"kind": kind, "basis": _value(basis)}
+    request["start_from"] = start_from and _value(start_from)
     with connect(address, key, lease) as client:
         job = client.submit(**request)
         if held := client.status().held:

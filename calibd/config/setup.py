@@ -154,9 +154,11 @@ class Setup:
         survey = self.survey if with_path else None
         return Problem(tuple(points), tuple(beams), self.power_only, partial(_redesign, self.spec), survey)
 
-    def plan(self) -> Plan:
+    def plan(self, *, tables_known: bool = False) -> Plan:
         """Split the budget of a calibration, or refuse one that cannot work."""
-        return plan_readings(self.controls[0], self.power_only, self.config.calibration, self.survey)
+        return plan_readings(
+            self.controls[0], self.power_only, self.config.calibration, self.survey, tables_known
+        )
 
     def with_overrides(
         self,

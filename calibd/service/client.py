@@ -107,12 +107,15 @@ class Client:
         calibration: dict[str, Any] | None = None,
         tracking: dict[str, Any] | None = None,
         basis: int | Literal["latest", "nominal"] = "latest",
+        start_from: int | Literal["latest"] | None = None,
         key: str | None = None,
     ) -> int:
         """Queue a job, and return its id. Give your own `key` if you may call again after a NoReplyError."""
-        tables = {"beam": beam, "calibration": calibration, "tracking": tracking}
+        params: dict[str, Any] = {"beam": beam, "calibration": calibration, "tracking": tracking}
+        if start_from is not None:  # an older daemon refuses a parameter that it does not know
+            params["start_from"] = start_from
         return self._call(
-            "submit", JobStatus, kind=kind, basis=basis, key=key or secrets.token_hex(), **tables
+            "submit", JobStatus, kind=kind, basis=basis, key=key or secrets.token_hex(), **params
         ).job
 
     def pause(self, job: int) -> JobStatus:

@@ -84,6 +84,8 @@ class Submit(Controlling):
     basis: _Id | Literal["latest", "nominal"] = "latest"
     """The job whose calibration `track`, `verify`, `apply` or `reference` starts from. `latest` is looked up
     when the job starts. `nominal`, for `reference`, says that the nominal codes are good."""
+    start_from: _Id | Literal["latest"] | None = None
+    """For `calibrate`: the job whose state tables are kept, so that it needs far fewer readings."""
     key: _Name | None = None
     """Any unique text. A second submission with the same key returns the first one's job."""
 

@@ -27,6 +27,13 @@ def start_tracking(call):
     return job
 
 
+def test_a_recalibration_starts_from_a_job_that_is_still_in_the_queue(call):
+    tables = {"learn_states": True, "max_readings": 256}
+    submit(call, calibration=tables)
+    again = call.until(submit(call, start_from="latest"))
+    assert (again["state"], again["basis"], again["readings"]) == ("done", "run 1", 48)
+
+
 def test_every_kind_of_job_runs_in_the_order_given(call, hardware):
     jobs = [
         submit(call),

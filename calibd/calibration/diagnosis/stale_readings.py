@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import pdtrc
 
-from calibd.records import Complexes
+from calibd.records import Bools, Complexes
 from calibd.status.findings import Diagnosis
 
 _FALSE_ALARM = 1e-5
@@ -20,14 +20,17 @@ def some_stale(readings: Complexes, predicted: Complexes, noise_variance: float)
     Readings that are further apart in the order show how often that happens by chance.
     """
     tolerance = _SIGMAS_OF_A_REPEAT * np.sqrt(noise_variance)
+    least_change = 2 * tolerance + 0.1 * np.std(predicted)
 
-    def repeats(lag: int) -> tuple[int, int]:
-        apart = np.abs(predicted[lag:] - predicted[:-lag]) > 2 * tolerance + 0.1 * np.std(predicted)
-        return int(np.sum(apart & (np.abs(readings[lag:] - readings[:-lag]) <= tolerance))), int(apart.sum())
+    def repeats(lag: int, rows: Bools | slice) -> tuple[int, int]:
+        read, expected = readings[rows], predicted[rows]
+        apart = np.abs(expected[lag:] - expected[:-lag]) > least_change
+        return int(np.sum(apart & (np.abs(read[lag:] - read[:-lag]) <= tolerance))), int(apart.sum())
 
-    count, pairs = repeats(1)
-    # A reading that is stale for long repeats at the next few lags too.
-    others = [repeats(lag) for lag in range(4, min(_LAGS, len(readings)))]
+    count, pairs = repeats(1, slice(None))
+    # A probe that holds one value for long would repeat at every lag.
+    fresh = np.abs(np.diff(readings, prepend=np.inf)) > tolerance
+    others = [repeats(lag, fresh) for lag in range(2, min(_LAGS, int(fresh.sum())))]
     if not count or not others:
         return None
     by_chance, other_pairs = np.sum(others, axis=0)

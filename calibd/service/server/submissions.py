@@ -22,11 +22,13 @@ class Submissions:
 
     def submit(self, request: Submit) -> JobStatus:
         """Queue a job. Only one thread calls this."""
+        source = request.basis if request.start_from is None else request.start_from
         options = Options(
             beam=request.beam,
             calibration=request.calibration,
             tracking=request.tracking,
-            basis_run=request.basis if isinstance(request.basis, int) else None,
+            basis_run=source if isinstance(source, int) else None,
+            recalibrates=request.start_from is not None,
         )
         if (earlier := self._submitted_before(request, options)) is not None:
             return self._scheduler.job(earlier)
@@ -46,16 +48,18 @@ class Submissions:
     def _validated(self, request: Submit, options: Options) -> Job:
         job = Job.of(Kind(request.kind), self._setup, options, allow_files=False)
         if job.kind is Kind.CALIBRATE:
-            job.setup.plan()
+            job.setup.plan(tables_known=options.recalibrates)
+        elif options.recalibrates:
+            raise InputError(f"params.start_from: is for a calibration; a {job.kind} job takes `basis`")
         if job.kind is Kind.REFERENCE:
             plan_readings(job.setup.controls[0], job.setup.power_only, job.setup.config.calibration)
         if job.kind is Kind.TRACK:
             check_tracking(job.setup.geometry.size, job.setup.config.tracking)
         if request.basis == "nominal" and job.kind is Kind.REFERENCE:
             return job.starting_from(NOMINAL_BASIS)
-        if request.basis == "nominal" or (not job.kind.traits.needs_basis and options.basis_run):
+        if request.basis == "nominal" or (not job.kind.traits.needs_basis and request.basis != "latest"):
             raise InputError(f"params.basis: a {job.kind} job cannot start from {request.basis}")
-        if job.kind.traits.needs_basis:
+        if job.awaits_basis:
             self._check_basis(options.basis_run)
         return job
 

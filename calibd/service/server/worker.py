@@ -107,7 +107,7 @@ class Worker:
             job = replace(Job.of(record.kind, self._setup, record.options), basis=record.basis)
         else:
             job = Job.recorded(record)
-        if job.kind.traits.needs_basis and job.basis is None:
+        if job.awaits_basis:
             job = job.starting_from(stored_basis(self._store, job.options.basis_run, job.setup))
         return job
 
