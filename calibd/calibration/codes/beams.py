@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from calibd.array.controls import State
 from calibd.calibration.codes.band import shared_codes
 from calibd.calibration.codes.budget import assess
@@ -68,7 +70,12 @@ def applied_budgets(calibrations: Sequence[Calibration]) -> tuple[ErrorBudget, .
     """Assess, at each frequency, the codes that are applied: those of the first."""
     return tuple(
         each.budget
-        if each.state.model_dump_json() == calibrations[0].state.model_dump_json()
+        if is_same_state(each.state, calibrations[0].state)
         else assess(each.array, each.beam, calibrations[0].state).budget
         for each in calibrations
     )
+
+
+def is_same_state(one: State, other: State) -> bool:
+    same_phases = np.array_equal(one.phase_codes, other.phase_codes)
+    return same_phases and np.array_equal(one.attenuator_codes, other.attenuator_codes)

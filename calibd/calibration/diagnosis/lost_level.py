@@ -15,7 +15,7 @@ from calibd.status.findings import Diagnosis
 _LOSS_WORTH_A_WARNING_DB = 2.0
 # Healthy channels scatter by about this much, and the weakest of many lies lower than the weakest of few.
 _ORDINARY_SCATTER_DB = 1.5
-_ODDS_OF_A_FALSE_ALARM = 0.05
+_ODDS_OF_A_FALSE_ALARM = 0.02
 
 
 def lost_level(calibration: Calibration) -> Iterator[Diagnosis]:

@@ -6,9 +6,10 @@ import numpy as np
 
 from calibd.array.controls import Control, Controls, State, States
 from calibd.array.units import weight_error
-from calibd.calibration.codes.beams import beam_codes
+from calibd.calibration.codes.beams import across_band, beam_codes, is_same_state
 from calibd.calibration.codes.budget import assess, expected_error
 from calibd.calibration.codes.choice import Search
+from calibd.calibration.codes.correction import worth_a_change
 from calibd.calibration.diagnosis.element_health import Health
 from calibd.calibration.fitting.drift_estimate import DriftEstimate
 from calibd.calibration.measurements import Measurements, Stage
@@ -25,7 +26,6 @@ _STEPS_OF_A_CONTINUOUS_PART = 64
 # other codes, so the tables' errors average out.
 _TOUR = (0.0, -0.75, 0.75, -0.375, 0.375) * 3
 _WORTH_A_LOOK = 0.05
-_WORTH_A_CHANGE = 0.03
 # A power reading is linear in the dither only while the beam's own field is this many times stronger.
 _BEAM_OVER_DITHER = 2.5
 _TABLE_LIMIT_WORTH_A_WARNING = 0.08
@@ -159,7 +159,8 @@ class _Tracker:
             or abs(error / max(held.budget.expected, 1e-9) - 1) > _WORTH_A_LOOK
         ):
             corrected, findings = zip(*map(self._correct, range(len(self._start))), strict=True)
-            self._corrections += corrected[0].state is not held.state
+            corrected = across_band(corrected, self._choice)
+            self._corrections += not is_same_state(corrected[0].state, held.state)
             self.outcome, error = self._summarise(corrected, findings[0]), corrected[0].budget.expected
         self.in_use = self._next_stop() if self._tour else self.outcome.state
         self._convergence.add(taken, error)
@@ -179,8 +180,7 @@ class _Tracker:
         live = health.live & self._start[index].array.live
         array = held.array.model_copy(update={"model": model, "live": live})
         state = beam_codes(array, held.beam, self._choice, self._searches[index])
-        errors = [expected_error(array, held.beam, each) for each in (state, held.state)]
-        state = state if errors[0] < (1 - _WORTH_A_CHANGE) * errors[1] else held.state
+        state = state if worth_a_change(array, held.beam, held.state, state) else held.state
         findings = health.diagnoses(redesigned=False)
         if estimate.table_limit > _TABLE_LIMIT_WORTH_A_WARNING:
             message = (

@@ -11,6 +11,7 @@ from calibd.array.units import to_db
 from calibd.calibration.codes.beams import beam_codes, set_beam
 from calibd.calibration.codes.budget import assess, expected_error
 from calibd.calibration.codes.choice import Search
+from calibd.calibration.codes.correction import worth_a_change
 from calibd.calibration.codes.for_pattern import doubt_fills_a_null
 from calibd.calibration.codes.noise_shaping import least_stressed
 from calibd.calibration.dither import table_states
@@ -78,6 +79,15 @@ def test_the_search_and_the_tolerance_still_hold():
     assert np.angle(assess(array, beam, state).beam_gain, deg=True) == pytest.approx(70, abs=8)
     tolerance = 1.2 * expected_error(array, beam, beam_codes(array, without_bounds(beam), SETTINGS))
     assert set_beam(array, beam, CalibrationSettings(tolerance=tolerance)).budget.expected < tolerance
+
+
+def test_a_deeper_null_is_worth_a_change_although_its_weights_are_worse():
+    array = planted()
+    beam = desired(array, NULLED)
+    nearest, chosen = (beam_codes(array, each, SETTINGS) for each in (without_bounds(beam), beam))
+    assert worth_a_change(array, beam, nearest, chosen)
+    assert not worth_a_change(array, beam, chosen, nearest)
+    assert worth_a_change(array, without_bounds(beam), chosen, nearest)
 
 
 def test_the_stated_depth_of_a_narrow_null_is_the_median_of_a_rayleigh_field():
