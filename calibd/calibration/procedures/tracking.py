@@ -6,10 +6,10 @@ import numpy as np
 
 from calibd.array.controls import Control, Controls, State, States
 from calibd.array.units import weight_error
-from calibd.calibration.codes.beams import across_band, beam_codes, is_same_state
+from calibd.calibration.codes.beams import beam_codes, is_same_state
 from calibd.calibration.codes.budget import assess, expected_error
 from calibd.calibration.codes.choice import Search
-from calibd.calibration.codes.correction import worth_a_change
+from calibd.calibration.codes.correction import still_across_band, worth_a_change
 from calibd.calibration.diagnosis.element_health import Health
 from calibd.calibration.fitting.drift_estimate import DriftEstimate
 from calibd.calibration.measurements import Measurements, Stage
@@ -159,7 +159,7 @@ class _Tracker:
             or abs(error / max(held.budget.expected, 1e-9) - 1) > _WORTH_A_LOOK
         ):
             corrected, findings = zip(*map(self._correct, range(len(self._start))), strict=True)
-            corrected = across_band(corrected, self._choice)
+            corrected = still_across_band(corrected, held.state, self._choice)
             self._corrections += not is_same_state(corrected[0].state, held.state)
             self.outcome, error = self._summarise(corrected, findings[0]), corrected[0].budget.expected
         self.in_use = self._next_stop() if self._tour else self.outcome.state

@@ -8,6 +8,7 @@ import pytest
 from calibd import MinimaxBeam, Null, TaylorBeam
 from calibd.calibration.codes.beams import across_band, applied_budgets, set_beam
 from calibd.calibration.codes.budget import expected_error
+from calibd.calibration.codes.correction import still_across_band
 from calibd.calibration.settings import CalibrationSettings
 from tests.calibration.codes.planted import desired, planted, with_model
 
@@ -42,6 +43,13 @@ def test_the_order_does_not_matter_and_no_single_frequency_does_better():
     singles = [max(expected_error(each.array, each.beam, one.state) for each in own) for one in own]
     assert max(each.budget.expected for each in results[0]) < min(singles)
     assert min(each.budget.level_db for each in results[0]) > own[0].budget.level_db - 1.5
+
+
+def test_codes_in_use_are_changed_only_if_that_helps_the_worst_frequency():
+    own = tuple(own_codes([-1, 1]))
+    shared = still_across_band(own, own[0].state, SETTINGS)
+    assert shared[1].budget.expected == pytest.approx(np.tan(0.2), rel=0.05)
+    assert still_across_band(own, shared[0].state, SETTINGS)[1].state is shared[0].state
 
 
 def test_a_null_is_kept_across_the_band():
