@@ -1,6 +1,7 @@
 """Surveys on the simulator, through the front door."""
 
 import tomllib
+from unittest.mock import patch
 
 import pytest
 import tomli_w
@@ -54,6 +55,15 @@ def test_a_survey_leaves_a_third_of_one_positions_error(lab, survey, single, hid
     one = error_of_currents(lab, configuration({"model": "geometry"} | single, hidden))
     several = error_of_currents(lab, configuration(SURVEY | survey, hidden))
     assert several <= one / 3
+
+
+def test_an_array_that_drifts_during_a_survey_is_not_mistaken_for_the_path(lab):
+    setup = parse_setup(configuration(SURVEY | PROBES, {"drift_deg": 20, "drift_db": 1}))
+    bench = setup.bench()
+    with patch.object(type(setup), "bench", return_value=bench):
+        calibration = lab.calibrate(setup).outcome.applied
+    error = bench.truth.array.true_error(calibration.state, calibration.beam.weights, currents=True)
+    assert error < min(0.05, 1.5 * calibration.budget.total)
 
 
 def test_a_later_process_finds_the_probe_at_home_with_or_without_the_positioner(lab, tmp_path):

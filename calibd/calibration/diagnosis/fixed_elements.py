@@ -16,7 +16,7 @@ from calibd.status.findings import Diagnosis
 # The steady signal that is taken for the silent elements' own, against what they would give at full level.
 _LEAST_WORTH, _MOST_WORTH = 0.45, 2.5
 # Against the rms element's signal: true leakage is expected to be this strong, and may well be this strong.
-_TYPICAL_LEAKAGE, _ORDINARY_LEAKAGE = 0.3, 0.45
+_TYPICAL_LEAKAGE, _ORDINARY_LEAKAGE = 0.3, 0.38
 # An element that follows its controls at this share of the typical level is weak, and not frozen.
 _FOLLOWING_SHARE = 0.03
 _SIGMAS_OF_A_GAIN = 3.5

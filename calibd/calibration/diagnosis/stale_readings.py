@@ -6,7 +6,7 @@ from scipy.special import pdtrc
 from calibd.records import Bools, Complexes
 from calibd.status.findings import Diagnosis
 
-_FALSE_ALARM = 1e-5
+_FALSE_ALARM = 1e-4
 # Two readings of one state lie within this many times the noise of each other.
 _SIGMAS_OF_A_REPEAT = 2.5
 _LAGS = 32

@@ -6,13 +6,14 @@ import numpy as np
 
 from calibd.array.controls import States
 from calibd.calibration.fitting.drift_evidence import DriftEvidence
+from calibd.calibration.fitting.earlier_drift import EarlierDrift
 from calibd.calibration.fitting.gain_courses import Courses, fit_courses
 from calibd.calibration.fitting.gain_fit import Fit
 from calibd.calibration.fitting.residuals import power
 from calibd.calibration.fitting.timeline import LINEAR, SMOOTH, WANDERING, Timeline
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.plan import MOST_ENTRIES_WITH_TABLES
-from calibd.records import Complexes, Ints
+from calibd.records import Complexes, Floats, Ints
 
 _MOST_JUMPS = 4
 _LEAST_COMMON_FACTOR = 0.1
@@ -23,8 +24,12 @@ _SETTLED_SHARE = 0.05
 class RunDrift:
     """Arrays here have a row for each reading, and a last row for the end of the run."""
 
-    def __init__(self, clock: Timeline, by_number: Timeline) -> None:
+    def __init__(self, times_s: Floats, readings_to_come: int) -> None:
         """The room drifts by the clock, but an array may warm up by being used. The readings decide which."""
+        self._times_s = times_s
+        clock, by_number = (
+            Timeline.of(axis, readings_to_come) for axis in (times_s, np.arange(len(times_s)))
+        )
         self._timelines = (clock, by_number)
         self.timeline = clock
         self.common: Complexes = np.ones(len(clock.times), complex)
@@ -76,6 +81,17 @@ class RunDrift:
             "noise_variance": model.noise_variance / kept,
         }
         return model.model_copy(update=tables | moved)
+
+    def earlier(self) -> EarlierDrift | None:
+        """Describe the elements' drift at the start of the run, unless they were steady."""
+        if self._courses is None or self.factors is None:
+            return None
+        # Over the first third, and without the jumps, which say nothing of the time before.
+        third, times = len(self._times_s) // 3, self.timeline.times
+        smooth = self.timeline.shapes[[0, third], :WANDERING] @ self._courses.coefficients[:, :WANDERING].T
+        rate = np.log(smooth[1] / smooth[0]) / max(times[third] - times[0], 1 / len(times))
+        by_clock = times is self._timelines[0].times
+        return EarlierDrift(self.factors[0] / self.factors[-1], rate, self._times_s, by_clock)
 
     def _revise_timeline(self, evidence: DriftEvidence) -> None:
         if self._courses is None and not self.timeline.jumps:

@@ -10,6 +10,7 @@ from calibd.calibration.diagnosis.beam_reach import beam_diagnoses
 from calibd.calibration.diagnosis.element_health import Health
 from calibd.calibration.diagnosis.fixed_elements import with_fixed_elements
 from calibd.calibration.diagnosis.verdict import GAINS_ONLY_NOTE, POWER_ONLY_NOTE, low_snr, missed_tolerance
+from calibd.calibration.fitting.earlier_drift import EarlierDrift
 from calibd.calibration.fitting.residuals import Noise
 from calibd.calibration.measurements import Measurements
 from calibd.calibration.model import ArrayModel, LearnedArray
@@ -36,8 +37,8 @@ class Located:
     survey: SurveyFindings | None = None
 
 
-Locate = Callable[[int, ArrayModel, bool], Located]
-"""Finds the path from a frequency's index, the array as learned there, and whether that is final."""
+Locate = Callable[[int, ArrayModel, EarlierDrift | None, bool], Located]
+"""Finds the path from a frequency's index, the array and its drift there, and whether that is final."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class CalibrationFitter:
         earlier: Sequence[LearnedArray] = (),
     ) -> None:
         self._problem, self._settings = problem, settings
-        self._locate = locate or (lambda index, model, final: Located(problem.points[index]))
+        self._locate = locate or (lambda index, *_: Located(problem.points[index]))
         power_only = problem.power_only
         self._fitters: Sequence[ModelFitter | Refitter] = [
             Refitter(array, power_only, learn_states, settings.other_unit) for array in earlier
@@ -82,7 +83,7 @@ class CalibrationFitter:
             if fitted.model is None:
                 most = _READINGS_PER_ELEMENT_TO_GIVE_UP * max(self._problem.controls.size, 16)
                 return Interim(enough=not fitted.may_improve or len(dither) >= most)
-            point = self._locate(index, fitted.model, False).point
+            point = self._locate(index, fitted.model, fitted.drift, False).point
             (array, health, _), beam = self._learned(point, fitted.model), self._problem.beams[index]
             if health.unseen.any() or not beam.weights[array.live].any():
                 return Interim()
@@ -102,7 +103,7 @@ class CalibrationFitter:
         for index, fitted in enumerate(self._fit_models(dither, True, readings_to_come)):
             found = list(fitted.diagnoses)
             if fitted.model is not None:
-                located = self._locate(index, fitted.model, True)
+                located = self._locate(index, fitted.model, fitted.drift, True)
                 surveys += [located.survey] if located.survey else []
                 found += located.diagnoses
                 array, health, frozen = self._learned(located.point, fitted.model)

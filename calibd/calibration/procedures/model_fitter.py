@@ -11,6 +11,7 @@ from calibd.calibration.diagnosis import bench_faults, trends
 from calibd.calibration.diagnosis.movement import movement_diagnoses
 from calibd.calibration.diagnosis.stale_readings import some_stale
 from calibd.calibration.diagnosis.stuck_bits import find_stuck_bits, reversed_shifters, stuck_diagnoses
+from calibd.calibration.fitting.earlier_drift import EarlierDrift
 from calibd.calibration.fitting.gain_fit import Fit, fit_gains, responses, with_state_errors
 from calibd.calibration.fitting.nlms import Nlms, combine
 from calibd.calibration.fitting.noise_floor import unbiased_amplitudes
@@ -25,7 +26,6 @@ from calibd.calibration.fitting.residuals import (
 )
 from calibd.calibration.fitting.run_drift import RunDrift
 from calibd.calibration.fitting.state_fit import StateFit
-from calibd.calibration.fitting.timeline import Timeline
 from calibd.calibration.measurements import Measurements
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.plan import MOST_ENTRIES_WITH_TABLES
@@ -48,6 +48,7 @@ class DiagnosedModel:
     """Whether more readings could change an error among the diagnoses."""
     settled: bool = False
     """More readings would add little."""
+    drift: EarlierDrift | None = None
 
 
 class ModelFitter:
@@ -69,8 +70,7 @@ class ModelFitter:
         if fault := bench_faults.repeated_readings(states, readings):
             return DiagnosedModel(None, (fault,), may_improve=False)
         self._states, self._readings, self._noise = states, readings, noise
-        axes = (dither.times_s, np.arange(len(dither), dtype=float))
-        self._drift = RunDrift(*(Timeline.of(axis, readings_to_come) for axis in axes))
+        self._drift = RunDrift(dither.times_s, readings_to_come)
         self._unbiased: Floats | None = None
         self._inputs = responses(self._nominal, states)
         fit = self._identify()
@@ -81,7 +81,9 @@ class ModelFitter:
             return DiagnosedModel(None, (fault,))
         fit = self._refine(self._with_gross_faults(fit), final)
         model = fit.model if fit.model.has_tables or self._tables else with_state_errors(fit, noise)
-        return DiagnosedModel(self._drift.at_end(model), tuple(self._diagnoses(fit, stale)))
+        return DiagnosedModel(
+            self._drift.at_end(model), tuple(self._diagnoses(fit, stale)), drift=self._drift.earlier()
+        )
 
     def _identify(self) -> Fit:
         """One NLMS update with the new readings, then least squares without the outliers."""

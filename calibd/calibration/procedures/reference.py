@@ -55,7 +55,7 @@ def capture_reference(
 ) -> Procedure:
     """Calibrate, taking each frequency's probe path to be whatever makes `good` true."""
 
-    def locate(index: int, model: ArrayModel, final: bool) -> Located:
+    def locate(index: int, model: ArrayModel, *_: object) -> Located:
         point, surveyed = problem.points[index], good[index].surveyed
         coupling = surveyed.coupling if surveyed else point.coupling
         return Located(point.model_copy(update={"path": _path(model, good[index]), "coupling": coupling}))

@@ -7,6 +7,7 @@ import numpy as np
 from calibd.calibration.diagnosis.bench_faults import no_signal
 from calibd.calibration.diagnosis.survey_faults import TOO_FEW_SEEN, survey_diagnoses
 from calibd.calibration.dither import orthogonal_states, random_phase_states
+from calibd.calibration.fitting.earlier_drift import EarlierDrift
 from calibd.calibration.fitting.residuals import Noise
 from calibd.calibration.measurements import HOME, Measurements, Stage
 from calibd.calibration.model import ArrayModel, LearnedArray
@@ -24,6 +25,9 @@ from calibd.calibration.survey.solution import solve_survey
 from calibd.calibration.survey.stated import Survey
 from calibd.errors import InputError
 from calibd.status.findings import Diagnosis, any_error
+
+# A gain that is less certain than this would count as unseen.
+_MOST_DRIFT_VARIANCE = 0.3**2
 
 
 def take_survey(
@@ -74,10 +78,10 @@ def _bench_faults(problem: Problem, measured: Measurements, number: int) -> tupl
 def _locator(problem: Problem, survey: Survey, further: Sequence[Measurements]) -> Locate:
     known: dict[int, Located] = {}
 
-    def locate(index: int, home: ArrayModel, final: bool) -> Located:
+    def locate(index: int, home: ArrayModel, drift: EarlierDrift | None, final: bool) -> Located:
         # Between rounds the path only says which codes to read most, so the first rough one serves.
         if final or index not in known:
-            gains = _gains(home, further, index, problem.power_only)
+            gains = _gains(home, drift, further, index, problem.power_only)
             known[index] = _located(problem.points[index], survey, gains, final)
         return known[index]
 
@@ -101,13 +105,32 @@ def _located(point: FrequencyPoint, survey: Survey, gains: Gains, thorough: bool
     return Located(learned, tuple(survey_diagnoses(solution, point.geometry)), solution.findings)
 
 
-def _gains(home: ArrayModel, further: Sequence[Measurements], column: int, power_only: bool) -> Gains:
-    """Return one frequency's gains at every position, with none where the readings show no signal."""
-    models = [home]
+def _gains(
+    home: ArrayModel,
+    drift: EarlierDrift | None,
+    further: Sequence[Measurements],
+    column: int,
+    power_only: bool,
+) -> Gains:
+    """Return one frequency's gains at every position, with none where the readings show no signal.
+
+    The further positions were read before home, so what has drifted since is put into their gains.
+    """
+    models, readings_before_home = [home], sum(map(len, further))
     for measured in further:
         readings = measured.readings[:, column]
         fit = fit_position(home, measured.states, readings, power_only)
         inliers = fit.predicted + fit.residuals
         is_silent = no_signal(fit, np.abs(inliers) if power_only else inliers) is not None
-        models.append(fit.model.model_copy(update={"gains": fit.model.gains * (not is_silent)}))
+        gains, variance = fit.model.gains * (not is_silent), fit.model.gain_variance
+        if drift is not None:
+            factors, doubt = drift.at(
+                float(measured.times_s.mean()), readings_before_home - len(measured) / 2
+            )
+            gains = gains / factors
+            variance = (
+                variance / np.abs(factors) ** 2 + np.minimum(doubt, _MOST_DRIFT_VARIANCE) * np.abs(gains) ** 2
+            )
+        models.append(fit.model.model_copy(update={"gains": gains, "gain_variance": variance}))
+        readings_before_home -= len(measured)
     return Gains.of(models, power_only)
