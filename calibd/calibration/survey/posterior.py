@@ -21,8 +21,10 @@ def path_uncertainty(fit: SurveyFit, inflation: float) -> PathUncertainty:
     """
     model, live = fit.model, fit.gains.seen.any(axis=0)
     nepers, phases = np.einsum("snp,snpk->skn", fit.weights.averaging, fit.jacobian)
+    # An element that fits badly may have jumped between positions, and that does not average out.
+    own = fit.weights.channel_variance.sum(axis=0) * np.minimum(fit.sizes.inflation, len(fit.paths))
     whole = PathUncertainty(
-        channel_variance=np.minimum(inflation**2 * fit.weights.channel_variance.sum(axis=0), _MOST_VARIANCE),
+        channel_variance=np.minimum(inflation**2 * own, _MOST_VARIANCE),
         # A stronger path means a weaker channel.
         channel_modes=-inflation * fit.root.T @ (nepers + 1j * phases) * live,
         coupling_modes=inflation * model.complex_values(fit.root.T, *COUPLING_BLOCKS),
