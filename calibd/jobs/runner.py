@@ -13,6 +13,7 @@ from calibd.array.positions import Position
 from calibd.bench.bench import Bench
 from calibd.bench.safe_state import RETRY_SAFE_EVERY_S
 from calibd.calibration.diagnosis.bench_moved import moved
+from calibd.calibration.glimpse import Glimpse
 from calibd.calibration.measurements import HOME, Measurements, Stage
 from calibd.calibration.procedures.procedure import Batch, Procedure, advance
 from calibd.calibration.results import Outcome
@@ -87,7 +88,13 @@ class Runner:
 
     def _measure(self, batch: Batch) -> Measurements | None:
         """Gather a batch's readings from the record, and then from the bench. None if it is stopped first."""
-        self._update = replace(self._update, planned_readings=batch.planned_readings, error=batch.error)
+        self._update = replace(
+            self._update,
+            planned_readings=batch.planned_readings,
+            error=batch.error,
+            position=batch.position + 1,
+            glimpse=batch.glimpse or Glimpse.of(batch.interim),
+        )
         blocks = self._replay.take(batch)
         if done := sum(map(len, blocks)):
             self._tell(stage="replay")

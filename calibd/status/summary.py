@@ -12,6 +12,7 @@ from calibd.status.kinds import Kind
 from calibd.status.states import RunState
 
 if TYPE_CHECKING:
+    from calibd.calibration.glimpse import Glimpse
     from calibd.calibration.lineage import Lineage
     from calibd.calibration.results import Calibration, Outcome
 
@@ -156,6 +157,10 @@ class Update:
     """During a pause, the instruments that could not be confirmed safe, and why."""
     awaiting: Awaiting | None = None
     """During a pause, the position to which a survey waits for the probe to be moved."""
+    position: int | None = None
+    """The number of the position that the readings are taken at, or the probe is on its way to."""
+    glimpse: "Glimpse | None" = field(default=None, compare=False, repr=False)
+    """What has been learned so far, for the daemon's `view`. Its fields may change in any release."""
 
 
 Announce = Callable[[Update], None]

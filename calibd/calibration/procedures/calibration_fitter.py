@@ -11,6 +11,7 @@ from calibd.calibration.diagnosis.element_health import Health
 from calibd.calibration.diagnosis.fixed_elements import with_fixed_elements
 from calibd.calibration.diagnosis.verdict import GAINS_ONLY_NOTE, POWER_ONLY_NOTE, low_snr, missed_tolerance
 from calibd.calibration.fitting.residuals import Noise
+from calibd.calibration.glimpse import Glimpse
 from calibd.calibration.measurements import Measurements
 from calibd.calibration.model import ArrayModel, LearnedArray
 from calibd.calibration.problem import FrequencyPoint, Problem
@@ -48,6 +49,7 @@ class Interim:
     states: tuple[State, ...] = ()
     """Each frequency's best codes so far."""
     enough: bool = False
+    glimpse: Glimpse | None = None
 
 
 class CalibrationFitter:
@@ -77,7 +79,7 @@ class CalibrationFitter:
         """Estimate the error so far, and say whether to stop dithering."""
         errors, states = [], []
         quick = self._settings.model_copy(update={"refine_sidelobes": False})
-        models = self._fit_models(dither, final=False)
+        models, glimpse = self._fit_models(dither, final=False), None
         for index, fitted in enumerate(models):
             if fitted.model is None:
                 most = _READINGS_PER_ELEMENT_TO_GIVE_UP * max(self._problem.controls.size, 16)
@@ -88,12 +90,13 @@ class CalibrationFitter:
                 return Interim()
             states.append(beam_codes(array, beam, quick))
             errors.append(expected_error(array, beam, states[-1]))
+            glimpse = glimpse or Glimpse(array, beam, states[0])
         tolerance = self._settings.tolerance
         if tolerance is None:
             enough = all(fitted.settled for fitted in models)
         else:
             enough = max(errors) <= _SHARE_OF_TOLERANCE_TO_STOP_AT * tolerance
-        return Interim(errors[0], tuple(states), enough)
+        return Interim(errors[0], tuple(states), enough, glimpse=glimpse)
 
     def fit(self, dither: Measurements, readings_to_come: int) -> Outcome:
         """Make the final fit, for the array as it is when the run ends. It is not yet verified."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from calibd.array.controls import States
 from calibd.calibration.dither import orthogonal_states, random_phase_states, table_states
+from calibd.calibration.glimpse import Glimpse
 from calibd.calibration.measurements import Measurements, Stage
 from calibd.calibration.model import LearnedArray
 from calibd.calibration.plan import Plan
@@ -42,10 +43,12 @@ def identify(
             states, stage = table_states(controls, count, rng, interim.states), Stage.TABLES
         else:
             states, stage = gain_states(controls, count, rng), Stage.IDENTIFY
-        dither = Measurements.join(dither, (yield Batch(states, stage, plan.total, interim.error)))
+        more = yield Batch(states, stage, plan.total, interim.error, glimpse=interim.glimpse)
+        dither = Measurements.join(dither, more)
     outcome, taken = fitter.fit(dither, plan.verify), plan.before_dither + len(dither)
     if outcome.succeeded:
         states = verification_states(outcome.calibrations, plan.verify, rng)
-        fresh = yield Batch(states, Stage.VERIFY, taken + plan.verify, outcome.applied.budget.expected)
+        error = outcome.applied.budget.expected
+        fresh = yield Batch(states, Stage.VERIFY, taken + plan.verify, error, glimpse=Glimpse.of(outcome))
         outcome = verified(outcome, fresh)
     return fitter.judge(outcome, taken, convergence)

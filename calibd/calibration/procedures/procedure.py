@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibd.array.controls import States
+from calibd.calibration.glimpse import Glimpse
 from calibd.calibration.measurements import HOME, Measurements, Stage
 from calibd.calibration.results import Outcome
 from calibd.records import Complexes
@@ -29,6 +30,8 @@ class Batch:
     """For tracking: the result if stopped now. Its state is also the one to hold while paused."""
     position: int = HOME
     """The index of the position at which the probe must stand."""
+    glimpse: Glimpse | None = None
+    """What has been learned so far. `interim` serves for it, where there is one."""
 
 
 Procedure = Generator[Batch, Measurements, Outcome]

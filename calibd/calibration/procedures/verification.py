@@ -10,6 +10,7 @@ from calibd.calibration.diagnosis.bench_faults import lagging_readings, repeated
 from calibd.calibration.diagnosis.stale_readings import some_stale
 from calibd.calibration.dither import codes_for_turns
 from calibd.calibration.fitting.residuals import OUTLIER_SIGMAS, information, power, typical_size
+from calibd.calibration.glimpse import Glimpse
 from calibd.calibration.measurements import Measurements, Stage
 from calibd.calibration.procedures.procedure import Batch, Procedure
 from calibd.calibration.results import Calibration, Outcome
@@ -43,8 +44,9 @@ def verify(calibrations: tuple[Calibration, ...], readings: int | None = None, s
 
 
 def _verify(calibrations: tuple[Calibration, ...], states: States) -> Procedure:
-    fresh = yield Batch(states, Stage.VERIFY, len(states), calibrations[0].budget.expected)
-    return verified(Outcome(calibrations=calibrations), fresh)
+    stored, error = Outcome(calibrations=calibrations), calibrations[0].budget.expected
+    fresh = yield Batch(states, Stage.VERIFY, len(states), error, glimpse=Glimpse.of(stored))
+    return verified(stored, fresh)
 
 
 def verification_states(

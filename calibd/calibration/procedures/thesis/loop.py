@@ -15,6 +15,7 @@ from calibd.calibration.diagnosis.element_health import Health
 from calibd.calibration.dither import orthogonal_states
 from calibd.calibration.fitting.gain_fit import fit_gains, responses
 from calibd.calibration.fitting.residuals import direction_of
+from calibd.calibration.glimpse import Glimpse
 from calibd.calibration.measurements import Stage
 from calibd.calibration.model import ArrayModel, LearnedArray
 from calibd.calibration.problem import DesiredBeam, Problem
@@ -98,8 +99,9 @@ def _run(problem: Problem, settings: CalibrationSettings, gain_readings: int, it
     errors = [channels.error(loop)]
     enough = _error_to_stop_at(array, beam, settings)
     runaway = _GROWTH_THAT_STOPS * max(errors[0], _CONVERGED_ERROR)
+    glimpse = Glimpse(array, beam)
     while len(errors) <= iterations and enough < errors[-1] < runaway:
-        measured = yield Batch(loop.dithered(), Stage(rule), planned, errors[-1])
+        measured = yield Batch(loop.dithered(), Stage(rule), planned, errors[-1], glimpse=glimpse)
         loop.update(measured.states, measured.readings[:, 0])
         errors.append(channels.error(loop))
     curve = ConvergenceCurve()
