@@ -27,6 +27,7 @@ from calibd.service.protocol import (
     Snapshot,
     Status,
 )
+from calibd.service.views import JobView
 from calibd.status.summary import Summary
 
 _Reply = TypeVar("_Reply", bound=BaseModel)
@@ -52,14 +53,14 @@ class Client:
         self,
         address: str = DEFAULT_ADDRESS,
         *,
-        key: str | Path | None = None,
+        key: str | Path | ClientKey | None = None,
         timeout_s: float = 5.0,
         lease: str | None = None,
     ) -> None:
         self._address = Address.parse(address)
         if not self._address.port or self._address.host == "*":
             raise InputError(f"{address}: name the daemon's host and port")
-        self._key = ClientKey.load(key) if key else None
+        self._key = key if isinstance(key, ClientKey) else ClientKey.load(key) if key else None
         self._timeout_s = timeout_s
         self._lease = lease
         self._socket: zmq.Socket[bytes] | None = None
@@ -90,6 +91,10 @@ class Client:
 
     def result(self, job: int) -> Summary:
         return self._call("result", Summary, job=job)
+
+    def view(self, job: int) -> JobView:
+        """Fetch what a job has learned so far, or in the end: the array, its positions and its drift."""
+        return self._call("view", JobView, job=job)
 
     def report(self, job: int) -> str:
         """Fetch a job's report, as one HTML page."""

@@ -50,6 +50,9 @@ class DaemonKeys(_KeyFile):
 
     clients: dict[str, AllowedClient]
 
+    def new_client_key(self) -> "ClientKey":
+        return ClientKey(**_key_pair(), daemon_public=self.public)
+
     def protect(self, socket: "zmq.Socket[bytes]") -> None:
         socket.curve_server = True
         socket.curve_secretkey = self.secret.encode()
@@ -75,7 +78,7 @@ def add_client(daemon_file: Path, name: str, *, read_only: bool = False) -> Path
     client_file = daemon_file.with_name(f"{name}.key")
     if name in daemon.clients or client_file.exists() or client_file == daemon_file:
         raise InputError(f"{name} already has a key; choose another name, or --revoke it first")
-    client = ClientKey(**_key_pair(), daemon_public=daemon.public)
+    client = daemon.new_client_key()
     allowed = AllowedClient(public=client.public, role="read-only" if read_only else "control")
     client.save(client_file)
     daemon.model_copy(update={"clients": daemon.clients | {name: allowed}}).save(daemon_file)

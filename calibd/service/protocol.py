@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from calibd.errors import CalibdError
+from calibd.service.views import JobView
 from calibd.status.findings import Plain
 from calibd.status.kinds import SERVED_KINDS
 from calibd.status.states import BenchState, RfState
@@ -112,6 +113,8 @@ class JobStatus(RunInfo):
     stage: str | None = None
     """What a job under way is doing."""
     planned_readings: int | None = None
+    seconds_left: float | None = None
+    """How long the planned readings will take at the pace so far, without pauses or moves of the probe."""
     note: str = ""
     """The progress of a synthesis."""
     awaiting: Awaiting | None = None
@@ -204,6 +207,7 @@ METHODS = {
     "job": Method(AboutJob, JobStatus, "Where one job stands."),
     "history": Method(History, Jobs, "The stored jobs.", slow=True),
     "result": Method(AboutJob, Summary, "The result of a job that has ended.", slow=True),
+    "view": Method(AboutJob, JobView, "What a job has learned so far, for drawing it.", slow=True),
     "report": Method(AboutJob, Document, "A job's report, as one HTML page.", slow=True),
     "calibration": Method(AboutJob, Document, "The calibration file of a job that is done.", slow=True),
     "submit": Method(Submit, JobStatus, "Validates a job and queues it.", controls=True, writes=True),

@@ -4,6 +4,7 @@ import time
 
 from calibd.jobs.control import RunControl
 from calibd.service.protocol import JobStatus
+from calibd.service.server.job_log import JobLog
 from calibd.status.findings import ConvergenceCurve
 from calibd.status.states import RunState
 from calibd.status.summary import RunInfo, Update
@@ -24,6 +25,7 @@ class ActiveJob:
         self.basis = info.basis
         self.control = control
         self.convergence = ConvergenceCurve()
+        self.log = JobLog()
         self._at_start = status_of(info)
         self.update = Update(info.run, readings=info.readings)
         self.placed: set[int] = set()
@@ -38,6 +40,7 @@ class ActiveJob:
             "stage": update.stage,
             "readings": update.readings,
             "planned_readings": update.planned_readings,
+            "seconds_left": self.log.seconds_left(update),
             "expected_error": update.error,
             "note": update.note,
             "awaiting": update.awaiting,
@@ -51,6 +54,7 @@ class ActiveJob:
         if update.error is not None and update.error != before.error:
             self.convergence.add(update.readings, update.error)
         now_s = time.monotonic()
+        self.log.note(update, now_s)
         due = update.state != before.state or now_s - self._last_event_s >= _SECONDS_BETWEEN_EVENTS
         if due:
             self._last_event_s = now_s

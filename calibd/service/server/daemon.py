@@ -12,6 +12,7 @@ from calibd.bench.owner import BenchOwner
 from calibd.config.setup import Setup
 from calibd.errors import CalibdError
 from calibd.service.address import Address
+from calibd.service.keys import ClientKey
 from calibd.service.server.handlers import Handlers
 from calibd.service.server.request_loop import RequestLoop
 from calibd.service.server.scheduler import Scheduler
@@ -72,6 +73,11 @@ class Daemon:
 
     def __exit__(self, *_: object) -> None:
         self._held.close()
+
+    def admit_watcher(self) -> ClientKey | None:
+        """Return a new read-only key, or None if this daemon needs no keys. Call it before `serve`."""
+        authenticator = self._sockets.authenticator
+        return authenticator.admit_watcher() if authenticator else None
 
     def end(self, _signal_name: str = "") -> None:
         """Stop the bench, and make `serve` return. Any thread or signal handler may call it."""

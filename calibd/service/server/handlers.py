@@ -27,6 +27,7 @@ from calibd.service.server.report_process import render_apart
 from calibd.service.server.scheduler import Scheduler
 from calibd.service.server.sockets import Publisher
 from calibd.service.server.submissions import Submissions
+from calibd.service.server.viewer import view_of
 from calibd.status.summary import Summary
 from calibd.store.store import Store
 
@@ -46,6 +47,7 @@ class Handlers:
             "job": lambda params: scheduler.job(params.job),
             "history": self._history,
             "result": self._result,
+            "view": lambda params: view_of(store, scheduler, params.job),
             "report": self._report,
             "calibration": self._calibration,
             "submit": self._for_the_holder(submissions.submit),

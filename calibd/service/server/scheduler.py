@@ -36,6 +36,8 @@ class Scheduler:
         self.queue = {run: RunControl() for run in reversed(store.served(RunState.QUEUED))}
         self.interrupted = store.served(RunState.INTERRUPTED, LONGEST_QUEUE)
         self.active: ActiveJob | None = None
+        self.latest: ActiveJob | None = None
+        """The job under way, or else the last that was."""
         self.held = _AFTER_EMERGENCY if store.recall("emergency") else _AFTER_RESTART if self.queue else None
         self._rf_requests: list[RfRequest] = []
         self._closing = False
@@ -181,7 +183,7 @@ class Scheduler:
                 return None
             else:
                 job = next(iter(self.queue))
-                task = self.active = ActiveJob(self._store.info(job), self.queue.pop(job))
+                task = self.active = self.latest = ActiveJob(self._store.info(job), self.queue.pop(job))
                 self._publish(job)
             if self._closing:  # it may have begun too early to see this task
                 task.control.cancel(_ENDED, RunState.INTERRUPTED)

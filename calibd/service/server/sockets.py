@@ -12,7 +12,7 @@ from zmq.utils import z85
 
 from calibd.errors import CalibdError, InputError
 from calibd.service.address import LAST_PORT, Address
-from calibd.service.keys import DaemonKeys
+from calibd.service.keys import ClientKey, DaemonKeys
 from calibd.service.protocol import (
     EVENTS_KEPT_FOR_A_SUBSCRIBER,
     LARGEST_FRAME_BYTES,
@@ -34,6 +34,7 @@ class Authenticator:
         self._keys_file = keys_file
         self.keys = DaemonKeys.load(keys_file)
         self._roles: dict[str, str] = {}
+        self._watchers: dict[str, str] = {}
         self._complaint = ""
         self._has_revoked = False
         self.reload()
@@ -50,8 +51,15 @@ class Authenticator:
             self._complaint = str(error)
         else:
             roles: dict[str, str] = {client.public: client.role for client in clients.values()}
+            roles |= self._watchers
             self._has_revoked |= not self._roles.keys() <= roles.keys()
             self._roles = roles
+
+    def admit_watcher(self) -> ClientKey:
+        """Make a read-only key that is in no file, and lasts as long as this daemon."""
+        key = self.keys.new_client_key()
+        self._watchers[key.public] = self._roles[key.public] = "read-only"
+        return key
 
     def take_revocation(self) -> bool:
         """Say whether a key has left the list since this was last asked."""

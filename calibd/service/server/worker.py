@@ -79,6 +79,8 @@ class Worker:
                 job = self._load(active.id)
                 store.move(active.id, RunState.RUNNING)
                 active.basis = job.basis.name if job.basis else None
+                if job.kind is Kind.CALIBRATE and job.setup.survey:
+                    active.log.positions = job.setup.survey.positions
                 owner = self._owner if traits.uses_bench else None
                 with suppress(Exception):  # it has recorded what went wrong
                     execute(store, active.id, job, owner, active.control, partial(self._announce, active))
