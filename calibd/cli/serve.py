@@ -3,6 +3,7 @@
 import gc
 import logging
 import os
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -25,6 +26,9 @@ def serve(
     keys: Annotated[
         Path | None, typer.Option(metavar="FILE", help="From `calibd keygen`: admit only the clients in it.")
     ] = None,
+    web: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Serve a live page, such as on 127.0.0.1:8770.")
+    ] = None,
     out: OutOption = DEFAULT_OUT,
     trace: TraceOption = False,
 ) -> None:
@@ -33,18 +37,30 @@ def serve(
     from calibd.config.loading import load_setup
     from calibd.service.server.daemon import Daemon
     from calibd.signals import on_signals
+    from calibd.web.listener import web_address
+    from calibd.web.process import PageProcess
 
     address = Address.parse(bind)
+    page_address = None if web is None else web_address(web)
     setup = load_setup(config) if config else demo_setup()
     for warning in setup.warnings:
         console.warn(warning)
     log = logging.getLogger("calibd.service")
     log.setLevel(logging.INFO)
-    with Daemon(setup, out, address, keys, console.say if trace else None) as daemon, on_signals(daemon.end):
+    with (
+        Daemon(setup, out, address, keys, console.say if trace else None) as daemon,
+        on_signals(daemon.end),
+        ExitStack() as held,
+    ):
+        page = page_address and held.enter_context(
+            PageProcess(page_address, daemon.address, daemon.admit_watcher())
+        )
         bench = config or "the simulated demo bench"
         log.info(
             "Serving %s on %s (events on %s). Ctrl-C ends it.", bench, daemon.address, daemon.events_address
         )
+        if page:
+            log.info("The live page is at %s", page.url)
         gc.freeze()  # or each full collection walks all the libraries, and replies wait for it
         daemon.serve()
 

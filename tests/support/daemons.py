@@ -81,9 +81,9 @@ class BareClient:
 
 
 class DaemonProcess:
-    def __init__(self, config: Path, out: Path, address: str = "tcp://127.0.0.1:0") -> None:
+    def __init__(self, config: Path, out: Path, address: str = "tcp://127.0.0.1:0", *options: str) -> None:
         command = [sys.executable, "-m", "calibd", "serve", str(config), "--bind", address, "--out", str(out)]
-        self.process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+        self.process = subprocess.Popen([*command, *options], stderr=subprocess.PIPE, text=True)
         assert self.process.stderr
         self.log = [self.process.stderr.readline()]
         self._reader = threading.Thread(target=self.log.extend, args=(self.process.stderr,))
