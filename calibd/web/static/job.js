@@ -27,7 +27,7 @@ export function showJob(job, view, isUnderWay) {
   // A failed verdict gives its errors as the reason, so those need not be said twice.
   const reasons = job.reason.split("\n").filter((line) => line && !diagnoses.some((each) => each.message.includes(line)));
   showFindings(byId("diagnoses"), [
-    ...reasons.map((line) => [job.state, capital(job.state), capital(line)]),
+    ...reasons.map((line) => [job.state, capital(job.state), line]),
     ...diagnoses.map((each) => [each.severity, capital(each.severity), each.message]),
   ]);
 }
