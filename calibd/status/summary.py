@@ -10,6 +10,7 @@ from pydantic import JsonValue
 from calibd.status.findings import BudgetSummary, Diagnosis, PathSummary, Plain, Tracking, Verification
 from calibd.status.kinds import Kind
 from calibd.status.states import RunState
+from calibd.status.survey import SurveySummary
 
 if TYPE_CHECKING:
     from calibd.calibration.lineage import Lineage
@@ -53,6 +54,8 @@ class FrequencySummary(Plain):
     attenuator_codes: list[int] | None = None
     phase_codes: list[int] | None = None
     probe_path: PathSummary | None = None
+    survey: SurveySummary | None = None
+    """What the run found of the positions and the coupling, if it was a survey."""
     error_budget: BudgetSummary | None = None
     verification: Verification | None = None
     """Fresh readings against the model's prediction of them."""
@@ -116,6 +119,10 @@ class Summary(FrequencySummary, RunInfo):
         frequencies = [FrequencySummary.of(*each) for each in zip(outcome.calibrations, checks, strict=False)]
         if frequencies:
             fields |= dict(frequencies[0]) | {"convention": outcome.applied.convention}
+        if outcome.surveys:
+            surveyed = zip(frequencies, outcome.surveys, strict=True)
+            frequencies = [each.model_copy(update={"survey": found.summary()}) for each, found in surveyed]
+            fields["survey"] = frequencies[0].survey
         return cls(
             **fields,
             diagnoses=list(outcome.diagnoses),

@@ -91,6 +91,10 @@ def _found_positions(
                 is_far=position.is_far,
                 used=bool(fit.gains.seen[index].any()),
                 left_out_error=prediction.error if prediction else None,
+                angles_deg=None
+                if position.angle_deg is None
+                else (position.angle_deg, position.elevation_deg),
+                axis=position.axis,
             )
         )
     return tuple(found)
