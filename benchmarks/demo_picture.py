@@ -11,7 +11,8 @@ from calibd.calibration.procedures.procedure import drive
 from calibd.config.examples import demo_setup
 from calibd.jobs.truth import ask_truth
 from calibd.report.beam import BeamChange
-from calibd.report.charts import draw_beam, draw_convergence
+from calibd.report.charts import beam_plots, convergence_plot
+from calibd.report.pictures import draw
 from calibd.report.plotting import new_figure, png_bytes
 
 
@@ -20,11 +21,10 @@ def measure(out: Path) -> list[Figure]:
     array = setup.bench().truth.array
     outcome = drive(calibrate(setup.problem(), setup.config.calibration), array.read)
     change = BeamChange.of(outcome.calibrations[0], ask_truth(array, outcome))
-    picture = new_figure(9, 2.9)
-    left, right = picture.subfigures(1, 2, width_ratios=[2.1, 1])
-    draw_beam(left, change)
-    left.axes[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, fontsize=8, frameon=False)
-    draw_convergence(right.add_subplot(), outcome.convergence, change.after.error)
+    picture = new_figure(11, 3.3)
+    left, right = picture.subfigures(1, 2, width_ratios=[1.7, 1])
+    draw(left.add_subplot(), beam_plots(change)[0])
+    draw(right.add_subplot(), convergence_plot(outcome.convergence, change.after.error))
     few_colours = Image.open(io.BytesIO(png_bytes(picture))).convert("RGB").quantize(128)
     few_colours.save(out / "demo.png", optimize=True)
     return [

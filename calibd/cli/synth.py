@@ -67,7 +67,7 @@ def _write(design: "Design", plot: Path | None, weights: Path | None) -> None:
         write_weights(weights, design.geometry, design.weights)
         console.say(f"Wrote {weights}")
     if plot is not None:
-        from calibd.report.pattern_plots import design_png
+        from calibd.report.pictures import design_png
 
         write_atomically(plot, design_png(design))
         console.say(f"Wrote {plot}")

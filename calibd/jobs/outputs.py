@@ -20,7 +20,7 @@ Draw = Callable[[Run], str]
 
 
 def draw_here(run: Run) -> str:
-    from calibd.report.page import render_report  # Matplotlib is slow to load, and the bench comes first
+    from calibd.report.page import render_report  # loaded late, since the bench comes first
 
     return render_report(run)
 

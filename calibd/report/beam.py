@@ -5,11 +5,14 @@ from typing import Self
 
 from calibd.array.geometry import Geometry
 from calibd.array.units import common_gain, weight_error
+from calibd.calibration.codes.budget import likely_waves
 from calibd.calibration.procedures.reference import GoodState
 from calibd.calibration.results import Calibration
 from calibd.patterns.aim import Aim
 from calibd.records import Complexes
 from calibd.store.records import Truth
+
+_DRAWS = 100
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,11 @@ class Beam:
     """Relative rms, over the live elements and whatever those believed dead radiate all the same."""
     sidelobe_db: float | None
     """Against the level in the desired direction; None with no sidelobes, or too large an array."""
+
+    @property
+    def is_lost(self) -> bool:
+        """Whether a sidelobe is higher than the beam, so that its level has no meaning beside a plot."""
+        return self.sidelobe_db is not None and round(self.sidelobe_db, 1) > 0
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,8 @@ class BeamChange:
     after: Beam
     is_truth: bool
     aim: Aim | None
+    likely: Complexes
+    """Rows of what may radiate after the calibration, taking the probe path as exact."""
 
     @classmethod
     def of(cls, calibration: Calibration, truth: Truth | None) -> Self:
@@ -48,7 +58,10 @@ class BeamChange:
 
         before, after = map(beam, actual, predicted)
         desired = beam(design.weights, design.weights)
-        return cls(array.geometry, desired, before, after, truth is not None, design.aim)
+        likely = likely_waves(calibration.waves(), array.wave_variance(calibration.state), _DRAWS)
+        return cls(
+            array.geometry, desired, before, after, truth is not None, design.aim, array.radiated(likely)
+        )
 
     @property
     def basis(self) -> str:

@@ -1,20 +1,22 @@
 """The report of a run: one HTML page that needs no other file and no network."""
 
-import base64
 import json
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure
 
 from calibd.array.units import to_db
 from calibd.calibration.results import Calibration, Outcome
 from calibd.report import charts, wording
+from calibd.report.aperture import aperture_plots
 from calibd.report.beam import BeamChange
-from calibd.report.charts import interval_95, relative_channels
-from calibd.report.plotting import png_bytes
+from calibd.report.element_plots import element_plots, interval_95, relative_channels
+from calibd.report.faults import Fault, faults_of
+from calibd.report.plot import Plot
+from calibd.report.survey_plots import coupling_plots, position_plots
+from calibd.report.svg import plot_html
 from calibd.report.wording import percent
 from calibd.status.findings import gravest_first
 from calibd.store.records import Run
@@ -29,6 +31,7 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_TEMPLATES.filters.update(numbers=wording.numbers)
 _TEMPLATES.filters.update(percent=wording.percent, db=wording.decibels, ghz=wording.gigahertz)
 _TEMPLATES.filters.update(duration=wording.duration, grouped="{:,}".format)
 
@@ -41,6 +44,7 @@ def render_report(run: Run) -> str:
     listed = (
         calibrations[: max(1, _MOST_CODE_ROWS // len(calibrations[0].array.live))] if calibrations else ()
     )
+    faults = faults_of(outcome.diagnoses, calibrations[0].dead_elements) if calibrations else []
     overrides = run.options.model_dump(mode="json", exclude_defaults=True)
     started, ended = (datetime.fromisoformat(at) if at else None for at in (run.started, run.summary.ended))
     context: dict[str, Any] = {
@@ -53,33 +57,38 @@ def render_report(run: Run) -> str:
         "diagnoses": gravest_first(outcome.diagnoses),
         "first": calibrations[0] if calibrations else None,
         "change": change,
-        "images": {name: _data_url(figure) for name, figure in _figures(outcome, change).items()},
+        "faults": faults,
+        "plots": {
+            name: _row_of_plots(plots) for name, plots in _plots(outcome, change, faults).items() if plots
+        },
         "codes": [(each.array.frequency_hz, code_rows(each)) for each in listed],
         "overrides": json.dumps(overrides, indent=2) if overrides else "",
     }
     return _TEMPLATES.get_template("page.html").render(context)
 
 
-def _figures(outcome: Outcome, change: BeamChange | None) -> dict[str, Figure]:
-    figures = {}
+def _plots(outcome: Outcome, change: BeamChange | None, faults: list[Fault]) -> dict[str, list[Plot]]:
+    plots = {}
     truth = change.after if change and change.is_truth else None
     if outcome.convergence:
-        figures["convergence"] = charts.convergence_figure(
-            outcome.convergence, truth.error if truth else None
-        )
+        plots["convergence"] = [charts.convergence_plot(outcome.convergence, truth.error if truth else None)]
     if change is not None:
         first = outcome.applied
-        figures["pattern"] = charts.beam_figure(change)
-        figures["elements"] = charts.elements_figure(first, truth.weights if truth else None)
+        plots["pattern"] = charts.beam_plots(change)
+        plots["aperture"] = list(aperture_plots(first, faults))
+        plots["elements"] = element_plots(first, truth.weights if truth else None, faults)
         if first.array.model.has_tables:
-            figures["tables"] = charts.tables_figure(first)
+            plots["tables"] = list(charts.table_plots(first))
+        if outcome.surveys:
+            plots["positions"] = position_plots(outcome.surveys[0], first.array.geometry)
+            plots["coupling"] = coupling_plots(first.array)
     if len(outcome.calibrations) > 1:
-        figures["frequencies"] = charts.frequencies_figure(outcome.calibrations)
-    return figures
+        plots["frequencies"] = [charts.frequencies_plot(outcome.calibrations)]
+    return plots
 
 
-def _data_url(figure: Figure) -> str:
-    return "data:image/png;base64," + base64.b64encode(png_bytes(figure)).decode()
+def _row_of_plots(plots: list[Plot]) -> str:
+    return f'<div class="plots">{"".join(map(plot_html, plots))}</div>'
 
 
 def code_rows(calibration: Calibration) -> list[list[str]]:

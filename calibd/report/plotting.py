@@ -1,20 +1,17 @@
-"""The look that all plots share. It avoids pyplot and rcParams, which are global to the process."""
+"""The look of Matplotlib's pictures. It avoids pyplot and rcParams, which are global to the process."""
 
 import io
-from typing import Any, Literal
+from typing import Literal
 
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
-from numpy.typing import NDArray
 
-DESIRED = "#1f2933"
-BEFORE = "#e08a3c"
-AFTER = "#1769aa"
-MUTED = "#7b8794"
-ALARM = "#c62828"
-_GRID = "#e4e7eb"
+from calibd.report.colours import AFTER, BEFORE, DESIRED, GRID, MUTED
+
+__all__ = ["AFTER", "BEFORE", "DESIRED", "legend", "log_scale", "new_figure", "png_bytes", "tidy"]
+
 _DOTS_PER_INCH = 130
 
 
@@ -24,31 +21,21 @@ def new_figure(width_in: float, height_in: float) -> Figure:
     return figure
 
 
-def new_grid(width_in: float, height_in: float, rows: int, columns: int) -> tuple[Figure, NDArray[Any]]:
-    """Axes by row and column, with one x axis a column. Fixed margins draw twice as fast as fitted ones."""
-    figure = new_figure(width_in, height_in)
-    figure.set_layout_engine(None)
-    margins = {"left": 0.7 / width_in, "right": 1 - 0.1 / width_in, "wspace": 0.17, "hspace": 0.1}
-    margins |= {"bottom": 0.5 / height_in, "top": 1 - 0.3 / height_in}
-    return figure, figure.subplots(rows, columns, sharex="col", squeeze=False, gridspec_kw=margins)
-
-
 def tidy(axes: Axes, x_label: str = "", y_label: str = "", title: str = "") -> None:
     """Label the axes, and give them a light grid and frame. Text is never read as mathematics."""
     axes.set_xlabel(x_label, fontsize=9, parse_math=False)
     axes.set_ylabel(y_label, fontsize=9, parse_math=False)
     axes.set_title(title, fontsize=10, loc="left", y=1, parse_math=False)
     axes.tick_params(which="both", labelsize=8, color=MUTED)
-    axes.grid(color=_GRID, linewidth=0.7)
+    axes.grid(color=GRID, linewidth=0.7)
     axes.set_axisbelow(True)
     for side, spine in axes.spines.items():
         spine.set(visible=side in ("left", "bottom"), color=MUTED)
 
 
-def legend(axes: Axes, in_a_row: bool = False) -> None:
-    """Add a legend in the emptiest corner, or along the top, which is quicker among thousands of marks."""
-    place: dict[str, Any] = {"loc": "upper right", "ncols": 4} if in_a_row else {}
-    for text in axes.legend(fontsize=8, framealpha=0.85, edgecolor=_GRID, **place).get_texts():
+def legend(axes: Axes) -> None:
+    """Add a legend in the emptiest corner."""
+    for text in axes.legend(fontsize=8, framealpha=0.85, edgecolor=GRID).get_texts():
         text.set_parse_math(False)
 
 

@@ -1,5 +1,6 @@
 """The report's verdict, and how it writes numbers."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -67,3 +68,7 @@ def duration(seconds: float) -> str:
     if seconds < 120:
         return f"{seconds:.1f} s"
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def numbers(values: Iterable[float], decimals: int) -> str:
+    return ", ".join(f"{value:z.{decimals}f}" for value in values).replace("-", "\N{MINUS SIGN}")

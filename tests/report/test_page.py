@@ -1,6 +1,7 @@
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from html.parser import HTMLParser
 
 import numpy as np
 import pytest
@@ -11,8 +12,8 @@ from calibd.calibration.procedures.procedure import drive
 from calibd.calibration.results import Outcome, Progress
 from calibd.calibration.settings import CalibrationSettings
 from calibd.jobs.truth import ask_truth
-from calibd.report import charts
 from calibd.report.beam import BeamChange
+from calibd.report.element_plots import interval_95, relative_channels
 from calibd.report.page import code_rows, render_report
 from calibd.report.wording import percent, verdict
 from calibd.status.findings import Diagnosis, Tracking
@@ -20,25 +21,11 @@ from calibd.status.summary import RunInfo, Summary
 from calibd.store.records import Run
 from calibd_sim import SimulatedArray, SimulatorSettings
 from calibd_sim.thesis_study.array import taylor_weights
+from tests.support.pages import Page
 
 ABOVE = SimulatorSettings(probe_wavelengths=(0, 0, 3))
 WEIGHTS = taylor_weights(8)
 MARKUP = '<script>alert("x")</script> $\\frac$ {{ 7 * 7 }}'
-
-
-class Page(HTMLParser):
-    def __init__(self, view):
-        super().__init__()
-        self.text, self.tags, self.ids, self.links = "", set(), [], []
-        self.feed(render_report(view))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.ids += [value for name, value in attributes if name == "id"]
-        self.links += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
 
 
 def run_of(state, outcome, reason="", unconfirmed=(), **fields):
@@ -91,6 +78,23 @@ def test_without_the_truth_a_planar_array_is_called_predicted():
     assert "After (predicted)" in page.text
     assert "truth" not in page.text
     assert "None were learned" in page.text
+    assert "aperture" in page.ids
+
+
+def test_the_total_error_is_the_first_figure(view):
+    body = Page(view).text.partition("Calibrated, with warnings")[2].partition("Calibrated, with warnings")[2]
+    assert body.lstrip().startswith(f"The total error is {percent(view.summary.total_error)}.")
+
+
+def test_a_sidelobe_above_the_beam_is_not_given_in_db(view):
+    turned = view.truth.model_copy(update={"before": view.truth.after * (-1.0) ** np.arange(8)})
+    assert "above the beam" in Page(replace(view, truth=turned)).text
+    assert "above the beam" not in Page(view).text
+
+
+def test_a_report_does_not_load_matplotlib():
+    code = "import sys, calibd.report.page; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
 def test_the_prediction_is_near_the_truth(view):
@@ -116,13 +120,13 @@ def test_the_table_has_the_codes_and_names_the_dead(view):
 
 def test_the_channels_shown_are_the_planted_ones():
     array = SimulatedArray.linear(8, continuous=True, noise="none")
-    shown, _ = charts.relative_channels(view_of(array).outcome.calibrations[0])
+    shown, _ = relative_channels(view_of(array).outcome.calibrations[0])
     assert shown / shown[0] == pytest.approx(array.true_gains()[0] / array.true_gains()[0, 0], rel=1e-4)
 
 
 def test_the_intervals_hold_95_percent():
     errors = 1 + 0.02 * np.random.default_rng(0).normal(size=40_000).view(complex) / np.sqrt(2)
-    half_db, half_deg = charts.interval_95(np.array(0.02))
+    half_db, half_deg = interval_95(np.array(0.02))
     assert np.mean(np.abs(20 * np.log10(np.abs(errors))) < half_db) == pytest.approx(0.95, abs=0.005)
     assert np.mean(np.abs(np.angle(errors, deg=True)) < half_deg) == pytest.approx(0.95, abs=0.005)
 

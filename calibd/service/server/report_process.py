@@ -1,6 +1,6 @@
 """Draws a report in a process of its own.
 
-Matplotlib holds Python's lock for tens of milliseconds at a time, which would delay the daemon's replies. The
+A large array's report holds Python's lock for long stretches, which would delay the daemon's replies. The
 process only turns JSON into HTML and opens no file of the run, so it is harmless if the daemon is killed.
 """
 
