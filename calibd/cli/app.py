@@ -14,7 +14,7 @@ from calibd.errors import CalibdError
 
 # In the order that `calibd --help` lists them.
 COMMANDS: dict[str, str] = {
-    "demo": "calibd.cli.first_steps:demo",
+    "demo": "calibd.cli.demo:demo",
     "init": "calibd.cli.first_steps:init",
     "check": "calibd.cli.check:check",
     "synth": "calibd.cli.synth:synth",

@@ -1,6 +1,6 @@
 """Showing a run's progress and its result."""
 
-import textwrap
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from calibd.cli import console
+from calibd.cli.survey_results import survey_rows, tell_how_to_reuse
 from calibd.status.states import DEFAULT_OUT, unsafe_lines
 
 if TYPE_CHECKING:
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     from calibd.store.records import Run
 
 Row = tuple[str, str]
-_NOTE_WIDTH = 80
 
 
 @contextmanager
@@ -79,6 +79,8 @@ def show_result(run: "Run", out: Path, as_json: bool, **files: Path | None) -> N
     tell_findings(summary)
     for problem in run.unwritten:
         console.warn(problem)
+    if summary.survey and run.calibration_file and not as_json:
+        tell_how_to_reuse(run.calibration_file)
     if summary.resumable and summary.readings and summary.kind.traits.uses_bench:
         elsewhere = "" if out == DEFAULT_OUT else f' --out "{out}"'
         console.say(f"To go on from the record: calibd run --resume {run.id}{elsewhere}")
@@ -117,6 +119,8 @@ def summary_rows(summary: "Summary") -> Iterator[Row]:
         yield "Sidelobe level", f"{summary.design['sidelobe_db']:.2f} dB"
     if summary.state == "done" and summary.frequencies:
         yield from _accuracy_rows(summary)
+    if summary.survey:
+        yield from survey_rows(summary.survey)
     if summary.tracking:
         tracking = summary.tracking
         yield "Drift", f"{tracking['drift']:.1%} rms, followed with {tracking['corrections']} corrections"
@@ -147,6 +151,8 @@ def _accuracy_rows(summary: "Summary") -> Iterator[Row]:
         )
         yield "Sidelobe level", f"{levels}, {design_db:.1f} dB designed"
     yield "Dead elements", ", ".join(map(str, summary.dead_elements)) or "none"
-    if summary.probe_path:
-        for index, line in enumerate(textwrap.wrap(summary.probe_path["note"], _NOTE_WIDTH)):
-            yield "" if index else "Probe path", line
+    if summary.probe_path and summary.error_budget:
+        model, shares = summary.probe_path["model"], summary.error_budget
+        added = math.hypot(shares["path_model"], shares["path_position"] or 0.0)
+        checked = "its positions check one another" if model == "survey" else "the readings cannot check it"
+        yield "Probe path", f"{model}: {f'may add {added:.1%}' if added else 'taken as exact'}; {checked}"

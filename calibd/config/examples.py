@@ -26,9 +26,9 @@ def example_text(name: str) -> str:
     return _text(name)
 
 
-def demo_setup() -> Setup:
+def demo_setup(example: str = "demo") -> Setup:
     """Load the simulated bench of `calibd demo`, and of `calibd serve` with no configuration."""
-    return parse_setup(example_text("demo"), name="demo.toml")
+    return parse_setup(example_text(example), name=f"{example}.toml")
 
 
 def write_example(name: str, path: Path) -> list[Path]:

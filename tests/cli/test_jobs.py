@@ -103,6 +103,21 @@ def test_the_demo_shows_the_truth_before_and_after(calibd):
     assert Path(lines[-1].removeprefix("Report: ")).is_file()
 
 
+def test_the_surveys_demo_beats_one_position(calibd):
+    lines = calibd("demo --survey").out.splitlines()
+    assert "One position" in lines[0]
+    alone, surveyed = (float(each.rstrip("%")) for each in lines[1].split()[-2:])
+    assert surveyed < 3 < 15 < alone < 50
+    assert "above the beam" in lines[2]
+
+
+def test_the_paths_cost_takes_one_line(calibd, hardware):
+    lines = calibd("run bench.toml").out.splitlines()
+    assert lines[1].startswith("Total error")
+    assert [line.split("  ")[0] for line in lines if "cannot check" in line] == ["Probe path"]
+    assert not any(line.startswith(" ") for line in lines)
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_further_signals_skip_the_report_and_lose_no_warning(calibd, hardware, monkeypatch, capsys, number):
     said_before_the_report = []
