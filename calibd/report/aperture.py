@@ -28,7 +28,7 @@ def aperture_plots(calibration: Calibration, faults: Sequence[Fault]) -> Iterato
     kept = np.delete(np.arange(3), 2 - np.ptp(positions, axis=0)[::-1].argmin())
     places = positions[:, kept]
     distinct = np.unique(places.round(6), axis=0)
-    pitch = float(np.median(KDTree(distinct).query(distinct, k=2)[0][:, 1]))
+    pitch = float(np.median(KDTree(distinct).query(distinct, k=[2])[0]))
     frame = frame_around(places, 0.9 * pitch)
     pitch_px = _NARROWEST_FRAME_PX * pitch / (frame[0][1] - frame[0][0])
     x_label, y_label = (f"{'xyz'[axis]} (wavelengths)" for axis in kept)

@@ -100,7 +100,7 @@ def _expected_bounds(design: Lobes, bounds: list[Bound], likely: Complexes) -> I
 
 
 def _narrow(cut: PatternCut, bounds: list[Bound], half_deg: float) -> Iterator[tuple[float, float]]:
-    """Give the angle and the upper level of each bound that is on the cut, and reaches no further than this."""
+    """Give the angle and the upper level of each bound on the cut that is at most twice this wide."""
     for bound in bounds:
         cone, *others = bound.zone.cones
         if others or cone.is_outside or cone.half_angle_deg > half_deg or not np.isfinite(bound.upper_db):
