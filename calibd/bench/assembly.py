@@ -45,7 +45,7 @@ def build_bench(
         with problems.gathering("positioner: "):
             mover = find_driver("positioner", positioner.driver)(positioner, context), positioner
     problems.raise_if_any()
-    return Bench([*losses, *phases], driver, context.controls, probe.settle_s, mover)
+    return Bench([*losses, *phases], driver, context.controls, probe.settle_s, mover, context.interlock)
 
 
 def _build_banks(
@@ -57,12 +57,21 @@ def _build_banks(
     banks = {}
     for name, settings in named.items():
         with problems.gathering(f"{name}: "):
-            driver: Bank = find_driver(role, settings.driver)(settings, context)
-            parts = _parts(driver.part, settings, len(context.frequencies_hz), load_states)
-            channels = settings.channels(context.geometry.size)
-            wired = WiredBank(name, driver, channels, parts[0], settings.settle_s, role == "attenuators")
-            banks[wired] = BankParts(settings.driver, channels, parts)
+            driver = find_driver(role, settings.driver)(settings, context)
+            wired, parts = build_bank(role, name, driver, settings, context, load_states)
+            banks[wired] = parts
     return banks
+
+
+def build_bank(
+    role: Role, name: str, driver: Bank, settings: BankSettings, context: Context, load_states: LoadStates
+) -> tuple[WiredBank, BankParts]:
+    """Give a driver its parts and its elements."""
+    parts = _parts(driver.part, settings, len(context.frequencies_hz), load_states)
+    channels = settings.channels(context.geometry.size)
+    wired = WiredBank(name, driver, channels, parts[0], settings.settle_s, role == "attenuators")
+    wired.safe_code = _safe_code(parts[0], driver.part, settings)
+    return wired, BankParts(settings.driver, channels, parts)
 
 
 def coverage_problems(role: Role, tables: dict[str, BankSettings], size: int) -> Iterator[str]:
@@ -79,6 +88,14 @@ def coverage_problems(role: Role, tables: dict[str, BankSettings], size: int) ->
         yield f"{role}: no instrument lists {name_elements(numbers_of(uses == 0))}"
     if (uses > 1).any():
         yield f"{role}: more than one channel is given {name_elements(numbers_of(uses > 1))}"
+
+
+def _safe_code(part: Part, own: Part | None, settings: BankSettings) -> int:
+    """Take the code with the most loss: by `states`, unless the driver knows that it gives little."""
+    if own is None or not isinstance(settings, AttenuatorSettings) or settings.is_set_by_bare_code:
+        return part.safe_code
+    runs_backwards = own.loss_db(part.safe_code) < own.loss_db(part.count // 2)
+    return own.safe_code if runs_backwards else part.safe_code
 
 
 def _parts(

@@ -107,12 +107,15 @@ class Client:
         calibration: dict[str, Any] | None = None,
         tracking: dict[str, Any] | None = None,
         basis: int | Literal["latest", "nominal"] = "latest",
+        start_from: int | Literal["latest"] | None = None,
         key: str | None = None,
     ) -> int:
         """Queue a job, and return its id. Give your own `key` if you may call again after a NoReplyError."""
-        tables = {"beam": beam, "calibration": calibration, "tracking": tracking}
+        params: dict[str, Any] = {"beam": beam, "calibration": calibration, "tracking": tracking}
+        if start_from is not None:  # an older daemon refuses a parameter that it does not know
+            params["start_from"] = start_from
         return self._call(
-            "submit", JobStatus, kind=kind, basis=basis, key=key or secrets.token_hex(), **tables
+            "submit", JobStatus, kind=kind, basis=basis, key=key or secrets.token_hex(), **params
         ).job
 
     def pause(self, job: int) -> JobStatus:
@@ -135,6 +138,10 @@ class Client:
     def safe(self) -> Status:
         """Start the emergency stop."""
         return self._call("safe", Status)
+
+    def set_rf(self, on: bool) -> Status:
+        """Switch RF between jobs. The status's `rf` is what the source then says."""
+        return self._call("rf", Status, on=on)
 
     def proceed(self) -> Status:
         """Let a held queue go on."""
