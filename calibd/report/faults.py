@@ -10,8 +10,9 @@ _MARKS = {
     "dead_element": ("dead", ALARM),
     "weak_element": ("weak", "#9a5b00"),
     "stuck_bit": ("stuck bit", "#7b3fa0"),
-    "frozen_control": ("frozen", EXPECTED),
-    "drift": ("jumped", "#c2187a"),
+    "frozen_control": ("frozen part", EXPECTED),
+    "frozen_element": ("frozen", "#005b8f"),
+    "jump": ("jumped", "#c2187a"),
     "swapped_elements": ("swapped", DESIRED),
 }
 

@@ -16,12 +16,19 @@ def test_faults_are_marked_where_their_elements_are(geometry):
     settings = SimulatorSettings(probe_wavelengths=(0, 0, 3), dead_elements=[2])
     array = SimulatedArray(geometry, SimulatedArray.linear(8).controls, settings=settings)
     outcome = drive(calibrate(array.problem(np.ones(8)), CalibrationSettings(max_readings=48)), array.read)
-    named = {"weak_element": 3, "stuck_bit": 4, "frozen_control": 5, "drift": 8, "scatter": 1}
+    named = {
+        "weak_element": 3,
+        "stuck_bit": 4,
+        "frozen_control": 5,
+        "frozen_element": 6,
+        "jump": 8,
+        "scatter": 1,
+    }
     diagnoses = [
         Diagnosis(code=code, severity="warning", message="", elements=[n]) for code, n in named.items()
     ]
     gain, phase = aperture_plots(outcome.applied, faults_of(diagnoses, outcome.applied.dead_elements))
-    elements = {"Dead": 2, "Weak": 3, "Stuck bit": 4, "Frozen": 5, "Jumped": 8}
+    elements = {"Dead": 2, "Weak": 3, "Stuck bit": 4, "Frozen part": 5, "Frozen": 6, "Jumped": 8}
     places = {name: tuple(geometry.positions_wavelengths[n - 1, :2]) for name, n in elements.items()}
     for plot in (gain, phase):
         assert {trace.label: (trace.x, trace.y) for trace in plot.traces} == places
