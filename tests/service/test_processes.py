@@ -46,4 +46,4 @@ def test_a_report_is_drawn_in_another_process(hardware, tmp_path):
         view = store.run(run.id)
     page = render_apart(replace(view, configuration="# 90\N{DEGREE SIGN}"))
     assert "90\N{DEGREE SIGN}" in page
-    assert page.count("<img") > 1
+    assert page.count("<figure") > 1
