@@ -1,22 +1,18 @@
-"""The look that all plots share. It avoids pyplot and rcParams, which are global to the process."""
+"""The look of Matplotlib's pictures. It avoids pyplot and rcParams, which are global to the process."""
 
 import io
-from typing import Any, Literal
+from typing import Literal
 
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
-from numpy.typing import NDArray
 
-DESIRED = "#1f2933"
-BEFORE = "#e08a3c"
-AFTER = "#1769aa"
-MUTED = "#7b8794"
-ALARM = "#c62828"
-_GRID = "#e4e7eb"
+from calibd.report.colours import AFTER, BEFORE, DESIRED, GRID, MUTED
+
+__all__ = ["AFTER", "BEFORE", "DESIRED", "legend", "log_scale", "new_figure", "png_bytes", "tidy"]
+
 _DOTS_PER_INCH = 130
-_QUICK_PNG = {"compress_level": 3}
 
 
 def new_figure(width_in: float, height_in: float) -> Figure:
@@ -25,38 +21,21 @@ def new_figure(width_in: float, height_in: float) -> Figure:
     return figure
 
 
-def new_grid(width_in: float, height_in: float, rows: int, columns: int) -> tuple[Figure, NDArray[Any]]:
-    """Axes by row and column, with one x axis a column."""
-    figure = new_figure(width_in, height_in)
-    fix_margins(figure)
-    return figure, figure.subplots(rows, columns, sharex="col", squeeze=False)
-
-
-def fix_margins(figure: Figure) -> None:
-    """Leave room for one label and one title around the axes. This draws twice as fast as a fitted layout."""
-    width_in, height_in = figure.get_size_inches()
-    figure.set_layout_engine(None)
-    figure.subplots_adjust(
-        0.7 / width_in, 0.5 / height_in, 1 - 0.15 / width_in, 1 - 0.3 / height_in, 0.17, 0.1
-    )
-
-
 def tidy(axes: Axes, x_label: str = "", y_label: str = "", title: str = "") -> None:
     """Label the axes, and give them a light grid and frame. Text is never read as mathematics."""
     axes.set_xlabel(x_label, fontsize=9, parse_math=False)
     axes.set_ylabel(y_label, fontsize=9, parse_math=False)
     axes.set_title(title, fontsize=10, loc="left", y=1, parse_math=False)
     axes.tick_params(which="both", labelsize=8, color=MUTED)
-    axes.grid(color=_GRID, linewidth=0.7)
+    axes.grid(color=GRID, linewidth=0.7)
     axes.set_axisbelow(True)
     for side, spine in axes.spines.items():
         spine.set(visible=side in ("left", "bottom"), color=MUTED)
 
 
-def legend(axes: Axes, in_a_row: bool = False) -> None:
-    """Add a legend in the emptiest corner, or along the top, which is quicker among thousands of marks."""
-    place: dict[str, Any] = {"loc": "upper right", "ncols": 4} if in_a_row else {}
-    for text in axes.legend(fontsize=8, framealpha=0.85, edgecolor=_GRID, **place).get_texts():
+def legend(axes: Axes) -> None:
+    """Add a legend in the emptiest corner."""
+    for text in axes.legend(fontsize=8, framealpha=0.85, edgecolor=GRID).get_texts():
         text.set_parse_math(False)
 
 
@@ -74,5 +53,5 @@ def log_scale(axes: Axes, which: Literal["x", "y"]) -> None:
 def png_bytes(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     canvas = FigureCanvasAgg(figure)  # savefig would draw a fitted layout twice
-    canvas.print_png(buffer, metadata={"Software": None}, pil_kwargs=_QUICK_PNG)  # type: ignore[no-untyped-call]
+    canvas.print_png(buffer, metadata={"Software": None})  # type: ignore[no-untyped-call]
     return buffer.getvalue()

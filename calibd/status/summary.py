@@ -10,8 +10,10 @@ from pydantic import JsonValue
 from calibd.status.findings import BudgetSummary, Diagnosis, PathSummary, Plain, Tracking, Verification
 from calibd.status.kinds import Kind
 from calibd.status.states import RunState
+from calibd.status.survey import SurveySummary
 
 if TYPE_CHECKING:
+    from calibd.calibration.glimpse import Glimpse
     from calibd.calibration.lineage import Lineage
     from calibd.calibration.results import Calibration, ErrorBudget, Outcome
 
@@ -53,6 +55,8 @@ class FrequencySummary(Plain):
     attenuator_codes: list[int] | None = None
     phase_codes: list[int] | None = None
     probe_path: PathSummary | None = None
+    survey: SurveySummary | None = None
+    """What the run found of the positions and the coupling, if it was a survey."""
     error_budget: BudgetSummary | None = None
     verification: Verification | None = None
     """Fresh readings against the model's prediction of them."""
@@ -135,6 +139,10 @@ class Summary(FrequencySummary, RunInfo):
         ]
         if frequencies:
             fields |= dict(frequencies[0]) | {"convention": outcome.applied.convention}
+        if outcome.surveys:
+            surveyed = zip(frequencies, outcome.surveys, strict=True)
+            frequencies = [each.model_copy(update={"survey": found.summary()}) for each, found in surveyed]
+            fields["survey"] = frequencies[0].survey
         return cls(
             **fields,
             diagnoses=list(outcome.diagnoses),
@@ -172,6 +180,10 @@ class Update:
     """During a pause, the instruments that could not be confirmed safe, and why."""
     awaiting: Awaiting | None = None
     """During a pause, the position to which a survey waits for the probe to be moved."""
+    position: int | None = None
+    """The number of the position that the readings are taken at, or the probe is on its way to."""
+    glimpse: "Glimpse | None" = field(default=None, compare=False, repr=False)
+    """What has been learned so far, for the daemon's `view`. Its fields may change in any release."""
 
 
 Announce = Callable[[Update], None]
