@@ -3,6 +3,7 @@ from .array.geometry import Geometry
 from .array.layouts import CircularLayout, CustomLayout, LinearLayout, PlanarLayout, build_geometry
 from .array.positions import Position
 from .calibration.results import Calibration
+from .config.from_python import make_setup
 from .config.loading import load_setup, parse_setup
 from .config.setup import Setup
 from .errors import CalibdError, InputError, InstrumentError
@@ -71,6 +72,7 @@ __all__ = [
     "build_geometry",
     "load_calibrations",
     "load_setup",
+    "make_setup",
     "measure",
     "parse_setup",
     "synthesize",

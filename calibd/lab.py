@@ -83,6 +83,8 @@ class Lab:
                 raise InputError(f"run {info.run} never began; start it afresh")
             setup = job.setup if config is None else _setup(config)
             job.setup.identity.require_same(setup.identity, f"run {info.run}", except_for=("positions",))
+            if job.kind.traits.uses_bench:
+                setup.instruments.check_drivable()
             if config is not None:
                 store.readdress(info.run, setup.identity.key)
             bench = setup.bench(self.trace) if job.kind.traits.uses_bench else None
@@ -122,6 +124,7 @@ class Lab:
 
     def _start(self, kind: Kind, config: ConfigSource, options: Options, source: Source | None = None) -> Run:
         job = Job.of(kind, _setup(config), options)
+        job.setup.instruments.check_drivable()
         if (
             kind is Kind.CALIBRATE
             and job.setup.survey

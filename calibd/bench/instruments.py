@@ -13,6 +13,7 @@ from typing import Any, Protocol, TypeVar, cast, runtime_checkable
 from calibd.array.controls import Controls, Part, State
 from calibd.array.geometry import Geometry
 from calibd.array.positions import Position
+from calibd.bench.user_code import UserCode
 from calibd.records import Complexes, Ints
 from calibd.settings import Settings
 
@@ -34,6 +35,8 @@ class Context:
     """Where to log the wire, one line a call."""
     controls: tuple[Controls, ...] = ()
     """The nominal parts at each frequency. Filled in once the banks are built, before the probe is."""
+    code: UserCode = field(default_factory=UserCode)
+    """Finds the user's own functions. By default it finds none."""
     _shared: dict[str, Any] = field(default_factory=dict)
 
     def shared(self, key: str, build: Callable[[], _Shared]) -> _Shared:

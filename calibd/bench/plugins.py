@@ -6,6 +6,7 @@ from importlib.metadata import EntryPoints, entry_points
 from typing import Any, Literal, Protocol, cast
 
 from calibd.bench.instruments import Context
+from calibd.bench.parts_only import NO_DRIVER, STAND_INS
 from calibd.bench.settings import (
     AttenuatorSettings,
     InstrumentSettings,
@@ -46,6 +47,8 @@ def driver_names(role: Role) -> list[str]:
 
 
 def find_driver(role: Role, name: str) -> Driver:
+    if name == NO_DRIVER and role in STAND_INS:
+        return cast(Driver, STAND_INS[role])
     group, base = _ROLES[role]
     points = _installed().select(group=group)
     if name not in points.names:

@@ -30,7 +30,8 @@ def check(
     from calibd.config.loading import load_setup
 
     setup = load_setup(config)
-    with console.progress("Checking") as advance:
+    (setup.instruments.check_code if offline else setup.instruments.check_drivable)()
+    with console.progress("Checking") as advance, console.keeping_output_clear():
         if offline:
             findings = check_files(setup)
         else:

@@ -10,7 +10,7 @@ import os
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout, suppress
 from typing import TYPE_CHECKING, Annotated, Any, Protocol
 
 import typer
@@ -49,6 +49,11 @@ def rich_console(*, stderr: bool = True) -> "Console":
 def show(text: str = "") -> None:
     """A line of the result."""
     print(_printable(text), flush=True)
+
+
+def keeping_output_clear() -> AbstractContextManager[object]:
+    """Send what the user's own functions print to standard error, so that it cannot spoil the result."""
+    return redirect_stdout(sys.stderr)
 
 
 def say(text: str) -> None:

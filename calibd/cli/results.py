@@ -57,7 +57,7 @@ def lab_with_progress(
         advance = bar.enter_context(console.progress(title))
 
     try:
-        with ExitStack() as bar:
+        with console.keeping_output_clear(), ExitStack() as bar:
             advance = bar.enter_context(console.progress(title))
             yield Lab(out, show_progress, console.say if trace else None, move_probe=ask_to_move)
     except RunError as failure:

@@ -43,6 +43,7 @@ def serve(
 
     address = Address.parse(bind)
     setup = load_setup(config) if config else demo_setup()
+    setup.instruments.check_drivable()
     log = logging.getLogger("calibd.service")
     log.handlers = [_ToConsole()]
     log.setLevel(logging.INFO)

@@ -1,7 +1,7 @@
 """The instruments' tables of a configuration, each checked against the settings of its driver."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from calibd.array.controls import Part
 from calibd.bench.assembly import build_bench, coverage_problems
 from calibd.bench.bench import Bench
 from calibd.bench.instruments import Context
+from calibd.bench.parts_only import NO_DRIVER, NO_INSTRUMENTS
 from calibd.bench.plugins import Driver, Role, claimed_tables, driver_names, find_driver
 from calibd.bench.settings import (
     AttenuatorSettings,
@@ -18,9 +19,10 @@ from calibd.bench.settings import (
     ProbeSettings,
     ShifterSettings,
 )
+from calibd.bench.user_code import UserCode
 from calibd.config.probe_path import LoadContext
 from calibd.config.validation import folded_keys, validated
-from calibd.errors import Problems
+from calibd.errors import InputError, Problems
 from calibd.settings import Settings
 from calibd.wording import suggestion
 
@@ -41,10 +43,24 @@ class Instruments:
     states: Mapping[str, tuple[Part, ...]]
     """The contents of each `states` file or folder, by its name."""
     loaded: LoadContext
+    functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    """The callables that `make_setup` was given, by the names that stand for them in the tables."""
 
-    def bench(self, trace: Callable[[str], None] | None = None) -> Bench:
+    def check_drivable(self) -> None:
+        """Refuse parts with no instruments, and functions that are not there. No code is run."""
+        if any(each.driver == NO_DRIVER for each in (*self.attenuators, *self.phase_shifters, self.probe)):
+            raise InputError(NO_INSTRUMENTS)
+        self.check_code()
+
+    def check_code(self) -> None:
+        code = UserCode(self.loaded.inputs.folder, self.functions)
+        self.bench(code=code)
+        code.check()
+
+    def bench(self, trace: Callable[[str], None] | None = None, code: UserCode | None = None) -> Bench:
         frequencies_hz, geometry = tuple(self.loaded.frequencies_hz), self.loaded.geometry
         context = Context(frequencies_hz, geometry, self.loaded.inputs.read, dict(self.tables), trace)
+        context.code = code or UserCode(self.loaded.inputs.folder, self.functions)
         return build_bench(
             self.attenuators,
             self.phase_shifters,
@@ -53,6 +69,19 @@ class Instruments:
             self.states.__getitem__,
             self.positioner,
         )
+
+
+def with_stand_ins(document: dict[str, Any]) -> dict[str, Any]:
+    """Complete a configuration that describes its parts, but names no driver at all."""
+    listed = {role: document.get(role, []) for role in ROLES} | {"probe": document.get("probe", {})}
+    listed = {role: given if isinstance(given, list) else [given] for role, given in listed.items()}
+    tables = [table for given in listed.values() for table in given]
+    is_bare = all(isinstance(table, dict) and "driver" not in map(str.lower, table) for table in tables)
+    if not (is_bare and listed["phase_shifters"]) or listed["positioner"]:
+        return document
+    return document | {
+        role: [table | {"driver": NO_DRIVER} for table in given] for role, given in listed.items() if given
+    }
 
 
 class InstrumentTables:

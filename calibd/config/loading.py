@@ -16,7 +16,7 @@ from calibd.bench.bench import Bench
 from calibd.calibration.plan import plan_readings
 from calibd.calibration.settings import CalibrationSettings, TrackingSettings
 from calibd.calibration.survey.stated import Survey
-from calibd.config.instruments import ROLES, Instruments, InstrumentTables
+from calibd.config.instruments import ROLES, Instruments, InstrumentTables, with_stand_ins
 from calibd.config.path_settings import CouplingSettings, PathSettings, ReferencePath, SurveyPath
 from calibd.config.probe_path import LoadContext, PathAndCoupling, coupling_matrices, probe_paths
 from calibd.config.setup import Config, Setup
@@ -69,6 +69,7 @@ def parse_setup(text: str, inputs: Inputs | None = None, name: str = "configurat
     """Load a configuration from text, which can name no file without `inputs`. `name` is for messages."""
     inputs = inputs or Inputs()
     loading = _Loading(text, inputs, name)
+    loading.document = with_stand_ins(loading.document)
     frequencies_hz, spec = loading.frequencies_hz, loading.spec()
     path, coupling = loading.table("probe_path"), loading.table("coupling")
     calibration, tracking = loading.table("calibration", {}), loading.table("tracking", {})
