@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from calibd.array.controls import States
 from calibd.array.identity import Aspect
 from calibd.array.positions import Position
 from calibd.bench.owner import BenchOwner
@@ -15,6 +16,7 @@ from calibd.formats.inputs import suffix_of
 from calibd.jobs.basis import LATEST, NOMINAL_BASIS, Source, find_basis, names_a_run, run_id
 from calibd.jobs.foreground import NO_WAY_TO_MOVE, run_in_foreground
 from calibd.jobs.job import Job
+from calibd.jobs.own_loop import export_log, log_job, plan_states, record_log
 from calibd.signals import on_signals
 from calibd.status.kinds import Kind
 from calibd.status.states import DEFAULT_OUT, RunState
@@ -102,10 +104,11 @@ class Lab:
                 raise InputError(f"run {info.run} ({info.kind}) holds no calibration readings")
             record = store.job(info.run)
             original = Job.recorded(record)
-            setup, options = (
-                (original.setup, original.options) if config is None else (_setup(config), Options())
-            )
+            setup, options = original.setup, original.options
+            if config is not None:
+                setup, options = _setup(config), Options(log=options.log)
             may_differ: tuple[Aspect, ...] = ("positions", "codes", "parts")
+            may_differ += ("probe",) if options.log else ()
             original.setup.identity.require_same(setup.identity, f"run {info.run}", except_for=may_differ)
             if calibration:
                 options = options.model_copy(
@@ -115,6 +118,31 @@ class Lab:
             job = Job.of(Kind.REANALYSE, setup, options).starting_from(basis)
             new = store.add(replace(job.record, array_key=record.array_key))
             return run_in_foreground(store, job, None, self.progress, new, self.reports)
+
+    def plan(
+        self, config: ConfigSource, to: str | Path | None = None, *, calibration: Table | None = None
+    ) -> States:
+        """Return the states for your own loop to read, and write them as CSV if there is a `to`."""
+        return plan_states(_setup(config).with_overrides(calibration=calibration), Path(to) if to else None)
+
+    def fit(
+        self,
+        config: ConfigSource,
+        log: str | Path,
+        *,
+        beam: Table | None = None,
+        calibration: Table | None = None,
+    ) -> Run:
+        """Calibrate from a file of readings that your own loop has taken. Needs no bench, and sets no codes."""
+        job, readings = log_job(_setup(config), Path(log), Options(beam=beam, calibration=calibration))
+        with Store(self.out) as store:
+            run = record_log(store, job, readings)
+            return run_in_foreground(store, job, None, self.progress, run, self.reports)
+
+    def export_readings(self, run: int | str, to: str | Path) -> int:
+        """Write a stored run's readings as a log that `fit` reads. Returns how many there are."""
+        with Store(self.out, create=False) as store:
+            return export_log(store, run_id(store, run), Path(to))
 
     def make_safe(self, config: ConfigSource) -> dict[str, str]:
         """Switch RF off and set full attenuation. Returns the instruments that are not confirmed, and why."""

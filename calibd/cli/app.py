@@ -19,6 +19,8 @@ COMMANDS: dict[str, str] = {
     "check": "calibd.cli.check:check",
     "synth": "calibd.cli.synth:synth",
     "run": "calibd.cli.run:run",
+    "plan": "calibd.cli.own_loop:plan",
+    "fit": "calibd.cli.own_loop:fit",
     "runs": "calibd.cli.history:runs",
     "report": "calibd.cli.history:report",
     "apply": "calibd.cli.from_calibration:apply",

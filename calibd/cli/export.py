@@ -41,6 +41,9 @@ def export(
     ] = None,
     frequency_mhz: Annotated[float | None, typer.Option(metavar="MHZ", help="The same in megahertz.")] = None,
     frequency_hz: Annotated[float | None, typer.Option(metavar="HZ", help="The same in hertz.")] = None,
+    readings: Annotated[
+        bool, typer.Option("--readings", help="Write the run's readings instead, as a log for `calibd fit`.")
+    ] = False,
     out: OutOption = DEFAULT_OUT,
 ) -> None:
     """Write a steering codebook, or with no --steer-deg the calibrated codes. Needs no bench."""
@@ -50,6 +53,9 @@ def export(
     from calibd.jobs.basis_checks import fitted_to
     from calibd.jobs.codebook import steering_codebook
 
+    if readings:
+        others = steer_deg, azimuth_deg, config, frequency_ghz, frequency_mhz, frequency_hz
+        return _export_readings(source, to, out, others)
     check_suffix(to)
     if to.exists() and Path(source).exists() and to.samefile(source):
         raise InputError(f"{to}: this is the calibration itself; write to another file")
@@ -83,6 +89,14 @@ def export(
     errors = " to ".join(dict.fromkeys(f"{error:.1%}" for error in extremes))
     console.show(f"Wrote {len(directions)} beam{'s' * (len(directions) > 1)} from {basis.name} to {to}")
     console.show(f"Expected error {errors}, taking the {codebook.probe_path} probe path as exact")
+
+
+def _export_readings(run: str, to: Path, out: Path, other_options: tuple[object, ...]) -> None:
+    from calibd.lab import Lab
+
+    if any(each is not None for each in other_options):
+        raise InputError("--readings writes all that a run read, and goes only with --to and --out")
+    console.show(f"Wrote {Lab(out).export_readings(run, to)} readings to {to}")
 
 
 def _at(calibrations: tuple["Calibration", ...], asked_hz: list[float], name: str) -> "Calibration":

@@ -28,6 +28,8 @@ class Job:
             tracking=options.tracking,
             allow_files=allow_files,
         )
+        if options.log:
+            setup = replace(setup, identity=replace(setup.identity, power_only=options.log.power_only))
         return cls(kind, setup, options)
 
     def starting_from(self, basis: Basis) -> Self:

@@ -9,6 +9,7 @@ from calibd.calibration.measurements import Measurements
 from calibd.calibration.problem import Problem
 from calibd.calibration.procedures.calibrate import calibrate
 from calibd.calibration.procedures.doubts import with_suspected_error
+from calibd.calibration.procedures.from_log import fit_log
 from calibd.calibration.procedures.procedure import Procedure
 from calibd.calibration.procedures.reanalysis import reanalyse
 from calibd.calibration.procedures.reference import GoodState, capture_reference
@@ -87,7 +88,10 @@ def reanalysed(store: Store, run: int, job: Job, designer: Designer, control: Ru
     setup = job.setup
     # The store is read here and not in the fit, which an abort leaves behind on another thread.
     record = Measurements.join(*store.readings(run, setup.geometry.size, setup.power_only).blocks())
-    outcome = control.compute(lambda: reanalyse(designer.problem(), setup.config.calibration, record))
+    fit = fit_log if job.options.log else reanalyse
+    outcome = control.compute(lambda: fit(designer.problem(), setup.config.calibration, record))
+    if job.kind is Kind.FIT:  # its readings are its own
+        return outcome
     refitted = Basis(
         name=store.info(run).basis, calibrations=outcome.calibrations, lineage=store.lineage(run)
     )

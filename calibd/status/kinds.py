@@ -41,6 +41,7 @@ class Kind(StrEnum):
     APPLY = "apply", Traits("Beam applied", needs_basis=True, is_quick=True)
     SYNTHESIZE = "synthesize", Traits("Done", uses_bench=False, makes_calibration=False, has_report=False)
     REANALYSE = "reanalyse", Traits("Analysed again", uses_bench=False, identifies=True, is_served=False)
+    FIT = "fit", Traits("Fitted to a log", uses_bench=False, identifies=True, renews=True, is_served=False)
 
     def __new__(cls, name: str, traits: Traits | None = None) -> Self:
         assert traits is not None  # only the table above makes members; `Kind(name)` looks one up

@@ -16,6 +16,14 @@ from calibd.status.kinds import Kind
 from calibd.status.summary import Summary
 
 
+class LogOrigin(Record):
+    """The log that a run's readings came from."""
+
+    file: str
+    power_only: bool
+    """What the log holds counts, whatever probe the configuration has."""
+
+
 class Options(Record):
     """What a job lays over its configuration."""
 
@@ -25,6 +33,7 @@ class Options(Record):
     verify_readings: int | None = None
     basis_run: int | None = None
     """For a queued job, whose basis may not exist yet."""
+    log: LogOrigin | None = None
 
 
 class Basis(Record):

@@ -28,6 +28,7 @@ SELECT id AS run, kind, state, reason, resumable, unconfirmed, expected_error, c
     basis_name AS basis,
     coalesce((SELECT first + count FROM readings WHERE run = id ORDER BY first DESC LIMIT 1), 0) AS readings
 FROM runs"""
+_READ_AT = "CASE kind WHEN 'fit' THEN readings_taken ELSE ended END"  # a log may be far older than its run
 _SAME_CHAIN = "coalesce(signal_chain = ?, TRUE)"  # a chain that is not known may be the same
 
 
@@ -191,8 +192,9 @@ class Store:
         The run must be later than the readings of `lineage`.
         """
         query = f"""SELECT id FROM runs JOIN results ON results.run = id
-            WHERE array_key = ? AND {_SAME_CHAIN} AND kind != ? AND uid != ? AND ended > ?
-            AND EXISTS (SELECT 1 FROM readings WHERE readings.run = id AND stage = ?) ORDER BY ended DESC"""
+            WHERE array_key = ? AND {_SAME_CHAIN} AND kind != ? AND uid != ? AND {_READ_AT} > ?
+            AND EXISTS (SELECT 1 FROM readings WHERE readings.run = id AND stage = ?)
+            ORDER BY {_READ_AT} DESC"""
         chain = lineage.signal_chain and json.dumps(lineage.signal_chain)
         values = array_key, chain, Kind.REANALYSE, lineage.readings_uid, lineage.taken or "", stage
         run: int | None = self.database.value(query, values)
