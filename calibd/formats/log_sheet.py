@@ -33,8 +33,13 @@ _SETTINGS = {
     "attenuation": "attenuator",
 }
 _SETTING_NAMED = {each: name for name, others in _SETTINGS.items() for each in (name, *others.split())}
-# A plan that nobody has added readings to must still be recognised, so that this can be said.
-_TELLING = {*VALUE_COLUMNS, "phase_code_1", "code1", "code_1"}
+
+
+class _TellingColumns(frozenset[str]):
+    """The columns by which a log's header is known: these, and any element's setting."""
+
+    def __contains__(self, column: object) -> bool:
+        return super().__contains__(column) or bool(_setting_of(str(column)))
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,7 @@ def read_log_sheet(data: bytes, name: str, notes: Notes) -> LogSheet:
         pages = read_pages(data, name, notes, LARGEST_LOG_BYTES)
         for page in pages:
             lines = whole_lines(page.lines, page.first_number)
-            header = find_header(lines, _TELLING)
+            header = find_header(lines, _TellingColumns(VALUE_COLUMNS))
             if header and any(_setting_of(title) for title in header.titles):
                 if others := [each.name.removeprefix(f"{name}, ") for each in pages if each is not page]:
                     notes.warn(f"{page.name} is read; passed over {listed(others)}")

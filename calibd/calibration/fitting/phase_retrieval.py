@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import eigh, qr, solve_triangular
 
-from calibd.calibration.fitting.residuals import direction_of, power
+from calibd.calibration.fitting.residuals import direction_of, power, typical_size
 from calibd.records import Complexes, Floats
 
 _PROJECTIONS = 300
@@ -11,6 +11,10 @@ _SETTLED = 1e-5
 _STARTS = 6
 # A false solution leaves a quarter or more of the readings' variance; real parts leave far less.
 _CONVINCING_SHARE = 0.08
+# In a log of mostly alike states it can leave far less, but then mostly in a few of the readings.
+_CLOSE_SHARE, _UNEVEN_MISFIT = 0.02, 1.25
+_MISSED_READINGS_PER_UNKNOWN = (6, 8, 12, 6, 16, 8)
+_WORTH_A_CHANGE = 0.99  # any less of a gain is the same solution again
 
 
 def retrieve(inputs: Complexes, amplitudes: Floats) -> tuple[Complexes, complex]:
@@ -27,10 +31,32 @@ def retrieve(inputs: Complexes, amplitudes: Floats) -> tuple[Complexes, complex]
         if least_residual <= _CONVINCING_SHARE * np.var(amplitudes):
             break
         start = rng.normal(size=2 * len(start)).view(complex)
+    best = _beyond_alike_states(basis, amplitudes, best)
     # A control that never moves makes a column repeat the leakage's; the ridge keeps that solvable.
     ridge = 1e-9 * np.abs(triangle).max() * np.eye(len(triangle))
     solution = solve_triangular(triangle + ridge, best)
     return solution[:-1], complex(solution[-1])
+
+
+def _beyond_alike_states(basis: Complexes, amplitudes: Floats, found: Complexes) -> Complexes:
+    """Leave a false solution that suits most of a log, such as its steered beams, and misses the rest.
+
+    The readings that it misses are those that can tell, so the search starts again from them alone.
+    """
+    for per_unknown in _MISSED_READINGS_PER_UNKNOWN:
+        misses = np.abs(np.abs(basis @ found) - amplitudes)
+        left = power(misses)
+        is_even = left < _UNEVEN_MISFIT * typical_size(misses, power_only=True) ** 2
+        count = per_unknown * basis.shape[1]
+        if (is_even and left <= _CLOSE_SHARE * np.var(amplitudes)) or 2 * count > len(amplitudes):
+            break
+        rows = np.argsort(misses)[-count:]
+        own_basis = qr(basis[rows], mode="economic")[0]
+        field = own_basis @ _project(own_basis, amplitudes[rows], _spectral_start(own_basis, amplitudes[rows]))
+        other = _project(basis, amplitudes, np.linalg.lstsq(basis[rows], field)[0])
+        if power(np.abs(basis @ other) - amplitudes) < _WORTH_A_CHANGE * left:
+            found = other
+    return found
 
 
 def _spectral_start(basis: Complexes, amplitudes: Floats) -> Complexes:
