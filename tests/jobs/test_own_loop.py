@@ -107,6 +107,16 @@ def test_an_element_that_never_moves_and_too_few_rows_are_named(fit):
         fit(simulated(), states)
 
 
+def test_attenuations_that_the_log_never_set_are_named(fit):
+    assert "unread_codes" in codes_of(fit(simulated(), random_states(200, deepest=0)))
+    assert "unread_codes" not in codes_of(fit(simulated(), random_states(200, deepest=30)))
+
+
+def test_a_log_of_a_warming_array_gives_its_state_at_the_end(fit):
+    array = simulated(warm_up_db=1, warm_up_deg=15, warm_up_readings=400)
+    assert true_error(array, fit(array, random_states(600), time_s=np.arange(600))) < 0.04
+
+
 def test_a_short_log_is_fitted_but_said_to_be_unverified(fit):
     run = fit(simulated(), random_states(19, deepest=0))
     assert (run.summary.verification, "unverified" in codes_of(run)) == (None, True)

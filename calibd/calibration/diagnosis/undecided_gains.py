@@ -15,6 +15,7 @@ from calibd.calibration.dither import random_phase_states
 from calibd.calibration.fitting.gain_fit import fit_gains, responses
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.plan import fewest_readings
+from calibd.calibration.results import Calibration
 from calibd.records import Complexes
 from calibd.status.findings import Diagnosis
 
@@ -27,6 +28,8 @@ _UNDECIDED_ERROR = 0.2
 # Against the same codes in random order. Chance alone stays well within this.
 _POOR_RATIO = 2.5
 _MOST_DOUBLINGS = 5
+# An attenuator's errors grow slowly with its setting, so readings this near still speak for it.
+_NEAR_A_READ_SETTING_DB = 1.0
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,19 @@ def weakly_decided(error: float) -> Diagnosis:
         "to the expected error. Readings with every element's phase drawn at random would remove it; "
         "`calibd plan` writes such states.",
     )
+
+
+def unread_attenuation(calibration: Calibration, states: States) -> Diagnosis | None:
+    """Find the elements whose chosen attenuation lies outside all that the log has set."""
+    read_db = calibration.array.controls.attenuators.loss_db(states.attenuator_codes)
+    chosen_db = calibration.attenuation_db
+    beyond_db = np.abs(chosen_db - np.clip(chosen_db, read_db.min(axis=0), read_db.max(axis=0)))
+    elements = numbers_of((beyond_db > _NEAR_A_READ_SETTING_DB) & calibration.array.live)
+    message = (
+        f"The beam needs attenuations that the log never set for {name_elements(elements)}, so the expected "
+        "error holds an allowance for them. Readings that vary the attenuators too would lower it."
+    )
+    return Diagnosis(code="unread_codes", severity="warning", message=message, elements=elements) if elements else None
 
 
 def _plain_cause(controls: Controls, states: States, power_only: bool) -> tuple[str, tuple[int, ...]] | None:

@@ -10,6 +10,7 @@ from calibd.calibration.diagnosis.undecided_gains import (
     decide,
     fewest_to_fit,
     relative_misfit,
+    unread_attenuation,
     weakly_decided,
 )
 from calibd.calibration.measurements import HOME, Measurements, Stage
@@ -20,7 +21,7 @@ from calibd.calibration.procedures.verification import FEWEST_READINGS
 from calibd.calibration.results import Outcome
 from calibd.calibration.settings import CalibrationSettings
 from calibd.records import Ints
-from calibd.status.findings import Diagnosis
+from calibd.status.findings import Diagnosis, gravest_first
 
 # As in a run: one reading in 16 is held out, and more than 48 would tell no more.
 _READINGS_FOR_EACH_HELD_OUT, _MOST_HELD_OUT = 16, 48
@@ -66,6 +67,11 @@ def fit_log(problem: Problem, settings: CalibrationSettings, log: Measurements) 
         for each in outcome.diagnoses
     ]
     calibrations = outcome.calibrations
+    if calibrations and (unread := unread_attenuation(calibrations[0], fitted.states)):
+        # What is unknown of the attenuators counts as noise there, but more source power would not help.
+        is_most = 2 * len(unread.elements) > controls.size
+        diagnoses = [e for e in diagnoses if not (is_most and (e.code, e.severity) == ("low_snr", "warning"))]
+        diagnoses.append(unread)
     if decision.excess_error and calibrations:
         errors = [
             min(decision.excess_error * relative_misfit(point.controls, fitted.states, column, power_only), 1)
@@ -73,7 +79,7 @@ def fit_log(problem: Problem, settings: CalibrationSettings, log: Measurements) 
         ]
         calibrations = tuple(map(with_added_error, calibrations, errors))
         diagnoses += [weakly_decided(max(errors))] if max(errors) > _HARMLESS_ERROR else []
-    return outcome.model_copy(update={"calibrations": calibrations, "diagnoses": tuple(diagnoses)})
+    return outcome.model_copy(update={"calibrations": calibrations, "diagnoses": gravest_first(diagnoses)})
 
 
 def _undecided_positions(problem: Problem, log: Measurements) -> list[Diagnosis]:
