@@ -44,6 +44,8 @@ def serve(
     address = Address.parse(bind)
     setup = load_setup(config) if config else demo_setup()
     setup.instruments.check_drivable()
+    for warning in setup.warnings:
+        console.warn(warning)
     log = logging.getLogger("calibd.service")
     log.handlers = [_ToConsole()]
     log.setLevel(logging.INFO)

@@ -21,6 +21,7 @@ from calibd.bench.settings import (
 )
 from calibd.bench.user_code import UserCode
 from calibd.config.probe_path import LoadContext
+from calibd.config.state_checks import check_attenuator_states
 from calibd.config.validation import folded_keys, validated
 from calibd.errors import InputError, Problems
 from calibd.settings import Settings
@@ -61,7 +62,7 @@ class Instruments:
         frequencies_hz, geometry = tuple(self.loaded.frequencies_hz), self.loaded.geometry
         context = Context(frequencies_hz, geometry, self.loaded.inputs.read, dict(self.tables), trace)
         context.code = code or UserCode(self.loaded.inputs.folder, self.functions)
-        return build_bench(
+        bench = build_bench(
             self.attenuators,
             self.phase_shifters,
             self.probe,
@@ -69,6 +70,8 @@ class Instruments:
             self.states.__getitem__,
             self.positioner,
         )
+        check_attenuator_states(bench, self.loaded.inputs.notes)
+        return bench
 
 
 def with_stand_ins(document: dict[str, Any]) -> dict[str, Any]:
