@@ -134,7 +134,7 @@ class Lab:
         beam: Table | None = None,
         calibration: Table | None = None,
     ) -> Run:
-        """Calibrate from a file of readings that your own loop has taken. Needs no bench, and sets no codes."""
+        """Calibrate from a file of readings that your own loop took. Needs no bench, and sets no codes."""
         job, readings = log_job(_setup(config), Path(log), Options(beam=beam, calibration=calibration))
         with Store(self.out) as store:
             run = record_log(store, job, readings)

@@ -55,7 +55,8 @@ def export(
 
     if readings:
         others = steer_deg, azimuth_deg, config, frequency_ghz, frequency_mhz, frequency_hz
-        return _export_readings(source, to, out, others)
+        _export_readings(source, to, out, others)
+        return
     check_suffix(to)
     if to.exists() and Path(source).exists() and to.samefile(source):
         raise InputError(f"{to}: this is the calibration itself; write to another file")

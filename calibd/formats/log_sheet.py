@@ -1,4 +1,4 @@
-"""A log as a table: which columns are an element's settings, and reading them without a cost for each cell."""
+"""A log as a table: which columns are an element's settings, and reading those cheaply."""
 
 import csv
 import re
@@ -46,7 +46,7 @@ class _TellingColumns(frozenset[str]):
 class LogSheet:
     sheet: Sheet
     settings: dict[str, dict[int, list[int]]]
-    """For each kind of setting, such as `phase_code`, the columns that give it by the number in their title."""
+    """For each kind of setting, such as `phase_code`, its columns by the number in their title."""
 
     def distinct_numbers(self, index: int) -> Floats:
         """Read a column that holds few different values, parsing each only once."""
@@ -108,7 +108,7 @@ def _labelled(page: Page, header: Header, lines: list[Line], notes: Notes) -> Lo
 
 
 def _setting_of(title: str) -> tuple[str, int] | None:
-    """Split the title of an element's setting into the title of the setting alone, and the element's number."""
+    """Split the title of an element's setting into that of the setting alone, and the number."""
     numbers = _ELEMENT_NUMBER.findall(title)
     rest = re.sub(r"\(\s*\)|\[\s*\]|#", " ", _ELEMENT_NUMBER.sub(" ", title))
     rest = re.sub(r"(?i)(?<![a-z])(el|elem|element|ch|channel)(?![a-z])", " ", rest).strip(" _-")

@@ -56,8 +56,8 @@ def _control_codes(log: LogSheet, control: Control, kinds: tuple[str, ...], tabl
             sheet.refuse(found != codes[:, leaders[element]], column, "differs from the rest of its channel")
         for row, index in rounded[:1]:
             sheet.notes.warn(
-                f"{sheet.place(row)}, {sheet.titles[index]}: {sheet.rows[row][1][index]} lies between two steps "
-                f"of the configured {table}. This and any others like it are taken as the nearest step."
+                f"{sheet.place(row)}, {sheet.titles[index]}: {sheet.rows[row][1][index]} lies between "
+                f"two steps of the configured {table}. This and any like it are taken as the nearest step."
             )
     return codes
 

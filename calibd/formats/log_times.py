@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 from dateutil import parser
@@ -25,6 +25,9 @@ _EARLIEST_UNIX_S = 1e9
 _TICK_S = 1e-5
 _DAY_AND_MONTH = re.compile(r"\s*\d{1,2}([/.-])\d{1,2}\1\d{2,4}\b")
 _NO_DATE = datetime(2000, 1, 1)
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+# As days this is 86 s between readings. As seconds it would be quicker than any bench.
+_LONGEST_STEP_DAYS = 1e-3
 
 
 def read_times(sheet: Sheet, saved_s: float) -> Floats:
@@ -58,6 +61,8 @@ def _stated(sheet: Sheet, index: int | None, saved_s: float) -> Floats:
     cells = [" ".join(row[n].removeprefix("'") for n in indices) for _, row in sheet.rows]
     if index is not None and is_plain_number(sheet.rows[0][1][index]):
         numbers = _each(sheet, sheet.cells_at(index), parse_number)
+        if _are_spreadsheet_days(numbers, saved_s):
+            return np.array([(_SPREADSHEET_EPOCH + timedelta(days)).timestamp() for days in numbers.tolist()])
         return numbers * (_seconds_per_unit(sheet.columns[index]) or 1.0)
     times_s = (
         _each(sheet, cells, _moment) if not _DAY_AND_MONTH.match(cells[0]) else _either(sheet, cells, saved_s)
@@ -65,6 +70,12 @@ def _stated(sheet: Sheet, index: int | None, saved_s: float) -> Floats:
     if times_s.max() < _EARLIEST_UNIX_S:  # times of day, which start again at midnight
         return np.asarray(np.unwrap(times_s, period=_DAY_S))
     return times_s
+
+
+def _are_spreadsheet_days(numbers: Floats, saved_s: float) -> bool:
+    times_s = (numbers - (datetime(1970, 1, 1) - _SPREADSHEET_EPOCH).days) * _DAY_S
+    is_recent = _EARLIEST_UNIX_S < times_s.min() < times_s.max() < saved_s + _DAY_S
+    return bool(is_recent and np.median(np.abs(np.diff(numbers))) < _LONGEST_STEP_DAYS)
 
 
 def _either(sheet: Sheet, cells: list[str], saved_s: float) -> Floats:
@@ -77,8 +88,9 @@ def _either(sheet: Sheet, cells: list[str], saved_s: float) -> Floats:
     chosen = min(possible, key=lambda each: (round(np.ptp(each) / _DAY_S), each.max()))
     if len(possible) > 1 and round(np.ptp(day_first) / _DAY_S) == round(np.ptp(month_first) / _DAY_S):
         sheet.notes.warn(
-            f"{sheet.place(0)}: {quoted(cells[0])} may give the day or the month first. It is read as the earlier "
-            f"date, {datetime.fromtimestamp(chosen[0]):%Y-%m-%d}, which decides only how old the result is said to be."
+            f"{sheet.place(0)}: {quoted(cells[0])} may give the day or the month first. It is read as "
+            f"the earlier date, {datetime.fromtimestamp(chosen[0]):%Y-%m-%d}, which decides only how old "
+            "the result is said to be."
         )
     return chosen
 

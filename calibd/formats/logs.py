@@ -11,6 +11,7 @@ from calibd.array.positions import Position
 from calibd.array.units import is_same_frequency
 from calibd.calibration.measurements import HOME, Measurements, Stage
 from calibd.errors import InputError
+from calibd.formats.columns import column_name
 from calibd.formats.leftovers import warn_of_unused
 from calibd.formats.log_sheet import LogSheet, read_log_sheet
 from calibd.formats.log_states import read_states
@@ -56,7 +57,7 @@ def read_log(
 
 def _readings(sheet: Sheet) -> tuple[Complexes, bool]:
     """Return each row's reading, and whether they are powers. Those are given as amplitudes, in sqrt(mW)."""
-    # Without an element's number, an attenuation or an "angle" is more likely a setting or a beam's direction.
+    # Without an element's number, an attenuation or an "angle" is likely a setting or a beam's direction.
     columns = [
         column if column in VALUE_COLUMNS and not _is_a_setting(column, title, sheet) else "remark"
         for column, title in zip(sheet.columns, sheet.titles, strict=True)
@@ -65,6 +66,9 @@ def _readings(sheet: Sheet) -> tuple[Complexes, bool]:
     is_whole = "complex" in columns or {"re", "im"} <= set(columns)
     has_size = any(column.startswith(("magnitude", "gain_db", "power_")) for column in columns)
     if not (is_whole or has_size):
+        for index, title in enumerate(sheet.titles):
+            if column_name(title) in VALUE_COLUMNS:
+                sheet.numbers_at(index)  # names the cell, if that is why the column does not count
         others = [
             quoted(t) for t, c in zip(sheet.titles, sheet.columns, strict=True) if not c.startswith("element")
         ]
@@ -130,7 +134,7 @@ def _numbers_of_places(sheet: Sheet, axes: dict[int, str], survey: Sequence[Posi
 
 
 def _rows_by_frequency(log: LogSheet, wanted_hz: Sequence[float], states: States, positions: Ints) -> Ints:
-    """Return for each reading its row at each frequency. The frequencies may be the inner or the outer loop."""
+    """Return for each reading its row at each frequency. Frequencies may be the inner or the outer loop."""
     sheet = log.sheet
     column = sheet.column_of("frequency", "frequency")
     if column is None:

@@ -81,7 +81,7 @@ class _PythonBank(_Functions):
         codes = _numbers(result := self._read_back())
         if codes is None or np.iscomplexobj(codes) or (codes != np.round(codes)).any():
             raise _unexpected(self._read_back, result, "a list of codes")
-        return np.clip(codes, -1, 2**31).astype(np.int64)
+        return np.asarray(np.clip(codes.astype(float), -1, 2**31), np.int64)
 
 
 class PythonAttenuators(_PythonBank):

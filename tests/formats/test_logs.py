@@ -33,7 +33,8 @@ def with_column(title, *cells):
         PLAIN,
         "Monday's run\n\n" + PLAIN.replace(",", ";").replace(".", ",").replace("\n", ";\r\n"),
         "# " + PLAIN.replace(",", " "),
-        "Att 1 (dB)\tAtt 2 (dB)\tPhase 1 (°)\tPhase 2 (°)\tS21\n0\t1.5\t90\t-5.6\t0.5-0.5j\n5\t0\t5.625\t180\t1.5j\n",
+        "Att 1 (dB)\tAtt 2 (dB)\tPhase 1 (°)\tPhase 2 (°)\tS21\n"
+        "0\t1.5\t90\t-5.6\t0.5-0.5j\n5\t0\t5.625\t180\t1.5j\n",
         "code1,code0,att1,att0,Real,Imag\n63,16,1.5 dB,0 dB,0.5,-0.5\n32,1,0 dB,5 dB,0,1.5\n",
         f"{HEADER},gain_db,phase_deg\n0,3,16,63,-3.0103,-45\n10,0,1,32,3.5218,90\n",
         "ch1_att,ch2_att,ch1_phase,ch2_phase,re,im\ndB,dB,deg,deg,,\n0,1.5,90,354,0.5,-0.5\n5,0,6,180,0,1.5\n",
@@ -88,6 +89,7 @@ def test_a_position_is_its_number_or_its_place(column):
         (("time", "03/04/2025 10:00", "03/04/2025 10:00:30"), "2025-03-04T10:00:30", "day or the month"),
         (("date,time", "2025-03-04,10:00:00", "2025-03-04,10:00:30"), "2025-03-04T10:00:30", ""),
         (("unix_time", 1741082400, 1741082430), "2025-03-04T10:00:30Z", ""),
+        (("time", 45720.5, 45720.5 + 30 / 86400), "2025-03-04T12:00:30", ""),
         (("Time (ms)", 0, 30000), "2025-12-31T00:00:00Z", ""),
         (("time", "23:59:50", "00:00:20"), "2025-12-31T00:00:00Z", ""),
         (
@@ -99,7 +101,7 @@ def test_a_position_is_its_number_or_its_place(column):
 )
 def test_times(column, last, warning):
     log, _, warnings = read(with_column(*column))
-    assert log.times_s - datetime.fromisoformat(last).timestamp() == pytest.approx([-30, 0])
+    assert log.times_s - datetime.fromisoformat(last).timestamp() == pytest.approx([-30, 0], abs=1e-3)
     assert [warning in each for each in warnings] == [True] * bool(warning)
 
 
@@ -119,6 +121,7 @@ def test_rows_are_put_in_the_order_of_their_times_unless_those_are_unreadable():
         (f"{HEADER},re,im\n", "has no rows"),
         (f"{HEADER}\n0,0,0,0\n", "has no readings; add re and im"),
         (f"{HEADER},volts\n0,0,0,0,1\n", "'volts' do not give the readings"),
+        (f"{HEADER},power_dbm\n0,0,0,0,(3)\n", r"line 2, power_dbm: '\(3\)' is not a number"),
         (PLAIN.replace("63", "64"), "line 2, phase_code_2: 64 is outside 0 to 63"),
         (PLAIN.replace("32", "3.5"), r"line 3, phase_code_2: 3\.5 is not a whole number"),
         (PLAIN.replace("1.5", "nan"), "line 3, im: NaN"),

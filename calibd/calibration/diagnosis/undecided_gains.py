@@ -76,9 +76,9 @@ def weakly_decided(error: float) -> Diagnosis:
     return Diagnosis(
         code=CODE,
         severity="warning",
-        message=f"The log's states are much alike, so they decide the gains only weakly. That adds {error:.1%} "
-        "to the expected error. Readings with every element's phase drawn at random would remove it; "
-        "`calibd plan` writes such states.",
+        message="The log's states are much alike, so they decide the gains only weakly. That adds "
+        f"{error:.1%} to the expected error. Readings with every element's phase drawn at random would "
+        "remove it; `calibd plan` writes such states.",
     )
 
 
@@ -92,7 +92,11 @@ def unread_attenuation(calibration: Calibration, states: States) -> Diagnosis | 
         f"The beam needs attenuations that the log never set for {name_elements(elements)}, so the expected "
         "error holds an allowance for them. Readings that vary the attenuators too would lower it."
     )
-    return Diagnosis(code="unread_codes", severity="warning", message=message, elements=elements) if elements else None
+    return (
+        Diagnosis(code="unread_codes", severity="warning", message=message, elements=elements)
+        if elements
+        else None
+    )
 
 
 def _plain_cause(controls: Controls, states: States, power_only: bool) -> tuple[str, tuple[int, ...]] | None:

@@ -52,7 +52,9 @@ def _beyond_alike_states(basis: Complexes, amplitudes: Floats, found: Complexes)
             break
         rows = np.argsort(misses)[-count:]
         own_basis = qr(basis[rows], mode="economic")[0]
-        field = own_basis @ _project(own_basis, amplitudes[rows], _spectral_start(own_basis, amplitudes[rows]))
+        field = own_basis @ _project(
+            own_basis, amplitudes[rows], _spectral_start(own_basis, amplitudes[rows])
+        )
         other = _project(basis, amplitudes, np.linalg.lstsq(basis[rows], field)[0])
         if power(np.abs(basis @ other) - amplitudes) < _WORTH_A_CHANGE * left:
             found = other

@@ -108,7 +108,7 @@ def _repeats(state_ids: Ints) -> Ints:
 
 
 def _held_out(state_ids: Ints, spare: int) -> Ints:
-    """Return every reading of a few states, so that the fit sees none of them; or none if too few are left."""
+    """Return every reading of a few states, so that the fit sees none of them; or none, to spare the fit."""
     distinct = np.unique(state_ids)
     count = np.clip(len(distinct) // _READINGS_FOR_EACH_HELD_OUT, FEWEST_READINGS, _MOST_HELD_OUT)
     chosen = distinct[::-_HELD_OUT_STRIDE][:count]
