@@ -35,7 +35,7 @@ class Context:
     """Where to log the wire, one line a call."""
     controls: tuple[Controls, ...] = ()
     """The nominal parts at each frequency. Filled in once the banks are built, before the probe is."""
-    code: UserCode = field(default_factory=UserCode)
+    code: UserCode = field(default_factory=UserCode, kw_only=True)
     """Finds the user's own functions. By default it finds none."""
     _shared: dict[str, Any] = field(default_factory=dict)
 
