@@ -34,6 +34,8 @@ class Options(Record):
     basis_run: int | None = None
     """For a queued job, whose basis may not exist yet."""
     log: LogOrigin | None = None
+    recalibrates: bool = False
+    """A calibration starts from the tables of its basis."""
 
 
 class Basis(Record):

@@ -137,6 +137,11 @@ def test_an_exception_names_its_line_and_only_a_named_configuration_resumes(desk
     assert lab.resume(1, desk.config).summary.state == "done"
 
 
+def test_the_safe_command_calls_the_functions(desk):
+    assert main(["safe", "bench.toml"]) == 0
+    assert desk.held()["losses"] == [63] * 4
+
+
 def test_only_driving_a_bench_runs_the_code(desk, lab):
     lab.calibrate(desk.config)
     desk.ran.unlink()
