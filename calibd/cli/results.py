@@ -107,6 +107,8 @@ def summary_rows(summary: "Summary") -> Iterator[Row]:
     from calibd.wording import rests_on
 
     yield f"Run {summary.run}", f"{summary.kind}: {summary.state}, {summary.readings} readings"
+    if summary.faults:
+        yield "Instrument faults", str(summary.faults)
     if summary.basis:
         yield "Started from", summary.basis
     if summary.signal_path:

@@ -12,7 +12,7 @@ from calibd.bench.instruments import Context
 from calibd.bench.part_settings import AttenuatorParts, ShifterParts
 from calibd.bench.settings import InstrumentSettings, PositionerSettings, ProbeSettings
 from calibd.bench.user_code import FunctionName, UserFunction
-from calibd.errors import InstrumentError
+from calibd.errors import InstrumentError, MismatchError
 from calibd.records import Complexes, Ints
 from calibd.wording import quoted
 from calibd_drivers.replies import POWER_FORMATS, Format, to_readings
@@ -201,4 +201,4 @@ def _answer(function: UserFunction) -> bool:
 
 
 def _unexpected(function: UserFunction, result: object, wanted: str) -> InstrumentError:
-    return InstrumentError(f"{function.name} returned {quoted(result)}, but must return {wanted}")
+    return MismatchError(f"{function.name} returned {quoted(result)}, but must return {wanted}")
