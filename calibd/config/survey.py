@@ -8,11 +8,13 @@ from scipy.constants import speed_of_light
 
 from calibd.array.geometry import Geometry
 from calibd.array.positions import Position
+from calibd.array.units import METRES
 from calibd.calibration.survey.proposal import propose_angles, propose_positions
 from calibd.calibration.survey.stated import Survey
 from calibd.config.path_settings import SurveyPath
 from calibd.errors import Problems
 
+_DIGITS_OF_A_STEP = 2
 _NEAREST_WAVELENGTHS = 0.25  # any nearer, and the probe would touch an element or disturb it
 _DECIMALS_OF_A_METRE = 9  # so that 425 mm, by way of wavelengths, is 425 mm again
 
@@ -39,7 +41,8 @@ def survey_of(settings: SurveyPath, geometry: Geometry, frequency_hz: float, uni
         listed = enumerate(settings.positions_wavelengths, 1)
         positions = tuple(Position(number=number, place_m=metres(place)) for number, place in listed)
     else:
-        positions = propose_positions(geometry, frequency_hz, distance_m, travel_m, **count)
+        proposed = propose_positions(geometry, frequency_hz, distance_m, travel_m, **count)
+        positions = _rounded(proposed, METRES[unit], travel_m)
     positions = tuple(each.model_copy(update={"unit": unit}) for each in positions)
     problems = Problems()
     for position in positions:
@@ -56,6 +59,21 @@ def survey_of(settings: SurveyPath, geometry: Geometry, frequency_hz: float, uni
         settings.placing_uncertainty_wavelengths * wavelength_m,
         settings.angle_uncertainty_deg,
         settings.turning_uncertainty_deg,
+    )
+
+
+def _rounded(
+    positions: tuple[Position, ...], unit_m: float, travel_m: Sequence[tuple[float, ...] | None]
+) -> tuple[Position, ...]:
+    """Round the steps away from home to numbers that a tape measure shows."""
+    places = np.array([each.place_m for each in positions])
+    steps = (places - places[0]) / unit_m
+    digits = _DIGITS_OF_A_STEP - int(np.ceil(np.log10(np.abs(steps).max())))
+    low, high = np.array([each or (-np.inf, np.inf) for each in travel_m]).T
+    places = np.clip(places[0] + steps.round(digits) * unit_m, low, high)
+    return tuple(
+        each.model_copy(update={"place_m": tuple(place)})
+        for each, place in zip(positions, places.tolist(), strict=True)
     )
 
 

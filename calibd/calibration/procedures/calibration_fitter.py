@@ -10,7 +10,9 @@ from calibd.calibration.diagnosis.beam_reach import beam_diagnoses
 from calibd.calibration.diagnosis.element_health import Health
 from calibd.calibration.diagnosis.fixed_elements import with_fixed_elements
 from calibd.calibration.diagnosis.verdict import GAINS_ONLY_NOTE, POWER_ONLY_NOTE, low_snr, missed_tolerance
+from calibd.calibration.fitting.earlier_drift import EarlierDrift
 from calibd.calibration.fitting.residuals import Noise
+from calibd.calibration.glimpse import Glimpse
 from calibd.calibration.measurements import Measurements
 from calibd.calibration.model import ArrayModel, LearnedArray
 from calibd.calibration.problem import FrequencyPoint, Problem
@@ -36,8 +38,8 @@ class Located:
     survey: SurveyFindings | None = None
 
 
-Locate = Callable[[int, ArrayModel, bool], Located]
-"""Finds the path from a frequency's index, the array as learned there, and whether that is final."""
+Locate = Callable[[int, ArrayModel, EarlierDrift | None, bool], Located]
+"""Finds the path from a frequency's index, the array and its drift there, and whether that is final."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Interim:
     states: tuple[State, ...] = ()
     """Each frequency's best codes so far."""
     enough: bool = False
+    glimpse: Glimpse | None = None
 
 
 class CalibrationFitter:
@@ -63,7 +66,7 @@ class CalibrationFitter:
         earlier: Sequence[LearnedArray] = (),
     ) -> None:
         self._problem, self._settings = problem, settings
-        self._locate = locate or (lambda index, model, final: Located(problem.points[index]))
+        self._locate = locate or (lambda index, *_: Located(problem.points[index]))
         power_only = problem.power_only
         self._fitters: Sequence[ModelFitter | Refitter] = [
             Refitter(array, power_only, learn_states, settings.other_unit) for array in earlier
@@ -77,23 +80,24 @@ class CalibrationFitter:
         """Estimate the error so far, and say whether to stop dithering."""
         errors, states = [], []
         quick = self._settings.model_copy(update={"refine_sidelobes": False})
-        models = self._fit_models(dither, final=False)
+        models, glimpse = self._fit_models(dither, final=False), None
         for index, fitted in enumerate(models):
             if fitted.model is None:
                 most = _READINGS_PER_ELEMENT_TO_GIVE_UP * max(self._problem.controls.size, 16)
                 return Interim(enough=not fitted.may_improve or len(dither) >= most)
-            point = self._locate(index, fitted.model, False).point
+            point = self._locate(index, fitted.model, fitted.drift, False).point
             (array, health, _), beam = self._learned(point, fitted.model), self._problem.beams[index]
             if health.unseen.any() or not beam.weights[array.live].any():
                 return Interim()
             states.append(beam_codes(array, beam, quick))
             errors.append(expected_error(array, beam, states[-1]))
+            glimpse = glimpse or Glimpse(array, beam, states[0])
         tolerance = self._settings.tolerance
         if tolerance is None:
             enough = all(fitted.settled for fitted in models)
         else:
             enough = max(errors) <= _SHARE_OF_TOLERANCE_TO_STOP_AT * tolerance
-        return Interim(errors[0], tuple(states), enough)
+        return Interim(errors[0], tuple(states), enough, glimpse=glimpse)
 
     def fit(self, dither: Measurements, readings_to_come: int) -> Outcome:
         """Make the final fit, for the array as it is when the run ends. It is not yet verified."""
@@ -102,7 +106,7 @@ class CalibrationFitter:
         for index, fitted in enumerate(self._fit_models(dither, True, readings_to_come)):
             found = list(fitted.diagnoses)
             if fitted.model is not None:
-                located = self._locate(index, fitted.model, True)
+                located = self._locate(index, fitted.model, fitted.drift, True)
                 surveys += [located.survey] if located.survey else []
                 found += located.diagnoses
                 array, health, frozen = self._learned(located.point, fitted.model)
