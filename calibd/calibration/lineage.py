@@ -10,7 +10,10 @@ SignalChain = dict[str, str]
 
 LATER_READINGS, LATER_DRIFT = "verification", "later_drift"
 """The codes of what later runs find. A lineage's other findings are the warnings of its own run."""
+UNSEEN_DRIFT, INCONCLUSIVE = "small_dither", "inconclusive"
+"""The codes with which tracking and verifying say that they cannot tell."""
 _OF_ONE_BEAM_OR_JOB = ("beam", "basis", "mask_missed", "out_of_reach", "rf_left_on")
+_FOUND_AFRESH = (LATER_READINGS, LATER_DRIFT, UNSEEN_DRIFT)
 
 
 class Doubt(Diagnosis):
@@ -40,6 +43,20 @@ class Lineage(Record):
     """Unknown for readings that the first release took."""
     findings: tuple[Doubt, ...] = ()
     """What has been found wrong with them, such as a dead element or a failed verification."""
+
+    @property
+    def beyond_a_check(self) -> list[Diagnosis]:
+        """The findings that verifying and tracking do not look into for themselves, and so pass on."""
+        return [
+            Diagnosis(**each.model_dump(exclude={"error"}))
+            for each in self.findings
+            if each.code not in _FOUND_AFRESH
+        ]
+
+
+def could_tell(diagnoses: Iterable[Diagnosis]) -> bool:
+    """Whether a run that verified or tracked saw enough to say that the beam holds, or that it does not."""
+    return all(each.code not in (UNSEEN_DRIFT, INCONCLUSIVE) for each in diagnoses)
 
 
 def lasting_doubts(diagnoses: Iterable[Diagnosis]) -> list[Doubt]:

@@ -51,8 +51,8 @@ class TrackingSettings(Settings):
 
     max_readings: int | None = Field(None, ge=1)
     """Stop after this many readings; by default, track until stopped."""
-    dither_steps: int = Field(1, ge=1, le=16)
-    """The dither, in code steps to each side of the beam in use."""
+    dither_steps: int | None = Field(None, ge=1, le=16)
+    """The dither, in code steps to each side of the beam. By default it suits the parts and the noise."""
     max_phase_shift_deg: float = Field(15.0, ge=0, le=180)
     """About how far corrections may turn the whole beam's phase. More room gives better codes."""
     seed: int = Field(0, ge=0, le=2**63 - 1)

@@ -104,6 +104,7 @@ def tell_findings(summary: "Summary", *, told_nothing_yet: bool = False) -> None
 
 
 def summary_rows(summary: "Summary") -> Iterator[Row]:
+    from calibd.status.findings import dither_in_words
     from calibd.wording import rests_on
 
     yield f"Run {summary.run}", f"{summary.kind}: {summary.state}, {summary.readings} readings"
@@ -120,6 +121,9 @@ def summary_rows(summary: "Summary") -> Iterator[Row]:
     if summary.tracking:
         tracking = summary.tracking
         yield "Drift", f"{tracking['drift']:.1%} rms, followed with {tracking['corrections']} corrections"
+        if "dither" in tracking:
+            yield "Unseen drift", f"{tracking['unseen_drift']:.1%} rms could have escaped, and is counted"
+            yield "Dither", dither_in_words(tracking["dither"])
         if (dithered_db := tracking["dithered_sidelobe_db"]) is not None:
             yield (
                 "Dither's cost",

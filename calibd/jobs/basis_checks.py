@@ -1,17 +1,20 @@
 """Whether a calibration still holds: against the configuration at hand, and what was read since."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from functools import cache
 
 from calibd.array.identity import Aspect
 from calibd.array.units import weight_error
-from calibd.calibration.lineage import LATER_DRIFT, LATER_READINGS, Doubt
+from calibd.calibration.lineage import LATER_DRIFT, LATER_READINGS
 from calibd.calibration.measurements import Measurements, Stage
 from calibd.calibration.procedures.doubts import (
-    doubt_from_readings,
-    doubt_from_tracking,
+    Evidence,
+    evidence_of_readings,
+    evidence_of_tracking,
+    standing_doubt,
     with_suspected_error,
 )
-from calibd.calibration.results import Calibration, identity_of
+from calibd.calibration.results import identity_of
 from calibd.config.setup import Setup
 from calibd.config.signal_path import WIRING
 from calibd.errors import InputError
@@ -25,6 +28,8 @@ from calibd.wording import listed
 
 # A relative rms difference below this is rounding in a file, and costs nothing beside any part's steps.
 _SAME_FIELD = 0.005
+# On a bench too noisy for any run to settle a doubt, only this many are looked at.
+_MOST_LATER_RUNS = 16
 
 
 def fitted_to(basis: Basis, setup: Setup, *, reads_probe: bool) -> Basis:
@@ -33,34 +38,32 @@ def fitted_to(basis: Basis, setup: Setup, *, reads_probe: bool) -> Basis:
         return basis
     may_differ: tuple[Aspect, ...] = () if reads_probe else ("probe",)
     identity_of(*basis.calibrations).require_same(setup.identity, basis.name, except_for=may_differ)
-    cautions = [*_chain_cautions(basis, setup), *_path_cautions(basis, setup)]
+    cautions = [*_chain_cautions(basis, setup), *path_cautions(basis, setup)]
     return basis.model_copy(update={"cautions": (*basis.cautions, *cautions)})
 
 
 def with_doubts(basis: Basis, store: Store, array_key: str) -> Basis:
     """Set a basis against the newest readings of its signal path that are later than its own.
 
-    What they show takes the place of earlier findings, and its error is counted in the calibrations.
+    What they show takes the place of earlier findings, as far as they could tell, and its error is counted
+    in the calibrations.
     """
     lineage, calibrations = basis.lineage, basis.calibrations
     if lineage is None or not calibrations:
         return basis
-    doubts: dict[str, Doubt | None] = {each.code: each for each in lineage.findings}
-    checked, tracked = (
-        store.latest_readings(stage, lineage, array_key) for stage in (Stage.VERIFY, Stage.TRACK)
-    )
-    if checked and (fresh := _verification_readings(store, checked, calibrations)):
-        failure = (
-            f"The array has changed since the calibration of {basis.name}: it does not fit run {checked}."
+    evidence = cache(lambda run: _evidence(basis, store, run))
+    doubts = {each.code: each for each in lineage.findings}
+    # Tracking sees the gains alone, so it does not speak for all that a verification may have found.
+    stages = {LATER_READINGS: [Stage.VERIFY], LATER_DRIFT: [Stage.VERIFY, Stage.TRACK]}
+    later = [
+        standing_doubt(
+            code,
+            doubts.pop(code, None),
+            map(evidence, store.later_runs(stages[code], lineage, array_key, _MOST_LATER_RUNS)),
         )
-        if store.info(checked).kind is Kind.VERIFY:
-            failure = failed_verification(basis.name, checked)
-        doubts |= {LATER_READINGS: doubt_from_readings(calibrations, fresh, failure), LATER_DRIFT: None}
-    if tracked and (not checked or str(store.info(tracked).ended) > str(store.info(checked).ended)):
-        doubts[LATER_DRIFT] = doubt_from_tracking(
-            calibrations[0], store.run(tracked).calibrations[0], tracked
-        )
-    lineage = lineage.model_copy(update={"findings": tuple(filter(None, doubts.values()))})
+        for code in stages
+    ]
+    lineage = lineage.model_copy(update={"findings": (*doubts.values(), *filter(None, later))})
     return counted(basis.model_copy(update={"lineage": lineage}))
 
 
@@ -70,18 +73,23 @@ def counted(basis: Basis) -> Basis:
     return basis.model_copy(update={"calibrations": calibrations})
 
 
-def _verification_readings(
-    store: Store, run: int, calibrations: Sequence[Calibration]
-) -> Measurements | None:
-    """Return a run's verification readings, unless its parts or its probe were of another kind."""
+def _evidence(basis: Basis, store: Store, run: int) -> Evidence:
+    """Return what a later run shows of a basis: nothing, if it had other codes or another kind of probe."""
+    later, first = store.run(run), basis.calibrations[0]
+    assert later.outcome is not None
     try:
-        identity_of(*store.run(run).calibrations).require_same(
-            identity_of(*calibrations), "", except_for=("parts",)
+        identity_of(*later.calibrations).require_same(
+            identity_of(*basis.calibrations), "", except_for=("parts",)
         )
     except InputError:
-        return None
-    array = calibrations[0].array
-    return Measurements.join(*store.readings(run, array.geometry.size, array.power_only).blocks(Stage.VERIFY))
+        return Evidence(unseen=1.0)
+    if later.summary.kind is Kind.TRACK:
+        return evidence_of_tracking(first, later.outcome, run)
+    log = store.readings(run, first.array.geometry.size, first.array.power_only)
+    failure = f"The array has changed since the calibration of {basis.name}: it does not fit run {run}."
+    if later.summary.kind is Kind.VERIFY:
+        failure = failed_verification(basis.name, run)
+    return evidence_of_readings(basis.calibrations, Measurements.join(*log.blocks(Stage.VERIFY)), failure)
 
 
 def _chain_cautions(basis: Basis, setup: Setup) -> Iterator[Diagnosis]:
@@ -106,7 +114,7 @@ def _chain_cautions(basis: Basis, setup: Setup) -> Iterator[Diagnosis]:
         )
 
 
-def _path_cautions(basis: Basis, setup: Setup) -> Iterator[Diagnosis]:
+def path_cautions(basis: Basis, setup: Setup) -> Iterator[Diagnosis]:
     """Warn of an edit. It cannot be honoured: a corrected path and a moved probe call for opposite things."""
     array, model = basis.calibrations[0].array, setup.config.probe_path.model
     if (model == "survey" and array.path.uncertainty) or (array.path.model == "reference" != model):

@@ -8,7 +8,7 @@ from calibd.calibration.lineage import LATER_DRIFT, LATER_READINGS
 from calibd.calibration.measurements import Measurements
 from calibd.calibration.problem import Problem
 from calibd.calibration.procedures.calibrate import calibrate
-from calibd.calibration.procedures.doubts import with_suspected_error
+from calibd.calibration.procedures.doubts import with_suspected_error, with_unseen_error
 from calibd.calibration.procedures.procedure import Procedure
 from calibd.calibration.procedures.reanalysis import reanalyse
 from calibd.calibration.procedures.reference import GoodState, capture_reference
@@ -16,7 +16,7 @@ from calibd.calibration.procedures.tracking import track
 from calibd.calibration.procedures.verification import verify
 from calibd.calibration.results import Calibration, Outcome
 from calibd.config.setup import Setup
-from calibd.jobs.basis_checks import with_doubts
+from calibd.jobs.basis_checks import path_cautions, with_doubts
 from calibd.jobs.control import RunControl
 from calibd.jobs.job import Job
 from calibd.status.findings import Diagnosis
@@ -25,6 +25,13 @@ from calibd.status.summary import Announce, Update
 from calibd.store.records import Basis
 from calibd.store.store import Store
 from calibd.synthesis.design import Design
+
+_TRACKED_ON_ANOTHER_PATH = Diagnosis(
+    code="other_path",
+    severity="warning",
+    message="Tracking ran with another probe path configured than the calibration's. If the probe had moved, "
+    "it took that for drift and bent the beam. Calibrate again.",
+)
 
 
 class Designer:
@@ -74,11 +81,15 @@ def procedure_for(job: Job, designer: Designer) -> Procedure:
     calibrations = basis.calibrations
     if job.kind is Kind.APPLY or job.options.beam:
         calibrations = _with_configured_beam(job, calibrations, designer)
+    inherited = basis.lineage.beyond_a_check if basis.lineage else []
     if job.kind is Kind.TRACK:
-        return track(calibrations, config.tracking, config.calibration)
+        if any(path_cautions(basis, job.setup)):
+            inherited.append(_TRACKED_ON_ANOTHER_PATH)
+        return track(calibrations, config.tracking, config.calibration, inherited)
     if job.kind is Kind.VERIFY:
         as_made = tuple(with_suspected_error(each, 0.0) for each in calibrations)
-        return verify(as_made, job.options.verify_readings, config.calibration.seed)
+        checking = verify(as_made, job.options.verify_readings, config.calibration.seed)
+        return with_unseen_error(checking, inherited)
     return _without_readings(Outcome(calibrations=calibrations, diagnoses=beam_diagnoses(calibrations[0])))
 
 

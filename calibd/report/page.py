@@ -16,7 +16,7 @@ from calibd.report.beam import BeamChange
 from calibd.report.charts import interval_95, relative_channels
 from calibd.report.plotting import png_bytes
 from calibd.report.wording import percent
-from calibd.status.findings import gravest_first
+from calibd.status.findings import dither_in_words, gravest_first
 from calibd.store.records import Run
 from calibd.wording import rests_on
 
@@ -30,7 +30,7 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.filters.update(percent=wording.percent, db=wording.decibels, ghz=wording.gigahertz)
-_TEMPLATES.filters.update(duration=wording.duration, grouped="{:,}".format)
+_TEMPLATES.filters.update(duration=wording.duration, grouped="{:,}".format, dither=dither_in_words)
 
 
 def render_report(run: Run) -> str:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from calibd.calibration.lineage import could_tell
 from calibd.calibration.results import Outcome
 from calibd.status.findings import any_error
 from calibd.status.states import RunState, unsafe_lines
@@ -30,6 +31,9 @@ def verdict(run: Run) -> Verdict:
         )
         state = RunState.FAILED if summary.state is RunState.DONE else summary.state
         return Verdict("error", f"Not done: {state}", "\n".join([*reasons, caution]))
+    if not could_tell(outcome.diagnoses):
+        detail = "Its readings show too little. The stated error includes what could have escaped them."
+        return Verdict("warning", "Cannot tell whether the beam holds", "\n".join([*reasons, detail]))
     headline = summary.kind.traits.headline
     if outcome.verifications:
         detail = (

@@ -1,7 +1,7 @@
 """What a run finds, in the plain values that are stored, printed as JSON and sent to clients."""
 
 from collections.abc import Iterable
-from typing import Literal, get_args
+from typing import Literal, NotRequired, get_args
 
 from pydantic import BaseModel, ConfigDict
 from typing_extensions import TypedDict
@@ -53,6 +53,23 @@ class Verification(TypedDict):
     passed: bool
 
 
+class Dither(TypedDict):
+    """How tracking moves the controls around the beam."""
+
+    attenuation_db: float
+    """The rms size of an attenuator's move."""
+    phase_deg: float
+    """The rms size of a phase shifter's move."""
+    share: float
+    """The share of the readings for which a control is moved."""
+
+
+def dither_in_words(dither: Dither) -> str:
+    sizes = (dither["attenuation_db"], "dB"), (dither["phase_deg"], "degrees")
+    moves = " and ".join(f"{size:.3g} {unit}" for size, unit in sizes if size)
+    return f"{moves} rms, on each control for {dither['share']:.0%} of the readings" if moves else "none"
+
+
 class Tracking(TypedDict):
     """What tracking saw and did."""
 
@@ -60,6 +77,10 @@ class Tracking(TypedDict):
     """How often the beam's codes changed."""
     drift: float
     """Relative rms movement of the channels since the calibration."""
+    unseen_drift: NotRequired[float]
+    """The rms drift that could have escaped it, which the expected error includes."""
+    dither: NotRequired[Dither]
+    """The one in use at the end."""
     sidelobe_db: float | None
     dithered_sidelobe_db: float | None
     """The median while the dither is on."""

@@ -1,12 +1,12 @@
 """The record of every run: one SQLite file, and a folder of outputs for each run. See docs/store.md."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
 
-from calibd.calibration.lineage import Lineage, SignalChain, lasting_doubts
+from calibd.calibration.lineage import Lineage, SignalChain, could_tell, lasting_doubts
 from calibd.calibration.measurements import Stage
 from calibd.calibration.results import Outcome
 from calibd.errors import CalibdError, InputError
@@ -119,7 +119,7 @@ class Store:
                     run,
                     lineage.model_copy(update={"findings": lasting_doubts(outcome.diagnoses)}),
                 )
-            if info.kind is Kind.VERIFY and lineage and outcome:
+            if info.kind is Kind.VERIFY and lineage and outcome and could_tell(outcome.diagnoses):
                 found = max(check["unexplained_error"] for check in outcome.verifications) if reason else None
                 note_verification(self.database, lineage.readings_uid, run, info.basis or "", found)
 
@@ -185,18 +185,18 @@ class Store:
         run: int | None = self.database.value(query, (*kinds, array_key, chain and json.dumps(chain)))
         return run
 
-    def latest_readings(self, stage: Stage, lineage: Lineage, array_key: str) -> int | None:
-        """Find the last run to reach a result with readings of this stage, on the signal path of `lineage`.
+    def later_runs(self, stages: Sequence[Stage], lineage: Lineage, array_key: str, limit: int) -> list[int]:
+        """List the runs that reached a result with readings of these stages, newest first.
 
-        The run must be later than the readings of `lineage`.
+        They are on the signal path of `lineage`, and later than its readings.
         """
         query = f"""SELECT id FROM runs JOIN results ON results.run = id
-            WHERE array_key = ? AND {_SAME_CHAIN} AND kind != ? AND uid != ? AND ended > ?
-            AND EXISTS (SELECT 1 FROM readings WHERE readings.run = id AND stage = ?) ORDER BY ended DESC"""
+            WHERE array_key = ? AND {_SAME_CHAIN} AND kind != ? AND uid != ? AND ended > ? AND EXISTS
+            (SELECT 1 FROM readings WHERE readings.run = id AND stage IN ({", ".join("?" * len(stages))}))
+            ORDER BY ended DESC LIMIT ?"""
         chain = lineage.signal_chain and json.dumps(lineage.signal_chain)
-        values = array_key, chain, Kind.REANALYSE, lineage.readings_uid, lineage.taken or "", stage
-        run: int | None = self.database.value(query, values)
-        return run
+        values = array_key, chain, Kind.REANALYSE, lineage.readings_uid, lineage.taken or "", *stages, limit
+        return [run for (run,) in self.database.rows(query, values)]
 
     def run_with_uid(self, uid: str) -> int | None:
         return next((info.run for info in self._select("uid = ?", uid)), None)

@@ -1,18 +1,38 @@
 """Setting a calibration against what has been read since, and counting what that shows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
-from calibd.array.units import weight_error
+import numpy as np
+from scipy.special import fdtri
+
+from calibd.array.units import phasor, weight_error
 from calibd.calibration.codes.budget import assess
-from calibd.calibration.lineage import LATER_DRIFT, LATER_READINGS, Doubt
+from calibd.calibration.fitting.residuals import information
+from calibd.calibration.lineage import INCONCLUSIVE, LATER_DRIFT, LATER_READINGS, Doubt, could_tell
 from calibd.calibration.measurements import Measurements
+from calibd.calibration.procedures.procedure import Procedure
 from calibd.calibration.procedures.verification import verified
 from calibd.calibration.results import Calibration, Outcome
+from calibd.status.findings import Diagnosis, Verification
 
 # Two estimates of a steady array differ by their uncertainties; a change must stand clear of that.
 _SIGMAS_OF_A_CHANGE = 2.0
 # No real part's steps are fine enough for a smaller change to show in a beam.
 _HARMLESS_CHANGE = 0.01
+# A verification settles the matter if it rules out this error, or this multiple of the beam's own.
+_SETTLED_ERROR, _SETTLED_MULTIPLE = 0.04, 1.5
+_ODDS_OF_A_LUCKY_PASS = 0.05
+_FREEDOM_OF_THE_EXPECTATION = 60
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What one later run shows of a calibration."""
+
+    doubt: Doubt | None = None
+    unseen: float = 0.0
+    """The error that could have escaped it; 0 if that is too small to matter."""
 
 
 def with_suspected_error(calibration: Calibration, error: float) -> Calibration:
@@ -23,29 +43,82 @@ def with_suspected_error(calibration: Calibration, error: float) -> Calibration:
     return assess(calibration.array.model_copy(update={"model": model}), calibration.beam, calibration.state)
 
 
-def doubt_from_readings(
-    calibrations: Sequence[Calibration], fresh: Measurements, failure: str
-) -> Doubt | None:
+def standing_doubt(code: str, earlier: Doubt | None, newest_first: Iterable[Evidence]) -> Doubt | None:
+    """Return the doubt with this code as it stands after the evidence.
+
+    The newest run that could tell has the last word. One that could not only limits the error.
+    """
+    at_most = 1.0
+    for evidence in newest_first:
+        if evidence.doubt or not evidence.unseen:
+            earlier = evidence.doubt if evidence.doubt and evidence.doubt.code == code else None
+            break
+        at_most = min(at_most, evidence.unseen)
+    return earlier and earlier.model_copy(update={"error": min(earlier.error, at_most)})
+
+
+def with_unseen_error(verification: Procedure, inherited: Sequence[Diagnosis]) -> Procedure:
+    """Run a verification, and count and warn of the error that its noise could have hidden.
+
+    `inherited` are the warnings about the calibrations that it does not look into, and so passes on.
+    """
+    outcome = (yield from verification).with_diagnoses(*inherited)
+    unseen = max(map(_unseen_error, outcome.calibrations, outcome.verifications))
+    if not (unseen and outcome.succeeded):
+        return outcome
+    message = (
+        "The verification cannot tell whether the calibration holds: its readings are so noisy that an "
+        f"error of {unseen:.0%} could have escaped it, which the stated error includes. Lower the probe's "
+        "noise, or track or calibrate, which average it."
+    )
+    calibrations = tuple(
+        with_suspected_error(each, np.sqrt(max(unseen**2 - check["unexplained_error"] ** 2, 0)))
+        for each, check in zip(outcome.calibrations, outcome.verifications, strict=True)
+    )
+    warning = Diagnosis(code=INCONCLUSIVE, severity="warning", message=message)
+    return outcome.model_copy(update={"calibrations": calibrations}).with_diagnoses(warning)
+
+
+def evidence_of_readings(calibrations: Sequence[Calibration], fresh: Measurements, failure: str) -> Evidence:
     """Check calibrations against verification readings of a later run. `failure` says which run that was."""
     as_made = [with_suspected_error(each, 0.0) for each in calibrations]
     checks = verified(Outcome(calibrations=as_made), fresh).verifications
     error = max(check["unexplained_error"] for check in checks)
     if not all(check["passed"] for check in checks):
-        return Doubt(code=LATER_READINGS, severity="warning", message=failure, error=error)
+        return Evidence(Doubt(code=LATER_READINGS, severity="warning", message=failure, error=error))
     if error > max(_HARMLESS_CHANGE, as_made[0].budget.expected):
         message = f"Later readings fit this calibration only loosely, which adds {error:.1%} to its error."
-        return Doubt(code=LATER_READINGS, severity="note", message=message, error=error)
-    return None
+        severity = "warning" if error > _settled_error(as_made[0]) else "note"
+        return Evidence(Doubt(code=LATER_READINGS, severity=severity, message=message, error=error))
+    return Evidence(unseen=max(map(_unseen_error, as_made, checks)))
 
 
-def doubt_from_tracking(before: Calibration, tracked: Calibration, run: int) -> Doubt | None:
+def evidence_of_tracking(before: Calibration, tracked: Outcome, run: int) -> Evidence:
     """Say how far tracking has since seen the channels move."""
-    old, new = (each.array.model.gains[before.array.live] for each in (before, tracked))
-    waves = before.waves()[before.array.live]
-    change = min(weight_error(waves * new / old, waves), 1.0)
-    if change < max(
-        _HARMLESS_CHANGE, _SIGMAS_OF_A_CHANGE * with_suspected_error(before, 0.0).budget.estimation
-    ):
-        return None
+    before, after, live = with_suspected_error(before, 0.0), tracked.applied, before.array.live
+    # Two calibrations may split an element's response differently between its gain and its tables.
+    old, new = (each.model.gains * each.model.response(before.state) for each in (before, after))
+    waves = before.waves()[live]
+    change = min(weight_error(waves * new[live] / old[live], waves), 1.0)
+    is_clear = change > _SIGMAS_OF_A_CHANGE * max(before.budget.estimation, after.budget.estimation)
+    if not is_clear and not (tracked.succeeded and could_tell(tracked.diagnoses)):
+        return Evidence(unseen=1.0)
+    if change < _HARMLESS_CHANGE or not (is_clear or change > before.budget.expected):
+        return Evidence()
     message = f"Tracking has since seen the channels drift by {change:.1%}, in run {run}."
-    return Doubt(code=LATER_DRIFT, severity="warning", message=message, error=change)
+    severity = "warning" if is_clear else "note"
+    return Evidence(Doubt(code=LATER_DRIFT, severity=severity, message=message, error=change))
+
+
+def _unseen_error(calibration: Calibration, check: Verification) -> float:
+    """Return the largest error that could have left so small a residual; 0 if it is too small to matter."""
+    freedom = 2 * information(calibration.array.power_only) * (check["readings"] - 2)
+    most = check["residual"] ** 2 / fdtri(freedom, _FREEDOM_OF_THE_EXPECTATION, _ODDS_OF_A_LUCKY_PASS)
+    # A residual that is small by luck must not make noisy readings pass for sharp ones.
+    excess = max(most - check["expected_residual"] ** 2, check["expected_residual"] ** 2 / 2)
+    error = min(float(np.sqrt(excess) / abs(phasor(check["level_db"], 0))), 1.0)
+    return error if error > _settled_error(calibration) else 0.0
+
+
+def _settled_error(calibration: Calibration) -> float:
+    return max(_SETTLED_ERROR, _SETTLED_MULTIPLE * calibration.budget.expected)

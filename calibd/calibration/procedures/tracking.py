@@ -1,34 +1,40 @@
-"""Hold a live beam against drift, with a dither of a code step or so around it."""
+"""Hold a live beam against drift, with a light dither around it."""
 
+from collections.abc import Sequence
 from itertools import count
 
 import numpy as np
 
-from calibd.array.controls import Control, Controls, State, States
+from calibd.array.controls import State, States
 from calibd.array.units import weight_error
 from calibd.calibration.codes.beams import beam_codes
 from calibd.calibration.codes.budget import assess, expected_error
 from calibd.calibration.codes.choice import Search
 from calibd.calibration.diagnosis.element_health import Health
 from calibd.calibration.fitting.drift_estimate import DriftEstimate
+from calibd.calibration.lineage import UNSEEN_DRIFT
 from calibd.calibration.measurements import Measurements, Stage
 from calibd.calibration.procedures.procedure import Batch, Procedure
+from calibd.calibration.procedures.tracking_dither import (
+    block_size,
+    chosen_dither,
+    describe_dither,
+    stepped_dither,
+)
 from calibd.calibration.results import Calibration, Outcome, Progress
 from calibd.calibration.settings import CalibrationSettings, TrackingSettings
 from calibd.errors import InputError
-from calibd.records import Ints
 from calibd.status.findings import ConvergenceCurve, Diagnosis, Tracking
 
 _MOST_ELEMENTS = 1023
-_STEPS_OF_A_CONTINUOUS_PART = 64
-# After a jump the beam tours its allowed common phases, given here as shares of the limit. Each stop has
-# other codes, so the tables' errors average out.
+# After a jump that the tables blur, the beam tours its allowed common phases, given here as shares of the
+# limit. Each stop has other codes, so the tables' errors average out.
 _TOUR = (0.0, -0.75, 0.75, -0.375, 0.375) * 3
 _WORTH_A_LOOK = 0.05
 _WORTH_A_CHANGE = 0.03
-# A power reading is linear in the dither only while the beam's own field is this many times stronger.
-_BEAM_OVER_DITHER = 2.5
-_TABLE_LIMIT_WORTH_A_WARNING = 0.08
+_GROWTH_OF_A_JUMP, _TABLE_LIMIT_WORTH_A_TOUR = 1.3, 0.04
+# Tracking cannot tell that it holds a beam if it may have missed more than this, and the steps' error.
+_UNSEEN_WORTH_A_WARNING = 0.05
 
 _SIGNAL_LOST = Diagnosis(
     code="no_signal",
@@ -36,95 +42,70 @@ _SIGNAL_LOST = Diagnosis(
     message="The probe no longer follows the dither, so tracking has stopped. Check the probe and the "
     "source.",
 )
+_NOTHING_READ = Diagnosis(
+    code=UNSEEN_DRIFT,
+    severity="warning",
+    message="Tracking ended before its first block of readings, so it cannot tell whether the beam holds.",
+)
 
 
 def track(
     calibrations: tuple[Calibration, ...],
     settings: TrackingSettings,
     calibration_settings: CalibrationSettings,
+    inherited: Sequence[Diagnosis] = (),
 ) -> Procedure:
-    """Track the first frequency's beam. Each batch carries the result so far, for a pause or a stop."""
-    start = calibrations[0]
-    check_tracking(start.array.controls.size, settings)
-    if start.array.power_only:
-        _check_probe_is_lit(start, settings.dither_steps)
-    return _track(calibrations, settings, calibration_settings)
+    """Track the first frequency's beam. Each batch carries the result so far, for a pause or a stop.
+
+    `inherited` are the warnings about the calibrations that tracking does not look into, and so passes on.
+    """
+    check_tracking(calibrations[0].array.controls.size, settings)
+    return _track(_Tracker(calibrations, settings, calibration_settings, inherited), settings)
 
 
 def check_tracking(elements: int, settings: TrackingSettings) -> None:
     """Refuse what cannot work with any calibration."""
     if elements > _MOST_ELEMENTS:
         raise InputError(f"tracking takes arrays of at most {_MOST_ELEMENTS} elements, not {elements}")
-    block = _block_size(elements)
+    block = block_size(elements)
     if settings.max_readings is not None and settings.max_readings < block:
         raise InputError(
             f"tracking.max_readings is {settings.max_readings}, but one correction takes {block}"
         )
 
 
-def _track(
-    calibrations: tuple[Calibration, ...],
-    settings: TrackingSettings,
-    calibration_settings: CalibrationSettings,
-) -> Procedure:
-    rng, block = np.random.default_rng([settings.seed, 2]), _block_size(calibrations[0].array.controls.size)
-    tracker = _Tracker(calibrations, settings, calibration_settings)
+def _track(tracker: "_Tracker", settings: TrackingSettings) -> Procedure:
+    rng = np.random.default_rng([settings.seed, 2])
+    block = block_size(tracker.outcome.applied.array.controls.size)
     planned = settings.max_readings and settings.max_readings // block * block
     for taken in range(block, planned + 1, block) if planned else count(block, block):
         held = tracker.outcome.applied
-        states = dither_around(held.array.controls, tracker.in_use, settings.dither_steps, rng)
+        states = tracker.dither(held, tracker.in_use, rng)
         measured = yield Batch(states, Stage.TRACK, planned, held.budget.expected, tracker.outcome)
-        if not tracker.update(measured, taken):
+        if not tracker.update(measured, taken, is_last=taken == planned):
             return tracker.outcome.model_copy(update={"diagnoses": (_SIGNAL_LOST,)})
     return tracker.outcome
 
 
-def dither_around(controls: Controls, state: State, steps: int, rng: np.random.Generator) -> States:
-    """One block, in which every control steps up and down by its own row of a Hadamard matrix."""
-    block = _block_size(controls.size)
-    rows = 1 + rng.permutation(block - 1)[: 2 * controls.size].reshape(2, 1, -1)
-    flips = np.bitwise_count(rng.permutation(block)[:, None] & rows) + rng.integers(2, size=rows.shape)
-    up_or_down = steps * (1 - 2 * (flips % 2))
-
-    def moved(control: Control, codes: Ints, signs: Ints) -> Ints:
-        strides = [
-            part.count // _STEPS_OF_A_CONTINUOUS_PART if part.is_continuous else 1 for part in control.parts
-        ]
-        return control.shifted(codes, signs[:, control.channel_of] * np.array(strides)[control.part_of])
-
-    return States(
-        moved(controls.attenuators, state.attenuator_codes, up_or_down[0]),
-        moved(controls.shifters, state.phase_codes, up_or_down[1]),
-    )
-
-
-def _block_size(elements: int) -> int:
-    return max(32, 1 << (2 * elements).bit_length())
-
-
-def _check_probe_is_lit(calibration: Calibration, steps: int) -> None:
-    """Refuse a beam that gives a power-only probe too little field to see the dither by."""
-    controls = calibration.array.controls
-    field = calibration.array.model.predict(
-        dither_around(controls, calibration.state, steps, np.random.default_rng(0))
-    )
-    if (
-        abs(field.mean()) < _BEAM_OVER_DITHER * field.std()
-        or min(part.count for part in controls.attenuators.parts) == 1
-    ):
-        raise InputError(
-            "a power-only probe cannot track this beam: that needs attenuators, and a beam that does not "
-            "put the probe near a null. Use a complex probe, or calibrate again from time to time"
-        )
+def _unseen_drift(held: Calibration) -> float:
+    """Return the relative rms error that the beam has from what is not known of the gains."""
+    model, live = held.array.model, held.array.live
+    variance = model.gain_variance[live] / np.abs(model.gains[live]) ** 2
+    return float(np.sqrt(np.average(variance, weights=np.abs(held.waves()[live]) ** 2)))
 
 
 class _Tracker:
     """Turns the estimate into codes, and changes them only when that is worth it."""
 
     def __init__(
-        self, calibrations: tuple[Calibration, ...], settings: TrackingSettings, choice: CalibrationSettings
+        self,
+        calibrations: tuple[Calibration, ...],
+        settings: TrackingSettings,
+        choice: CalibrationSettings,
+        inherited: Sequence[Diagnosis],
     ) -> None:
-        self._start, self._steps, self._choice = calibrations, settings.dither_steps, choice
+        self._start = calibrations
+        self._steps, self._choice, self._inherited = settings.dither_steps, choice, inherited
         self._estimates = [DriftEstimate(each.array) for each in calibrations]
         span_deg = 2 * settings.max_phase_shift_deg
         self._searches = [
@@ -138,9 +119,18 @@ class _Tracker:
         self._corrections, self._blocks = 0, 0
         self._convergence = ConvergenceCurve()
         self._convergence.add(0, first.budget.expected)
-        self.outcome = self._summarise(calibrations, ())
+        unread = [
+            assess(each.array.model_copy(update={"model": estimate.model()}), each.beam, each.state)
+            for each, estimate in zip(calibrations, self._estimates, strict=True)
+        ]
+        self.outcome = self._summarise(tuple(unread))
 
-    def update(self, measured: Measurements, taken: int) -> bool:
+    def dither(self, held: Calibration, state: State, rng: np.random.Generator) -> States:
+        if self._steps is None:
+            return chosen_dither(held, state, self._estimates[0].noise_variance, rng)
+        return stepped_dither(held.array.controls, state, self._steps, rng)
+
+    def update(self, measured: Measurements, taken: int, *, is_last: bool) -> bool:
         """Take in one block. Returns False if the readings no longer show the array."""
         for estimate, column in zip(self._estimates, measured.readings.T, strict=True):
             estimate.update(measured.states, column)
@@ -151,16 +141,13 @@ class _Tracker:
             held.array.model_copy(update={"model": estimate.model()}), held.beam, held.state
         )
         self._blocks += 1
-        if estimate.jumped:
+        growth = error / max(held.budget.expected, 1e-9)
+        if growth > _GROWTH_OF_A_JUMP and estimate.table_limit > _TABLE_LIMIT_WORTH_A_TOUR:
             self._tour = list(_TOUR)
-        if (
-            self._tour
-            or self._blocks.bit_count() == 1
-            or abs(error / max(held.budget.expected, 1e-9) - 1) > _WORTH_A_LOOK
-        ):
-            corrected, findings = zip(*map(self._correct, range(len(self._start))), strict=True)
+        if is_last or self._tour or self._blocks.bit_count() == 1 or abs(growth - 1) > _WORTH_A_LOOK:
+            corrected = tuple(map(self._correct, range(len(self._start))))
             self._corrections += corrected[0].state is not held.state
-            self.outcome, error = self._summarise(corrected, findings[0]), corrected[0].budget.expected
+            self.outcome, error = self._summarise(corrected), corrected[0].budget.expected
         self.in_use = self._next_stop() if self._tour else self.outcome.state
         self._convergence.add(taken, error)
         self.outcome = self.outcome.model_copy(update={"convergence": Progress.along(self._convergence)})
@@ -172,7 +159,7 @@ class _Tracker:
         search = Search(search.level_db, stop_deg, search.phase_span_deg / 4)
         return beam_codes(best.array, best.beam, self._choice, search)
 
-    def _correct(self, index: int) -> tuple[Calibration, tuple[Diagnosis, ...]]:
+    def _correct(self, index: int) -> Calibration:
         held, estimate = self.outcome.calibrations[index], self._estimates[index]
         model = estimate.model()
         health = Health.of(held.array, model, self._choice.dead_below_db)
@@ -181,29 +168,38 @@ class _Tracker:
         state = beam_codes(array, held.beam, self._choice, self._searches[index])
         errors = [expected_error(array, held.beam, each) for each in (state, held.state)]
         state = state if errors[0] < (1 - _WORTH_A_CHANGE) * errors[1] else held.state
-        findings = health.diagnoses(redesigned=False)
-        if estimate.table_limit > _TABLE_LIMIT_WORTH_A_WARNING:
-            message = (
-                "The steps of this dither are known too poorly to see drift below "
-                f"{estimate.table_limit:.0%}. Raise tracking.dither_steps, or calibrate with more readings."
-            )
-            findings.append(Diagnosis(code="small_dither", severity="warning", message=message))
-        return assess(array, held.beam, state), tuple(findings)
+        return assess(array, held.beam, state)
 
-    def _summarise(self, calibrations: tuple[Calibration, ...], diagnoses: tuple[Diagnosis, ...]) -> Outcome:
-        array, state = calibrations[0].array, calibrations[0].state
-        dithered = dither_around(array.controls, state, self._steps, np.random.default_rng(0))
-        levels = [
-            float(np.median(self._view.level_db(array.radiated(waves)))) if self._view else None
-            for waves in (array.waves(state), array.waves(dithered))
-        ]
+    def _summarise(self, calibrations: tuple[Calibration, ...]) -> Outcome:
+        held, start = calibrations[0], self._start[0]
+        array, unseen = held.array, _unseen_drift(held)
+        dithered = self.dither(held, held.state, np.random.default_rng(0))
         tracking = Tracking(
             corrections=self._corrections,
-            drift=weight_error(array.channel_gains[array.live], self._start[0].channel_gains[array.live]),
-            sidelobe_db=levels[0],
-            dithered_sidelobe_db=levels[1],
+            drift=weight_error(array.channel_gains[array.live], start.channel_gains[array.live]),
+            unseen_drift=unseen,
+            dither=describe_dither(array.controls, held.state, dithered),
+            sidelobe_db=self._sidelobe_db(held, held.state),
+            dithered_sidelobe_db=self._sidelobe_db(held, dithered),
         )
+        found = Health.of(array, array.model, self._choice.dead_below_db).diagnoses(redesigned=False)
+        if not self._blocks:
+            found.append(_NOTHING_READ)
+        elif unseen > max(_UNSEEN_WORTH_A_WARNING, held.budget.quantisation):
+            found.append(self._cannot_tell(unseen))
+        own = {each.code for each in found}
+        found += {each.code: each for each in self._inherited if each.code not in own}.values()
         convergence = Progress.along(self._convergence)
-        return Outcome(
-            calibrations=calibrations, diagnoses=diagnoses, convergence=convergence, tracking=tracking
+        return Outcome(calibrations=calibrations, diagnoses=found, convergence=convergence, tracking=tracking)
+
+    def _sidelobe_db(self, held: Calibration, states: State | States) -> float | None:
+        weights = held.array.radiated(held.array.waves(states))
+        return float(np.median(self._view.level_db(weights))) if self._view else None
+
+    def _cannot_tell(self, unseen: float) -> Diagnosis:
+        advice = "Raise tracking.dither_steps or leave it out" if self._steps else "Lower the probe's noise"
+        message = (
+            f"Tracking cannot tell whether the beam holds: a drift of about {unseen:.0%} could have escaped "
+            f"it, which the stated error includes. {advice}, track for longer, or calibrate again."
         )
+        return Diagnosis(code=UNSEEN_DRIFT, severity="warning", message=message)
