@@ -80,7 +80,7 @@ class Summary(FrequencySummary, RunInfo):
     diagnoses: list[Diagnosis] = []
     frequencies: list[FrequencySummary] = []
     tracking: Tracking | None = None
-    """Corrections made, drift seen, and the sidelobe level with and without the dither."""
+    """Corrections made, drift seen and unseen, the dither, and the sidelobe level with and without it."""
     design: dict[str, JsonValue] | None = None
     """The result of a `synthesize` job, as `calibd synth --json` prints it."""
     convention: str | None = None

@@ -22,8 +22,6 @@ _PRIOR_OVER_RESIDUAL = 4.0
 _FREEDOM_OF_THE_KNOWN_NOISE = 4
 # No change of the gains moves a reading by more than this many times its dither.
 _MOST_CHANGE = 3.0
-# Parts whose tables were not learned are taken to be no further from their data sheets than this.
-_MOST_UNLEARNED_ERROR = 0.07
 _TINY = 1e-9
 
 
@@ -131,11 +129,9 @@ def _along_axes(
 def _table_errors(array: LearnedArray, states: States, shares: Complexes, fit: _Fit) -> Complexes:
     """Follow an error in the loss, and one in the phase, of each table entry into its element's gain."""
     model, live, columns = array.model, array.live, []
-    # Without tables, the parts' errors are in what the calibration took for noise.
-    unlearned = min(model.noise_variance / np.sum(np.abs(model.gains) ** 2), _MOST_UNLEARNED_ERROR**2)
     for learned, codes in (model.attenuators, states.attenuator_codes), (model.shifters, states.phase_codes):
         cells, variance = learned.cells(codes)[:, live], learned.variance[live]
-        size = np.sqrt(np.maximum(variance, 0 if model.has_tables else unlearned) / 2)
+        size = np.sqrt(variance / 2)
         columns += [
             size * sum_by_cell(cells, fit.influence * part, size.shape[1])
             for part in (shares.real, shares.imag)

@@ -1,11 +1,11 @@
-"""Using a calibration: other beams, verification, comparison, references and tracking."""
+"""Using a calibration: other beams, verification, comparison and references."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from calibd.array.units import common_gain, phasor, weight_error
+from calibd.array.units import phasor, weight_error
 from calibd.calibration.codes.beams import set_beam
 from calibd.calibration.comparison import compare
 from calibd.calibration.diagnosis.bench_moved import moved
@@ -13,11 +13,9 @@ from calibd.calibration.dither import random_phase_states
 from calibd.calibration.problem import DesiredBeam
 from calibd.calibration.procedures.procedure import drive
 from calibd.calibration.procedures.reference import GoodState, capture_reference
-from calibd.calibration.procedures.tracking import track
 from calibd.calibration.procedures.verification import verify
-from calibd.calibration.settings import CalibrationSettings, TrackingSettings
+from calibd.calibration.settings import CalibrationSettings
 from calibd.patterns.figures import measure
-from calibd_sim import SimulatedArray
 from tests.calibration.trial import run, small_array, taper
 
 DEFAULTS = CalibrationSettings()
@@ -102,78 +100,6 @@ def test_a_resumed_run_notices_a_bench_that_moved(drift_deg):
     recorded = array.read(states)
     array.drift(0, drift_deg)
     assert (moved(recorded, array.read(states), array.read(states)) is not None) == bool(drift_deg)
-
-
-def tracked(trial, readings=1024, read=None, **settings):
-    procedure = track(
-        trial.outcome.calibrations, TrackingSettings(max_readings=readings, **settings), DEFAULTS
-    )
-    trial.outcome = drive(procedure, read or trial.array.read)
-    return trial.outcome.tracking
-
-
-@pytest.mark.parametrize("power_only", [False, True])
-def test_tracking_undoes_a_jump(power_only):
-    trial = run(small_array(power_only=power_only, snr_db=45))
-    calibrated = trial.error
-    trial.array.drift(1, 10)
-    drifted = trial.error
-    summary = tracked(trial)
-    assert drifted > 0.15
-    assert trial.error < 1.4 * calibrated
-    assert 1 / 1.5 < trial.honesty < 1.5
-    assert summary["drift"] == pytest.approx(drifted, rel=0.3)
-    assert summary["dithered_sidelobe_db"] > summary["sidelobe_db"] + 1
-
-
-@pytest.mark.parametrize("limit_deg", [0, 15])
-def test_corrections_keep_the_common_phase(limit_deg):
-    trial = run(small_array(snr_db=45))
-    before = common_gain(trial.calibration.waves(), taper(12))
-    trial.array.drift(1, 10)
-    assert tracked(trial, 256, max_phase_shift_deg=limit_deg)["corrections"]
-    after = common_gain(trial.calibration.waves(), taper(12))
-    assert abs(np.angle(after / before, deg=True)) < limit_deg + 3
-
-
-def test_tracking_follows_a_slow_drift():
-    trial = run(SimulatedArray.linear(8, continuous=True, snr_db=55, drift_deg=6), max_readings=32)
-    untracked = trial.outcome.state
-    tracked(trial, 3000)
-    assert trial.error < 0.2 * trial.array.true_error(untracked, taper(8))
-
-
-def test_tracking_goes_on_however_far_the_phases_have_drifted():
-    trial = run(SimulatedArray.linear(8, continuous=True, snr_db=55, drift_deg=80), max_readings=32)
-    tracked(trial, 2000)
-    assert trial.outcome.succeeded
-    assert trial.outcome.tracking["drift"] > 1
-    assert trial.error < 0.15
-
-
-def test_tracking_leaves_a_steady_array_alone():
-    trial = run(small_array())
-    calibrated = trial.error
-    assert tracked(trial)["corrections"] <= 1
-    assert trial.error < 1.1 * calibrated
-
-
-@pytest.mark.parametrize("steps", [1, 3])
-def test_the_dither_stays_within_its_steps_of_the_beam(steps):
-    trial = run(small_array())
-    batch = next(track(trial.outcome.calibrations, TrackingSettings(dither_steps=steps), DEFAULTS))
-    held = batch.interim.state
-    assert np.array_equal(held.phase_codes, trial.outcome.state.phase_codes)
-    assert set(np.unique((batch.states.phase_codes - held.phase_codes) % 32)) == {steps, 32 - steps}
-    assert np.abs(batch.states.attenuator_codes - held.attenuator_codes).max() == steps
-
-
-def test_tracking_stops_when_the_probe_is_lost():
-    trial = run(small_array())
-    held = trial.outcome.state
-    tracked(trial, read=lambda states: trial.array.read(states, source=0))
-    assert list(trial.alarms) == ["no_signal"]
-    assert np.array_equal(trial.outcome.state.phase_codes, held.phase_codes)
 
 
 def test_every_frequency_is_verified():

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from calibd.array.element import ElementPattern
 from numpy.testing import assert_allclose
 
-from calibd.array.element import ElementPattern
 from calibd.array.layouts import geometry_at
 from calibd.array.near_field import far_field_path, free_space_path
 from calibd.calibration.diagnosis.survey_faults import survey_diagnoses
