@@ -58,7 +58,7 @@ def doubted(monkeypatch, lab):
 
 
 def test_a_verification_that_is_too_noisy_to_tell_clears_nothing(doubted, lab):
-    run = lab.verify(doubted.setup, 1, readings=12)
+    run = lab.verify(doubted.setup, 1, readings=8)
     assert run.summary.verification["passed"]
     assert "cannot tell" in said(run)
     assert verdict(run).headline.startswith("Cannot tell")

@@ -6,6 +6,7 @@ from scipy.special import expit, softmax
 from calibd.array.controls import States
 from calibd.calibration.fitting.gain_follower import GainFollower
 from calibd.calibration.fitting.gain_reading import read_gains
+from calibd.calibration.fitting.table_watch import TableWatch
 from calibd.calibration.model import ArrayModel, LearnedArray
 from calibd.records import Complexes, Floats
 
@@ -38,6 +39,7 @@ class DriftEstimate:
         self._variance: Floats = self._calibrated_variance + model.suspected_error**2
         self.noise_variance = model.noise_variance
         """Of one complex reading, as the last few blocks found it."""
+        self.tables = TableWatch(array)
         self.signal_lost = False
 
     def update(self, states: States, readings: Complexes) -> None:
@@ -45,6 +47,7 @@ class DriftEstimate:
         reading = read_gains(self._array, states, readings, self._common * (1 + self._drift))
         self.noise_variance += (reading.noise_variance - self.noise_variance) / _NOISE_BLOCKS_REMEMBERED
         self._follower.update(reading)
+        self.tables.update(reading)
         gains, variance = self._follower.gains, self._follower.variance
         weights = 1 / (variance + np.median(variance))
         # The phases may have drifted anywhere since the calibration, so the level goes by magnitudes.

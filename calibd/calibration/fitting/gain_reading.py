@@ -37,6 +37,9 @@ class GainReading:
     whenever the same states are read."""
     noise_variance: float
     """Of one complex reading, as this block found it."""
+    residual_sums: Complexes
+    energy: Floats
+    """By element and table entry, the attenuator's first. Their ratio is the entry's relative misfit."""
 
 
 def read_gains(array: LearnedArray, states: States, readings: Complexes, guess: Complexes) -> GainReading:
@@ -54,8 +57,18 @@ def read_gains(array: LearnedArray, states: States, readings: Complexes, guess: 
     terms = np.column_stack([swings, np.ones(len(clock)), clock])[kept]
     fit = _Fit(terms, readings[kept], guess, noise, array.power_only)
     rows = kept[fit.rows]
-    errors = _table_errors(array, states.take(rows), fit.axes.conj()[:, None] * shares[rows] * guess, fit)
-    return GainReading(guess + fit.change, fit.variance * fit.excess, errors, noise * fit.excess)
+    states, shares = states.take(rows), fit.axes.conj()[:, None] * shares[rows] * guess
+    size = np.sqrt(np.hstack([model.attenuators.variance, model.shifters.variance])[array.live] / 2)
+    # An entry may be off in its loss and in its phase.
+    errors = [size * _by_entry(array, states, fit.influence * part) for part in (shares.real, shares.imag)]
+    return GainReading(
+        gains=guess + fit.change,
+        variance=fit.variance * fit.excess,
+        table_errors=np.hstack(errors),
+        noise_variance=noise * fit.excess,
+        residual_sums=_by_entry(array, states, shares.conj() * fit.residuals[:, None]),
+        energy=_by_entry(array, states, shares.conj() * shares / 2).real,
+    )
 
 
 def _plausible(readings: Complexes, shares: Complexes, power_only: bool) -> Bools:
@@ -86,13 +99,14 @@ class _Fit:
             slopes = np.ascontiguousarray(self.axes[:, None] * terms[self.rows].conj()).view(float)
             if precision is None:
                 energy = max(np.sum(slopes[:, : 2 * elements] ** 2), _TINY * noise)
-                prior = _PRIOR_OVER_RESIDUAL * max(misses @ misses, len(misses) * noise / 2) / energy
+                prior = _PRIOR_OVER_RESIDUAL * max(float(misses @ misses), len(misses) * noise / 2) / energy
                 precision = np.repeat([1, _TINY], [2 * elements, 4]) * noise / 2 / prior
             misses = misses + slopes @ change
             inverse = np.linalg.inv(slopes.T @ slopes + np.diag(precision))
             change = inverse @ (slopes.T @ misses)
         assert precision is not None
         left, unresolved = misses - slopes @ change, inverse * precision
+        self.residuals: Floats = left
         freedom = len(left) - len(change) + np.trace(unresolved) + _FREEDOM_OF_THE_KNOWN_NOISE
         self.excess = max(float((2 * left @ left / noise + _FREEDOM_OF_THE_KNOWN_NOISE) / freedom), 1.0)
         # Undoing the prior's pull on each element leaves a huge variance where the block saw nothing.
@@ -126,14 +140,12 @@ def _along_axes(
     return np.repeat([1, 1j], len(field)), np.concatenate([misses.real, misses.imag])
 
 
-def _table_errors(array: LearnedArray, states: States, shares: Complexes, fit: _Fit) -> Complexes:
-    """Follow an error in the loss, and one in the phase, of each table entry into its element's gain."""
-    model, live, columns = array.model, array.live, []
-    for learned, codes in (model.attenuators, states.attenuator_codes), (model.shifters, states.phase_codes):
-        cells, variance = learned.cells(codes)[:, live], learned.variance[live]
-        size = np.sqrt(variance / 2)
-        columns += [
-            size * sum_by_cell(cells, fit.influence * part, size.shape[1])
-            for part in (shares.real, shares.imag)
+def _by_entry(array: LearnedArray, states: States, values: Complexes) -> Complexes:
+    """Sum each live element's values over the readings of each entry of its two tables."""
+    sides = (array.model.attenuators, states.attenuator_codes), (array.model.shifters, states.phase_codes)
+    return np.hstack(
+        [
+            sum_by_cell(each.cells(codes)[:, array.live], values, each.variance.shape[1])
+            for each, codes in sides
         ]
-    return np.concatenate(columns, axis=1)
+    )

@@ -32,7 +32,7 @@ class Evidence:
 
     doubt: Doubt | None = None
     unseen: float = 0.0
-    """The error that could have escaped it; 0 if that is too small to matter."""
+    """The error that could have escaped it; 0 if it could tell."""
 
 
 def with_suspected_error(calibration: Calibration, error: float) -> Calibration:
@@ -46,15 +46,17 @@ def with_suspected_error(calibration: Calibration, error: float) -> Calibration:
 def standing_doubt(code: str, earlier: Doubt | None, newest_first: Iterable[Evidence]) -> Doubt | None:
     """Return the doubt with this code as it stands after the evidence.
 
-    The newest run that could tell has the last word. One that could not only limits the error.
+    The newest run that could tell has the last word. One that could not only limits the error, or hints at
+    one where none was known.
     """
-    at_most = 1.0
+    at_most, hint = 1.0, None
     for evidence in newest_first:
-        if evidence.doubt or not evidence.unseen:
-            earlier = evidence.doubt if evidence.doubt and evidence.doubt.code == code else None
+        found = evidence.doubt if evidence.doubt and evidence.doubt.code == code else None
+        if not evidence.unseen:
+            earlier = found
             break
-        at_most = min(at_most, evidence.unseen)
-    return earlier and earlier.model_copy(update={"error": min(earlier.error, at_most)})
+        at_most, hint = min(at_most, evidence.unseen), hint or found
+    return earlier.model_copy(update={"error": min(earlier.error, at_most)}) if earlier else hint
 
 
 def with_unseen_error(verification: Procedure, inherited: Sequence[Diagnosis]) -> Procedure:
@@ -86,11 +88,14 @@ def evidence_of_readings(calibrations: Sequence[Calibration], fresh: Measurement
     error = max(check["unexplained_error"] for check in checks)
     if not all(check["passed"] for check in checks):
         return Evidence(Doubt(code=LATER_READINGS, severity="warning", message=failure, error=error))
-    if error > max(_HARMLESS_CHANGE, as_made[0].budget.expected):
-        message = f"Later readings fit this calibration only loosely, which adds {error:.1%} to its error."
-        severity = "warning" if error > _settled_error(as_made[0]) else "note"
-        return Evidence(Doubt(code=LATER_READINGS, severity=severity, message=message, error=error))
-    return Evidence(unseen=max(map(_unseen_error, as_made, checks)))
+    unseen = max(map(_unseen_error, as_made, checks))
+    is_clear = error > max(_settled_error(as_made[0]), unseen / _SETTLED_MULTIPLE)
+    unseen = 0.0 if is_clear else unseen
+    if error < max(_HARMLESS_CHANGE, as_made[0].budget.expected):
+        return Evidence(unseen=unseen)
+    message = f"Later readings fit this calibration only loosely, which adds {error:.1%} to its error."
+    severity = "warning" if is_clear else "note"
+    return Evidence(Doubt(code=LATER_READINGS, severity=severity, message=message, error=error), unseen)
 
 
 def evidence_of_tracking(before: Calibration, tracked: Outcome, run: int) -> Evidence:
@@ -106,7 +111,7 @@ def evidence_of_tracking(before: Calibration, tracked: Outcome, run: int) -> Evi
     if change < _HARMLESS_CHANGE or not (is_clear or change > before.budget.expected):
         return Evidence()
     message = f"Tracking has since seen the channels drift by {change:.1%}, in run {run}."
-    severity = "warning" if is_clear else "note"
+    severity = "warning" if is_clear or change > max(map(_settled_error, (before, after))) else "note"
     return Evidence(Doubt(code=LATER_DRIFT, severity=severity, message=message, error=change))
 
 

@@ -11,8 +11,8 @@ from calibd.calibration.codes.beams import beam_codes
 from calibd.calibration.codes.budget import assess, expected_error
 from calibd.calibration.codes.choice import Search
 from calibd.calibration.diagnosis.element_health import Health
+from calibd.calibration.diagnosis.tracking_faults import SIGNAL_LOST, blind_spots, changed_parts, unseen_drift
 from calibd.calibration.fitting.drift_estimate import DriftEstimate
-from calibd.calibration.lineage import UNSEEN_DRIFT
 from calibd.calibration.measurements import Measurements, Stage
 from calibd.calibration.procedures.procedure import Batch, Procedure
 from calibd.calibration.procedures.tracking_dither import (
@@ -33,20 +33,6 @@ _TOUR = (0.0, -0.75, 0.75, -0.375, 0.375) * 3
 _WORTH_A_LOOK = 0.05
 _WORTH_A_CHANGE = 0.03
 _GROWTH_OF_A_JUMP, _TABLE_LIMIT_WORTH_A_TOUR = 1.3, 0.04
-# Tracking cannot tell that it holds a beam if it may have missed more than this, and the steps' error.
-_UNSEEN_WORTH_A_WARNING = 0.05
-
-_SIGNAL_LOST = Diagnosis(
-    code="no_signal",
-    severity="error",
-    message="The probe no longer follows the dither, so tracking has stopped. Check the probe and the "
-    "source.",
-)
-_NOTHING_READ = Diagnosis(
-    code=UNSEEN_DRIFT,
-    severity="warning",
-    message="Tracking ended before its first block of readings, so it cannot tell whether the beam holds.",
-)
 
 
 def track(
@@ -83,15 +69,8 @@ def _track(tracker: "_Tracker", settings: TrackingSettings) -> Procedure:
         states = tracker.dither(held, tracker.in_use, rng)
         measured = yield Batch(states, Stage.TRACK, planned, held.budget.expected, tracker.outcome)
         if not tracker.update(measured, taken, is_last=taken == planned):
-            return tracker.outcome.model_copy(update={"diagnoses": (_SIGNAL_LOST,)})
+            return tracker.outcome.model_copy(update={"diagnoses": (SIGNAL_LOST,)})
     return tracker.outcome
-
-
-def _unseen_drift(held: Calibration) -> float:
-    """Return the relative rms error that the beam has from what is not known of the gains."""
-    model, live = held.array.model, held.array.live
-    variance = model.gain_variance[live] / np.abs(model.gains[live]) ** 2
-    return float(np.sqrt(np.average(variance, weights=np.abs(held.waves()[live]) ** 2)))
 
 
 class _Tracker:
@@ -115,6 +94,7 @@ class _Tracker:
         first = calibrations[0]
         self._view = first.beam.sidelobe_view(first.array.geometry)
         self._tour: list[float] = []
+        self._changed = np.zeros(first.array.controls.size, bool)
         self.in_use = first.state
         self._corrections, self._blocks = 0, 0
         self._convergence = ConvergenceCurve()
@@ -144,7 +124,15 @@ class _Tracker:
         growth = error / max(held.budget.expected, 1e-9)
         if growth > _GROWTH_OF_A_JUMP and estimate.table_limit > _TABLE_LIMIT_WORTH_A_TOUR:
             self._tour = list(_TOUR)
-        if is_last or self._tour or self._blocks.bit_count() == 1 or abs(growth - 1) > _WORTH_A_LOOK:
+        is_news = bool((estimate.tables.changed & ~self._changed).any())
+        self._changed |= estimate.tables.changed
+        if (
+            is_last
+            or is_news
+            or self._tour
+            or self._blocks.bit_count() == 1
+            or abs(growth - 1) > _WORTH_A_LOOK
+        ):
             corrected = tuple(map(self._correct, range(len(self._start))))
             self._corrections += corrected[0].state is not held.state
             self.outcome, error = self._summarise(corrected), corrected[0].budget.expected
@@ -172,7 +160,7 @@ class _Tracker:
 
     def _summarise(self, calibrations: tuple[Calibration, ...]) -> Outcome:
         held, start = calibrations[0], self._start[0]
-        array, unseen = held.array, _unseen_drift(held)
+        array, unseen = held.array, unseen_drift(held)
         dithered = self.dither(held, held.state, np.random.default_rng(0))
         tracking = Tracking(
             corrections=self._corrections,
@@ -183,10 +171,8 @@ class _Tracker:
             dithered_sidelobe_db=self._sidelobe_db(held, dithered),
         )
         found = Health.of(array, array.model, self._choice.dead_below_db).diagnoses(redesigned=False)
-        if not self._blocks:
-            found.append(_NOTHING_READ)
-        elif unseen > max(_UNSEEN_WORTH_A_WARNING, held.budget.quantisation):
-            found.append(self._cannot_tell(unseen))
+        found += blind_spots(held, self._blocks, self._steps)
+        found += changed_parts(self._changed)
         own = {each.code for each in found}
         found += {each.code: each for each in self._inherited if each.code not in own}.values()
         convergence = Progress.along(self._convergence)
@@ -195,11 +181,3 @@ class _Tracker:
     def _sidelobe_db(self, held: Calibration, states: State | States) -> float | None:
         weights = held.array.radiated(held.array.waves(states))
         return float(np.median(self._view.level_db(weights))) if self._view else None
-
-    def _cannot_tell(self, unseen: float) -> Diagnosis:
-        advice = "Raise tracking.dither_steps or leave it out" if self._steps else "Lower the probe's noise"
-        message = (
-            f"Tracking cannot tell whether the beam holds: a drift of about {unseen:.0%} could have escaped "
-            f"it, which the stated error includes. {advice}, track for longer, or calibrate again."
-        )
-        return Diagnosis(code=UNSEEN_DRIFT, severity="warning", message=message)

@@ -99,6 +99,7 @@ def test_tracking_leaves_a_steady_array_alone(bench):
     before = trial.error
     assert tracked(trial, 512)["corrections"] <= 1
     assert trial.error < 1.1 * before
+    assert set(trial.alarms) <= ({"small_dither"} if bench == "noisy" else set())
 
 
 @pytest.mark.parametrize("steps", [1, 3])
@@ -131,6 +132,12 @@ def test_one_element_that_jumps_is_not_taken_for_wild_readings():
     array._channels.gains[:, 5] *= phasor(0, 120)
     tracked(trial, 256)
     assert trial.error < 1.4 * before
+
+
+def test_a_bit_that_has_stuck_since_the_calibration_is_named():
+    trial = calibrated("plain")
+    tracked(trial, read=small_array(stuck_bits=[{"element": 6, "bit": 1}]).read)
+    assert trial.alarms["changed_part"] == (6,)
 
 
 def test_a_change_of_all_the_gains_together_is_no_drift():
