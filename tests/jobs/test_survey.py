@@ -54,7 +54,7 @@ def test_a_move_that_never_ends_is_stopped_and_named(scanner, lab, monkeypatch):
     assert (scanner.stops, scanner.triggers) == (1, 0)
 
 
-@pytest.mark.parametrize(("cut_at", "moves"), [(30, [2, 3, 3, 4, 1]), (150, [2, 3, 4, 1])])
+@pytest.mark.parametrize(("cut_at", "moves"), [(38, [2, 3, 3, 4, 1]), (150, [2, 3, 4, 1])])
 def test_a_resume_reads_a_broken_off_position_afresh_but_goes_on_at_home(scanner, lab, cut_at, moves):
     scanner.at_reading(cut_at, terminate)
     with pytest.raises(RunError):
@@ -81,6 +81,13 @@ def test_afterwards_no_job_needs_the_positioner(scanner, lab):
     assert again.summary.error_budget["path_model"] == pytest.approx(
         survey.summary.error_budget["path_model"], rel=0.3
     )
+
+
+def test_a_reference_captured_from_a_survey_keeps_its_coupling_and_its_uncertainty(scanner, lab):
+    surveyed = lab.calibrate(scanner.setup).calibrations[0]
+    captured = lab.reference(scanner.setup, 1).calibrations[0]
+    assert (captured.array.coupling == surveyed.array.coupling).all()
+    assert captured.budget.path_model >= 0.9 * surveyed.budget.path_model
 
 
 def test_a_probe_that_a_broken_off_survey_left_elsewhere_is_brought_home(scanner, lab):

@@ -27,6 +27,13 @@ def start_tracking(call):
     return job
 
 
+def test_a_recalibration_starts_from_a_job_that_is_still_in_the_queue(call):
+    tables = {"learn_states": True, "max_readings": 256}
+    submit(call, calibration=tables)
+    again = call.until(submit(call, start_from="latest"))
+    assert (again["state"], again["basis"], again["readings"]) == ("done", "run 1", 48)
+
+
 def test_every_kind_of_job_runs_in_the_order_given(call, hardware):
     jobs = [
         submit(call),
@@ -116,7 +123,7 @@ def test_a_paused_calibration_waits_safe_and_loses_nothing(call, hardware, hang)
     assert hardware.is_safe
     assert paused["readings"] == hardware.triggers < READINGS
     assert call("resume", job=job)["state"] == "running"
-    assert (call.until(job)["state"], hardware.triggers) == ("done", READINGS)
+    assert (call.until(job)["state"], hardware.triggers) == ("done", READINGS + 32)
 
 
 def test_paused_tracking_holds_the_undithered_beam_that_stop_leaves(call, hardware):
@@ -147,7 +154,7 @@ def test_paused_tracking_puts_right_an_attenuator_that_reboots(call, hardware, m
 def test_the_safe_state_is_retried_until_it_is_confirmed(
     call, hardware, hang, monkeypatch, caplog, verb, state
 ):
-    for module in ("jobs.runner", "service.server.worker"):
+    for module in ("jobs.runner", "bench.owner"):
         monkeypatch.setattr(f"calibd.{module}.RETRY_SAFE_EVERY_S", 0.01)
     caplog.set_level(logging.INFO, "calibd.service")
     tries = []
@@ -203,7 +210,7 @@ def test_the_emergency_stop_passes_a_lease_and_holds_the_queue_across_a_restart(
         call("safe")
         wait_until(lambda: call("status")["bench"] == "safe")
         assert hardware.is_safe
-        assert call("job", job=job)["state"] == "aborted"
+        assert call.until(job)["state"] == "aborted"
     with serving() as daemon, BareClient(daemon.address) as call:
         later = submit(call, lease=token)
         assert call("status")["queue"] == [waiting, later]
