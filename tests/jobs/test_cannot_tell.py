@@ -88,11 +88,10 @@ def test_a_sharp_verification_clears_a_doubt(hardware, lab):
 
 def test_a_warning_that_tracking_does_not_look_into_outlasts_it(monkeypatch, lab):
     hardware = Hardware(monkeypatch, compression_db=1)
-    warning = said(lab.calibrate(hardware.setup))
-    assert warning
+    first = lab.calibrate(hardware.setup)
     tracked = [lab.track(hardware.setup, tracking={"max_readings": 256}) for _ in range(2)]
-    for run in (*tracked, lab.verify(hardware.setup), lab.apply(hardware.setup)):
-        assert said(run).count(warning) == 1
+    for run in (first, *tracked, lab.verify(hardware.setup), lab.apply(hardware.setup)):
+        assert said(run).count("The probe compresses") == 1
 
 
 def test_tracking_with_another_probe_path_marks_its_result_for_good(hardware, lab):
