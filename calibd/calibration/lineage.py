@@ -8,7 +8,7 @@ from calibd.status.findings import Diagnosis
 SignalChain = dict[str, str]
 """The instruments' settings that decide which signal is measured, such as their wiring and their commands."""
 
-LATER_READINGS, LATER_DRIFT = "verification", "later_drift"
+LATER_READINGS, LATER_DRIFT, LATER_FAULT = "verification", "later_drift", "later_fault"
 """The codes of what later runs find. A lineage's other findings are the warnings of its own run."""
 UNSEEN_DRIFT, INCONCLUSIVE = "small_dither", "inconclusive"
 """The codes with which tracking and verifying say that they cannot tell."""

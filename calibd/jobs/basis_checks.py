@@ -5,10 +5,11 @@ from functools import cache
 
 from calibd.array.identity import Aspect
 from calibd.array.units import weight_error
-from calibd.calibration.lineage import LATER_DRIFT, LATER_READINGS
+from calibd.calibration.lineage import LATER_DRIFT, LATER_FAULT, LATER_READINGS
 from calibd.calibration.measurements import Measurements, Stage
 from calibd.calibration.procedures.doubts import (
     Evidence,
+    doubt_from_stuck_bits,
     evidence_of_readings,
     evidence_of_tracking,
     standing_doubt,
@@ -73,6 +74,10 @@ def with_doubts(basis: Basis, store: Store, array_key: str) -> Basis:
         )
         for code in stages
     ]
+    for run in store.later_runs([Stage.IDENTIFY], lineage, array_key, 1):
+        if (newer := store.run(run).outcome) and newer.succeeded:
+            doubts.pop(LATER_FAULT, None)
+            later.append(doubt_from_stuck_bits(calibrations[0], newer.applied, run))
     lineage = lineage.model_copy(update={"findings": (*doubts.values(), *filter(None, later))})
     return counted(basis.model_copy(update={"lineage": lineage}))
 

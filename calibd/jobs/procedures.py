@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from calibd.calibration.codes.beams import set_beam
 from calibd.calibration.diagnosis.beam_reach import beam_diagnoses
-from calibd.calibration.lineage import LATER_DRIFT, LATER_READINGS
+from calibd.calibration.lineage import LATER_DRIFT, LATER_FAULT, LATER_READINGS
 from calibd.calibration.measurements import Measurements
 from calibd.calibration.model import LearnedArray
 from calibd.calibration.problem import Problem
@@ -113,7 +113,7 @@ def reanalysed(store: Store, run: int, job: Job, designer: Designer, control: Ru
     )
     refitted = with_doubts(refitted, store, store.array_key(run))
     for doubt in refitted.lineage.findings if refitted.lineage else ():
-        if doubt.code in (LATER_READINGS, LATER_DRIFT):  # the fit has found the others again for itself
+        if doubt.code in (LATER_READINGS, LATER_DRIFT, LATER_FAULT):  # the fit finds the others itself
             designer.tell(doubt.about_basis)
     store.note_findings(run, refitted.lineage)
     return outcome.model_copy(update={"calibrations": refitted.calibrations})

@@ -9,6 +9,7 @@ import pytest
 from calibd import InputError, RunError, parse_setup
 from calibd.cli.main import main
 from tests.config.benches import random_network, setup_of, touchstone_text
+from tests.jobs.walk_benches import FAULTS
 from tests.support.hardware import Hardware
 
 
@@ -69,6 +70,15 @@ def test_drift_that_tracking_saw_follows_the_calibration_that_it_started_from(ha
     old = lab.apply(hardware.setup, 1)
     assert "drift" in said(old)
     assert old.summary.expected_error == pytest.approx(hardware.true_error(old.calibrations[0]), rel=0.3)
+
+
+def test_a_bit_that_a_later_calibration_found_stuck_marks_the_earlier_one(hardware, lab):
+    lab.calibrate(hardware.setup)
+    FAULTS["a bit sticks"](hardware.array, 3)
+    lab.calibrate(hardware.setup)
+    for run in (lab.reanalyse(1), lab.apply(hardware.setup, 1)):
+        assert "Run 2 has since found a stuck bit in element 4" in said(run)
+    assert "since" not in said(lab.apply(hardware.setup))
 
 
 def test_the_warnings_of_the_readings_follow_them(monkeypatch, lab):

@@ -6,10 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtri
 
+from calibd.array.numbering import name_elements, numbers_of
 from calibd.array.units import phasor, weight_error
 from calibd.calibration.codes.budget import assess
 from calibd.calibration.fitting.residuals import information
-from calibd.calibration.lineage import INCONCLUSIVE, LATER_DRIFT, LATER_READINGS, Doubt, could_tell
+from calibd.calibration.lineage import (
+    INCONCLUSIVE,
+    LATER_DRIFT,
+    LATER_FAULT,
+    LATER_READINGS,
+    Doubt,
+    could_tell,
+)
 from calibd.calibration.measurements import Measurements
 from calibd.calibration.procedures.procedure import Procedure
 from calibd.calibration.procedures.verification import verified
@@ -113,6 +121,20 @@ def evidence_of_tracking(before: Calibration, tracked: Outcome, run: int) -> Evi
     message = f"Tracking has since seen the channels drift by {change:.1%}, in run {run}."
     severity = "warning" if is_clear or change > max(map(_settled_error, (before, after))) else "note"
     return Evidence(Doubt(code=LATER_DRIFT, severity=severity, message=message, error=change))
+
+
+def doubt_from_stuck_bits(before: Calibration, later: Calibration, run: int) -> Doubt | None:
+    """Warn of bits that a later calibration found stuck. Verification reads too few codes to be sure to."""
+    old, new = (
+        np.array([[side.stuck_low, side.stuck_high] for side in (model.attenuators, model.shifters)])
+        for model in (before.model, later.model)
+    )
+    if not (elements := numbers_of((new & ~old).any(axis=(0, 1)) & before.live)):
+        return None
+    message = (
+        f"Run {run} has since found a stuck bit in {name_elements(elements)}, which is not counted here."
+    )
+    return Doubt(code=LATER_FAULT, severity="warning", message=message, elements=elements)
 
 
 def _unseen_error(calibration: Calibration, check: Verification) -> float:
