@@ -9,7 +9,7 @@ from calibd.calibration.fitting.drift_evidence import DriftEvidence
 from calibd.calibration.fitting.earlier_drift import EarlierDrift
 from calibd.calibration.fitting.gain_courses import Courses, fit_courses
 from calibd.calibration.fitting.gain_fit import Fit
-from calibd.calibration.fitting.residuals import power
+from calibd.calibration.fitting.residuals import least_noise_variance, power
 from calibd.calibration.fitting.timeline import LINEAR, SMOOTH, WANDERING, Timeline
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.plan import MOST_ENTRIES_WITH_TABLES
@@ -49,6 +49,8 @@ class RunDrift:
 
     def revise(self, fit: Fit, states: States, rows: Ints) -> bool:
         """Take in what a fit to these readings has left, and say whether to fit again."""
+        if power(fit.residuals) <= least_noise_variance(fit.predicted):
+            return False
         if fit.inputs.size > MOST_ENTRIES_WITH_TABLES:
             return self._revise_common(fit, rows) is not None
         inputs = fit.inputs if self.factors is None else fit.model.response(states)
