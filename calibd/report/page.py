@@ -18,7 +18,7 @@ from calibd.report.plot import Plot
 from calibd.report.survey_plots import coupling_plots, position_plots
 from calibd.report.svg import plot_html
 from calibd.report.wording import percent
-from calibd.status.findings import gravest_first
+from calibd.status.findings import dither_in_words, gravest_first
 from calibd.store.records import Run
 from calibd.wording import rests_on
 
@@ -33,7 +33,7 @@ _TEMPLATES = Environment(
 )
 _TEMPLATES.filters.update(numbers=wording.numbers)
 _TEMPLATES.filters.update(percent=wording.percent, db=wording.decibels, ghz=wording.gigahertz)
-_TEMPLATES.filters.update(duration=wording.duration, grouped="{:,}".format)
+_TEMPLATES.filters.update(duration=wording.duration, grouped="{:,}".format, dither=dither_in_words)
 
 
 def render_report(run: Run) -> str:
