@@ -62,6 +62,10 @@ def element_plots(
     return plots
 
 
+def _phase_deg(values: Complexes) -> Floats:
+    return np.asarray(np.angle(values, deg=True))
+
+
 def _gain_and_phase(
     title: str,
     size: int,
@@ -71,7 +75,7 @@ def _gain_and_phase(
     true: Complexes | None = None,
 ) -> Iterator[Plot]:
     numbers, dot_px = elements + 1, 6 if size <= _MOST_LARGE_MARKERS else 2
-    panels = ("Gain (dB)", to_db), ("Phase (degrees)", lambda each: np.angle(each, deg=True))
+    panels = ("Gain (dB)", to_db), ("Phase (degrees)", _phase_deg)
     for (label, part), half_width in zip(panels, interval_95(relative_rms), strict=True):
         plot = Plot(title, "Element", label, x_limits=(0.3, size + 0.7), x_kind="whole", height_px=150)
         bars = strokes(part(values) - half_width, part(values) + half_width)
