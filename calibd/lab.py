@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from calibd.array.controls import States
 from calibd.array.identity import Aspect
 from calibd.array.positions import Position
 from calibd.config.loading import load_for_safety, load_setup
@@ -14,6 +15,7 @@ from calibd.formats.inputs import suffix_of
 from calibd.jobs.basis import LATEST, NOMINAL_BASIS, Source, find_basis, names_a_run, run_id
 from calibd.jobs.foreground import NO_WAY_TO_MOVE, make_safe_in_foreground, run_in_foreground
 from calibd.jobs.job import Job
+from calibd.jobs.own_loop import export_log, log_job, plan_states, record_log
 from calibd.status.kinds import Kind
 from calibd.status.states import DEFAULT_OUT, RunState
 from calibd.status.summary import Announce
@@ -90,6 +92,8 @@ class Lab:
                 raise InputError(f"run {info.run} never began; start it afresh")
             setup = job.setup if config is None else _setup(config)
             job.setup.identity.require_same(setup.identity, f"run {info.run}", except_for=("positions",))
+            if job.kind.traits.uses_bench:
+                setup.instruments.check_drivable()
             if config is not None:
                 store.readdress(info.run, setup.identity.key)
             bench = setup.bench(self.trace) if job.kind.traits.uses_bench else None
@@ -107,10 +111,11 @@ class Lab:
                 raise InputError(f"run {info.run} ({info.kind}) holds no calibration readings")
             record = store.job(info.run)
             original = Job.recorded(record)
-            setup, options = (
-                (original.setup, original.options) if config is None else (_setup(config), Options())
-            )
+            setup, options = original.setup, original.options
+            if config is not None:
+                setup, options = _setup(config), Options(log=options.log)
             may_differ: tuple[Aspect, ...] = ("positions", "codes", "parts")
+            may_differ += ("probe",) if options.log else ()
             original.setup.identity.require_same(setup.identity, f"run {info.run}", except_for=may_differ)
             if calibration:
                 options = options.model_copy(
@@ -121,6 +126,31 @@ class Lab:
             new = store.add(replace(job.record, array_key=record.array_key))
             return run_in_foreground(store, job, None, self.progress, new, self.reports)
 
+    def plan(
+        self, config: ConfigSource, to: str | Path | None = None, *, calibration: Table | None = None
+    ) -> States:
+        """Return the states for your own loop to read, and write them as CSV if there is a `to`."""
+        return plan_states(_setup(config).with_overrides(calibration=calibration), Path(to) if to else None)
+
+    def fit(
+        self,
+        config: ConfigSource,
+        log: str | Path,
+        *,
+        beam: Table | None = None,
+        calibration: Table | None = None,
+    ) -> Run:
+        """Calibrate from a file of readings that your own loop took. Needs no bench, and sets no codes."""
+        job, readings = log_job(_setup(config), Path(log), Options(beam=beam, calibration=calibration))
+        with Store(self.out) as store:
+            run = record_log(store, job, readings)
+            return run_in_foreground(store, job, None, self.progress, run, self.reports)
+
+    def export_readings(self, run: int | str, to: str | Path) -> int:
+        """Write a stored run's readings as a log that `fit` reads. Returns how many there are."""
+        with Store(self.out, create=False) as store:
+            return export_log(store, run_id(store, run), Path(to))
+
     def make_safe(self, config: ConfigSource) -> dict[str, str]:
         """Switch RF off and set full attenuation. Returns the instruments that are not confirmed, and why."""
         bench = (
@@ -130,6 +160,7 @@ class Lab:
 
     def _start(self, kind: Kind, config: ConfigSource, options: Options, source: Source | None = None) -> Run:
         job = Job.of(kind, _setup(config), options)
+        job.setup.instruments.check_drivable()
         if (
             kind is Kind.CALIBRATE
             and job.setup.survey

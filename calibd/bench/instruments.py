@@ -14,6 +14,7 @@ from calibd.array.controls import Controls, Part, State
 from calibd.array.geometry import Geometry
 from calibd.array.positions import Position
 from calibd.bench.interlock import Interlock
+from calibd.bench.user_code import UserCode
 from calibd.records import Complexes, Ints
 from calibd.settings import Settings
 
@@ -35,6 +36,8 @@ class Context:
     """Where to log the wire, one line a call."""
     controls: tuple[Controls, ...] = ()
     """The nominal parts at each frequency. Filled in once the banks are built, before the probe is."""
+    code: UserCode = field(default_factory=UserCode, kw_only=True)
+    """Finds the user's own functions. By default it finds none."""
     _shared: dict[str, Any] = field(default_factory=dict)
     interlock: Interlock = field(default_factory=Interlock)
     """A driver whose calls take several exchanges can `check` it between them. A shared Link does."""

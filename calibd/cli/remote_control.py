@@ -119,7 +119,8 @@ def safe(
 
         bench, warnings = load_for_safety(config)
         try:
-            owner = make_safe_in_foreground(bench)
+            with console.keeping_output_clear():
+                owner = make_safe_in_foreground(bench)
         except BusyError as error:
             raise BusyError(
                 f"{error}. If that is a daemon, use `calibd safe --connect ADDRESS` with no configuration; "

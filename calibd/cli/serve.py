@@ -43,6 +43,7 @@ def serve(
     address = Address.parse(bind)
     page_address = None if web is None else web_address(web)
     setup = load_setup(config) if config else demo_setup()
+    setup.instruments.check_drivable()
     for warning in setup.warnings:
         console.warn(warning)
     log = logging.getLogger("calibd.service")

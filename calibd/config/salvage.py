@@ -15,6 +15,7 @@ from calibd.bench.bench import Bench
 from calibd.bench.instruments import Context, Probe
 from calibd.bench.plugins import Role, find_driver
 from calibd.bench.settings import BankSettings
+from calibd.bench.user_code import UserCode
 from calibd.bench.wiring import WiredBank
 from calibd.config.instruments import InstrumentTables
 from calibd.errors import InputError, InstrumentError
@@ -64,6 +65,7 @@ def salvage_bench(
         inputs.read,
         tables.claimed(),
         trace,
+        code=UserCode(inputs.folder),
     )
     salvage = _Salvage(context, states, problems, knows_size=size is not None)
     losses, phases = (

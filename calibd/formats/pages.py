@@ -34,9 +34,9 @@ class Page:
     first_number: int = 1
 
 
-def read_pages(data: bytes, name: str, notes: Notes) -> list[Page]:
+def read_pages(data: bytes, name: str, notes: Notes, limit_bytes: int = LARGEST_TABLE_BYTES) -> list[Page]:
     """Tell the format from the content, whatever the file is called. Only a workbook has several pages."""
-    data = _unpacked(data, name)
+    data = _unpacked(data, name, limit_bytes)
     members = _members(data, name) if data.startswith(_ZIP_MARK) else []
     if "xl/workbook.xml" in members:
         from calibd.formats.workbooks import worksheet_texts
@@ -60,14 +60,14 @@ def _page(name: str, text: str, row_word: str, first_number: int = 1) -> Page:
     return Page(name, lines, row_word, first_number)
 
 
-def _unpacked(data: bytes, name: str) -> bytes:
+def _unpacked(data: bytes, name: str, limit_bytes: int) -> bytes:
     if data.startswith(_XZ_MARK):
         try:
             with lzma.open(io.BytesIO(data)) as file:
-                data = file.read(LARGEST_TABLE_BYTES + 1)
+                data = file.read(limit_bytes + 1)
         except (lzma.LZMAError, EOFError) as error:
             raise InputError(f"{name}: cannot be unpacked: {error}") from error
-    check_size(name, len(data), LARGEST_TABLE_BYTES)
+    check_size(name, len(data), limit_bytes)
     return data
 
 
