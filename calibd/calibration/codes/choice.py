@@ -33,6 +33,11 @@ class Search:
     phase_deg: float = 0.0
     phase_span_deg: float = 360.0
 
+    def within_span(self, gains: Complexes) -> Complexes:
+        """Turn each gain to the nearest phase that is allowed."""
+        off_deg, most_deg = np.angle(gains / phasor(0, self.phase_deg), deg=True), self.phase_span_deg / 2
+        return np.asarray(np.abs(gains) * phasor(0, self.phase_deg + np.clip(off_deg, -most_deg, most_deg)))
+
 
 def choose_codes(model: ArrayModel, channels: Complexes, target: Complexes, search: Search) -> State:
     """Codes for which `channels * model.response(codes)` is nearest to a multiple of `target`.
@@ -66,6 +71,7 @@ def nearest_codes(finder: NearestStates, channels: Complexes, target: Complexes,
         # Aiming again at the gain that was achieved finds the best level for parts that cannot set it.
         best = np.argsort(cost)[:_POLISHED]
         trials = np.concatenate([trials[best], achieved[best], np.outer(trials[best], factors).ravel()])
+        trials = search.within_span(trials)
     states, _, cost = attempt(trials, roughly=False)
     winner = int(np.argmin(cost))
     aim = trials[winner] * wanted
