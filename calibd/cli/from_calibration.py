@@ -96,6 +96,6 @@ def reference(
     file = write_reference(setup, run, to) or run.calibration_file
     if file and setup.reference_path is None:
         console.say(f"To use it:\n[probe_path]\nmodel = \"reference\"\nfile = '{file.absolute()}'")
-    elif file == run.calibration_file:
+    elif file and file == run.calibration_file:
         console.warn(f"{setup.reference_path} exists and was kept; to use the new one, copy it there")
     show_result(run, out, as_json, reference_file=file)

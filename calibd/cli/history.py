@@ -14,12 +14,10 @@ from calibd.cli.options import OutOption, RunArgument
 from calibd.status.states import DEFAULT_OUT
 
 if TYPE_CHECKING:
+    from calibd.calibration.comparison import Comparison
     from calibd.status.summary import RunInfo
 
 _LONGEST_NOTE = 60
-if TYPE_CHECKING:
-    from calibd.calibration.comparison import Comparison
-
 _NOTABLE_PATH_CHANGE = 1e-3
 
 

@@ -7,7 +7,7 @@ import typer
 
 from calibd.cli import console
 from calibd.cli.console import JsonOption
-from calibd.cli.options import ConfigArgument, OutOption, ReadingsOption, SteerOption, table
+from calibd.cli.options import ConfigArgument, OutOption, ReadingsOption, SteerOption, out_flag, table
 from calibd.cli.results import lab_with_progress, show_result
 from calibd.status.states import DEFAULT_OUT
 
@@ -18,9 +18,13 @@ def plan(
     max_readings: ReadingsOption = None,
 ) -> None:
     """Write the states for your own script to read, one a row. Needs no bench."""
+    from calibd.config.loading import load_setup
     from calibd.lab import Lab
 
-    states = Lab().plan(config, to, calibration=table(max_readings=max_readings))
+    setup = load_setup(config)
+    for warning in setup.warnings:
+        console.warn(warning)
+    states = Lab().plan(setup, to, calibration=table(max_readings=max_readings))
     console.show(f"Wrote {len(states)} states to {to}")
     console.say(
         f"Add each state's reading to its row, as re and im or as power_dbm. Next: calibd fit {config} LOG"
@@ -41,4 +45,4 @@ def fit(
         result = lab.fit(config, log, beam=table(steer_deg=steer_deg))
     show_result(result, out, as_json)
     if not as_json:
-        console.say(f"For the codes to set: calibd export {result.id} --to codes.csv")
+        console.say(f"For the codes to set: calibd export {result.id} --to codes.csv{out_flag(out)}")

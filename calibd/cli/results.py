@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 import typer
 
 from calibd.cli import console
+from calibd.cli.options import out_flag
 from calibd.cli.survey_results import survey_rows, tell_how_to_reuse
-from calibd.status.states import DEFAULT_OUT, unsafe_lines
+from calibd.status.states import unsafe_lines
 
 if TYPE_CHECKING:
     from calibd.lab import Lab
@@ -83,8 +84,7 @@ def show_result(run: "Run", out: Path, as_json: bool, **files: Path | None) -> N
     if summary.survey and run.calibration_file and not as_json:
         tell_how_to_reuse(run.calibration_file)
     if summary.resumable and summary.readings and summary.kind.traits.uses_bench:
-        elsewhere = "" if out == DEFAULT_OUT else f' --out "{out}"'
-        console.say(f"To go on from the record: calibd run --resume {run.id}{elsewhere}")
+        console.say(f"To go on from the record: calibd run --resume {run.id}{out_flag(out)}")
 
 
 def tell_findings(summary: "Summary", *, told_nothing_yet: bool = False) -> None:

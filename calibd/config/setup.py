@@ -27,7 +27,7 @@ from calibd.config.signal_path import SignalPathSettings, signal_chain
 from calibd.config.spec import Spec, read_given_weights
 from calibd.errors import InputError, Problems
 from calibd.formats.inputs import Inputs, read_bytes
-from calibd.formats.sheet import LARGEST_TABLE_BYTES
+from calibd.formats.pages import LARGEST_TABLE_BYTES
 from calibd.formats.tables import read_codes
 from calibd.patterns.aim import Template
 from calibd.records import Bools, Complexes

@@ -6,7 +6,7 @@ from calibd.array.geometry import Geometry
 from calibd.array.layouts import ArraySettings, CustomLayout, build_geometry
 from calibd.errors import InputError
 from calibd.formats.inputs import Inputs
-from calibd.formats.sheet import LARGEST_TABLE_BYTES
+from calibd.formats.pages import LARGEST_TABLE_BYTES
 from calibd.formats.tables import read_positions, read_weights
 from calibd.records import Complexes
 from calibd.synthesis.design import Design, Progress

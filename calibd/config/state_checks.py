@@ -5,10 +5,8 @@ import numpy as np
 from calibd.bench.bench import Bench
 from calibd.formats.notes import Notes
 
-_FAIR_SLOPES = (
-    0.6,
-    1.6,
-)  # measured loss over nominal: real parts lie well inside, and a doubled step outside
+# Of measured loss over nominal loss. Real parts lie well inside, and a doubled step lies outside.
+_FAIR_SLOPES = (0.6, 1.6)
 
 
 def check_attenuator_states(bench: Bench, notes: Notes) -> None:

@@ -15,7 +15,7 @@ from calibd.calibration.results import Calibration
 from calibd.errors import InputError
 from calibd.formats.atomic import write_atomically
 from calibd.formats.exports import csv_text, heading
-from calibd.formats.sheet import TABLE_VERSION
+from calibd.formats.pages import TABLE_VERSION
 from calibd.records import Floats, Ints
 from calibd.status.findings import Diagnosis
 
@@ -100,9 +100,8 @@ def _csv(content: _Content) -> str:
     if "total_error" in content:  # last, so that the released columns keep their places
         columns["total_error"] = content["total_error"][beam]
     facts = [f"{name}: {' '.join(map(str, np.ravel(content[name]))) or 'none'}" for name in _OF_THE_FILE]
-    facts = [
-        fact.replace(",", ";").replace('"', "'") for fact in facts
-    ]  # or the line would start with a quote
+    # With a comma or a quote in it, a remark would be written in quotes, and would no longer start with #.
+    facts = [fact.replace(",", ";").replace('"', "'") for fact in facts]
     rows = zip(*(np.round(column, 6).tolist() for column in columns.values()), strict=True)
     return csv_text(list(columns), rows, [*heading(content["format"].removeprefix("calibd-")), *facts])
 

@@ -11,7 +11,7 @@ from calibd.array.geometry import Geometry
 from calibd.array.units import CONVENTION
 from calibd.formats.atomic import write_atomically
 from calibd.formats.numbers import parse_number
-from calibd.formats.sheet import TABLE_VERSION
+from calibd.formats.pages import TABLE_VERSION
 from calibd.records import Complexes
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

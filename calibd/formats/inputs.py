@@ -46,10 +46,11 @@ class Inputs:
         return inputs
 
     def read(self, name: str, limit_bytes: int = LARGEST_FILE_BYTES) -> bytes:
-        if name not in self.files:
-            if self.folder is None:
-                raise InputError(f"{name}: not among the recorded files")
+        # A file that a folder's reader passed over is held as empty, but another key may still name it.
+        if self.folder is not None and not self.files.get(name):
             self.files[name] = read_bytes(self.path(name), name, limit_bytes)
+        if name not in self.files:
+            raise InputError(f"{name}: not among the recorded files")
         check_size(name, len(self.files[name]), limit_bytes)
         return self.files[name]
 
@@ -71,7 +72,8 @@ class Inputs:
     def _folder_listing(self, name: str) -> list[str] | None:
         prefix = name.rstrip("/\\") + "/"
         if self.folder is None:
-            return sorted(each for each in self.files if each.startswith(prefix)) or None
+            below = (each for each in self.files if each.startswith(prefix))
+            return sorted(each for each in below if "/" not in each.removeprefix(prefix)) or None
         path = self.path(name)
         if not os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises on a name that is too long
             return None

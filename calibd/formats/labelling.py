@@ -14,6 +14,7 @@ from calibd.wording import quoted
 
 _ROWS_THAT_SHOW_A_UNIT = 100
 _MAY_BE_COMPLEX = ("magnitude", "gain", "value", "s21", "")
+_UNITLESS = ("re", "im", "element", "code")
 _STATED_UNITS = re.compile(r"\b(?:units?|(?:dimensions|positions|lengths|phases|angles)(?: are)? in)\b(.*)")
 _ARRAY_FILE = ["x", "y", "z", "magnitude", "phase", "phi", "theta", "gamma"]
 """The columns of the array files of CST and Antenna Magus, whose angles are always degrees."""
@@ -109,7 +110,8 @@ def _columns(meanings: list[Meaning], cells: list[list[str]]) -> list[str]:
 def _move_units_into_cells(meanings: list[Meaning], rows: list[Row]) -> set[int]:
     moved = set()
     for index, meaning in enumerate(meanings[1:], 1):
-        is_for_units = meaning.column.endswith("unit") and not unit_of(meanings[index - 1].column)
+        before = meanings[index - 1].column
+        is_for_units = meaning.column.endswith("unit") and not unit_of(before) and before not in _UNITLESS
         if is_for_units and all(unit_named(cells[index]) for _, cells in rows):
             for _, cells in rows:
                 cells[index - 1] += f" {unit_named(cells[index])}"

@@ -21,6 +21,9 @@ _SECONDS = {None: 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "min": 
 _DAY_S = 86_400.0
 # The year 2001. A smaller number of seconds counts from the start of the script.
 _EARLIEST_UNIX_S = 1e9
+# Many programs give the Unix time in milliseconds, microseconds or nanoseconds, and do not say so.
+_FINER_CLOCKS = (1e3, 1e6, 1e9)
+_LONGEST_LOG_S = 3653 * _DAY_S
 # Keeps the order of readings that have no times, and is too short to pass for a real interval.
 _TICK_S = 1e-5
 _DAY_AND_MONTH = re.compile(r"\s*\d{1,2}([/.-])\d{1,2}\1\d{2,4}\b")
@@ -39,13 +42,21 @@ def read_times(sheet: Sheet, saved_s: float) -> Floats:
             times_s = _stated(sheet, index, saved_s)
     except ValueError as error:
         sheet.notes.warn(f"{error}, so the log's times are passed over")
-    if times_s.min() >= _EARLIEST_UNIX_S and times_s.max() <= saved_s + _DAY_S:  # a day allows for time zones
+    if np.ptp(times_s) > _LONGEST_LOG_S:
+        sheet.notes.warn(f"{sheet.name}: its times span more than ten years, so only their order counts")
+        times_s = _TICK_S * np.unique(times_s, return_inverse=True)[1]
+    if _are_unix_times(times_s, saved_s):
         return times_s - max(times_s.max() - saved_s, 0)
     if times_s.min() >= _EARLIEST_UNIX_S:
         sheet.notes.warn(
             f"{sheet.name}: its times are later than the file itself, so only their differences count"
         )
     return np.asarray(times_s - times_s.max() + saved_s)
+
+
+def _are_unix_times(times_s: Floats, saved_s: float) -> bool:
+    """Say whether these can be the moments of a log that was saved then. A day allows for time zones."""
+    return bool(times_s.min() >= _EARLIEST_UNIX_S and times_s.max() <= saved_s + _DAY_S)
 
 
 def _seconds_per_unit(column: str) -> float | None:
@@ -63,6 +74,9 @@ def _stated(sheet: Sheet, index: int | None, saved_s: float) -> Floats:
         numbers = _each(sheet, sheet.cells_at(index), parse_number)
         if _are_spreadsheet_days(numbers, saved_s):
             return np.array([(_SPREADSHEET_EPOCH + timedelta(days)).timestamp() for days in numbers.tolist()])
+        for per_second in _FINER_CLOCKS:
+            if _are_unix_times(numbers / per_second, saved_s):
+                return numbers / per_second
         return numbers * (_seconds_per_unit(sheet.columns[index]) or 1.0)
     times_s = (
         _each(sheet, cells, _moment) if not _DAY_AND_MONTH.match(cells[0]) else _either(sheet, cells, saved_s)

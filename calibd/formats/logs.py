@@ -80,6 +80,8 @@ def _readings(sheet: Sheet) -> tuple[Complexes, bool]:
         readings = np.sqrt(np.maximum(values.in_base_unit(in_watts), 0) * _MILLIWATTS_PER_WATT)
     else:
         readings = complex_values(values)
+        if power_only and "power_dbw" in columns and columns.index("power_dbw") in values.used:
+            readings = readings * np.sqrt(_MILLIWATTS_PER_WATT)
     sheet.used.update(values.used)
     return (np.abs(readings) if power_only else readings), power_only
 

@@ -14,12 +14,10 @@ from calibd.formats.grouping import Marks
 from calibd.formats.labelling import Label, label_columns
 from calibd.formats.notes import Notes
 from calibd.formats.numbers import parse_complex, parse_number, split_unit
-from calibd.formats.pages import LARGEST_TABLE_BYTES, MOST_ROWS, TABLE_VERSION, Page, read_pages
+from calibd.formats.pages import Page, read_pages
 from calibd.formats.units import UNITS, Kind, conversion, units_of
 from calibd.records import Complexes, Floats, Ints
 from calibd.wording import listed, quoted
-
-__all__ = ["LARGEST_TABLE_BYTES", "MOST_ROWS", "TABLE_VERSION", "Sheet", "read_sheet"]
 
 _MOST_PROBLEMS = 10
 _Number = TypeVar("_Number", float, complex)

@@ -10,7 +10,8 @@ from calibd.errors import InputError
 from calibd.formats.inputs import Inputs
 from calibd.formats.leftovers import warn_of_unused
 from calibd.formats.numbers import parse_number
-from calibd.formats.sheet import LARGEST_TABLE_BYTES, Sheet, read_sheet
+from calibd.formats.pages import LARGEST_TABLE_BYTES
+from calibd.formats.sheet import Sheet, read_sheet
 from calibd.formats.state_names import files_by_code
 from calibd.formats.sweep import Sweep
 from calibd.formats.touchstone import is_touchstone, read_two_ports

@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 
 import numpy as np
+from scipy.constants import speed_of_light
 
 from calibd.array.controls import Controls, Part, State
 from calibd.errors import InputError
@@ -25,7 +26,6 @@ from calibd.formats.values import (
 from calibd.records import Complexes, Floats, Ints
 from calibd.wording import listed, quoted
 
-_LIGHT_M_PER_S = 299_792_458.0
 _SETTING_SLACK_DB = 0.01
 
 
@@ -58,7 +58,7 @@ def read_positions(
             frequency_hz = frequency_hz or _design_frequency_hz(sheet)
             if frequency_hz is None:
                 raise InputError(f"{name}: {column} is a length, so the configuration needs frequency_ghz")
-            positions[:, index] *= unit.size * frequency_hz / _LIGHT_M_PER_S
+            positions[:, index] *= unit.size * frequency_hz / speed_of_light
     warn_of_unused(sheet, VALUE_COLUMNS)
     return positions
 

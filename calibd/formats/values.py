@@ -1,10 +1,13 @@
 """The complex value of each row of a table, from whichever columns give it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from calibd.array.units import phasor
 from calibd.errors import InputError
 from calibd.formats.leftovers import doubt_unknown_values
+from calibd.formats.notes import Notes
 from calibd.formats.sheet import Sheet
 from calibd.formats.units import AMPLITUDE_KINDS, POSITION_KINDS, Kind, units_of
 from calibd.records import Complexes, Floats
@@ -35,6 +38,8 @@ _ROUND_DEG = 1 / 32
 
 def complex_values(sheet: Sheet) -> Complexes:
     """Return one value for each row. A table that gives them in several forms must agree with itself."""
+    if sheet.notes.tolerant:
+        sheet = _without_unreadable(sheet)
     forms = []
     if "re" in sheet.columns and "im" in sheet.columns:
         forms.append(sheet.numbers("re") + 1j * sheet.numbers("im"))
@@ -65,6 +70,20 @@ def complex_values(sheet: Sheet) -> Complexes:
                 "disagree; keep only one of re and im, magnitude, or dB"
             )
     return np.asarray(forms[0])
+
+
+def _without_unreadable(sheet: Sheet) -> Sheet:
+    """Pass over powers and loosely titled values that are no numbers, as the first release did."""
+    columns, trial = list(sheet.columns), replace(sheet, notes=Notes(tolerant=True), used=set())
+    for index, column in enumerate(sheet.columns):
+        is_newly_read = sheet.labels[index].is_loose or column.startswith("power_")
+        if is_newly_read and column in VALUE_COLUMNS and column != "complex":
+            try:
+                trial.numbers_at(index)
+            except InputError as error:
+                sheet.notes.warn(error.problems[0])
+                columns[index] = "remark"
+    return replace(sheet, columns=columns)
 
 
 def _magnitudes(sheet: Sheet) -> list[Floats]:

@@ -150,3 +150,17 @@ def test_a_receiving_array_takes_the_other_direction():
 )
 def test_a_folder_that_does_not_fit_the_array_is_refused(stems, keys, cause):
     assert cause in refusal(path_of, stems, **keys)
+
+
+def test_a_file_that_a_folder_passed_over_can_still_be_read(tmp_path):
+    (tmp_path / "data").mkdir()
+    for stem, s21 in (("state0", 1), ("state1", 1j), ("state2", -1), ("coupling", 0.1)):
+        (tmp_path / "data" / f"{stem}.s2p").write_text(two_port(s21))
+    inputs = Inputs(tmp_path)
+    read_states(inputs, "data", [2.4e9])
+    assert inputs.text("data/coupling.s2p") == two_port(0.1)
+
+
+def test_a_recorded_folder_leaves_out_its_subfolders_as_one_on_disk_does():
+    inputs = Inputs.recorded({"data/0.s2p": b"", "data/shifter/0.s2p": b""})
+    assert inputs.listing("data") == inputs.listing("data/*.s2p") == ["data/0.s2p"]

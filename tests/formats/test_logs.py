@@ -49,7 +49,9 @@ def test_every_spelling_gives_the_same_log(text, encoding):
     assert (power_only, warnings) == (False, [])
 
 
-@pytest.mark.parametrize(("title", "cell"), [("power_dbm", -20), ("Power (mW)", 0.01), ("power_w", 1e-5)])
+@pytest.mark.parametrize(
+    ("title", "cell"), [("power_dbm", -20), ("power_dbw", -50), ("Power (mW)", 0.01), ("power_w", 1e-5)]
+)
 def test_a_power_is_an_amplitude_and_a_beams_angle_is_not_its_phase(title, cell):
     log, power_only, warnings = read(f"angle_deg,{HEADER},{title},temperature\n30,0,0,0,0,{cell},21.5\n")
     assert (log.readings[0, 0], power_only) == (pytest.approx(0.1), True)
@@ -103,6 +105,20 @@ def test_times(column, last, warning):
     log, _, warnings = read(with_column(*column))
     assert log.times_s - datetime.fromisoformat(last).timestamp() == pytest.approx([-30, 0], abs=1e-3)
     assert [warning in each for each in warnings] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize("per_second", [10**3, 10**6, 10**9])
+def test_a_unix_time_may_count_parts_of_a_second(per_second):
+    times_s = [int(SAVED_S) - 900, int(SAVED_S) - 300]
+    log, _, warnings = read(with_column("timestamp", *(each * per_second for each in times_s)))
+    assert (log.times_s, warnings) == (pytest.approx(times_s, abs=1e-3), [])
+
+
+def test_the_ticks_of_an_unknown_clock_give_only_the_order():
+    log, _, (warning,) = read(with_column("time", 700 * 10**9, 10**6))
+    assert log.states.phase_codes[:, 0].tolist() == [1, 16]
+    assert log.times_s == pytest.approx([SAVED_S] * 2, abs=1)
+    assert "only their order counts" in warning
 
 
 def test_rows_are_put_in_the_order_of_their_times_unless_those_are_unreadable():

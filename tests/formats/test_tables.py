@@ -10,7 +10,7 @@ from calibd.array.layouts import geometry_at
 from calibd.errors import InputError
 from calibd.formats.exports import csv_text, write_weights
 from calibd.formats.numbers import parse_number
-from calibd.formats.sheet import LARGEST_TABLE_BYTES, MOST_ROWS
+from calibd.formats.pages import LARGEST_TABLE_BYTES, MOST_ROWS
 from calibd.formats.tables import read_codes, read_positions, read_weights
 from tests.config.benches import refusal, setup_of
 

@@ -12,6 +12,7 @@ from calibd.jobs.job import Job
 from calibd.status.kinds import Kind
 from calibd.store.records import Options
 from tests.config.benches import bench_text, refusal, setup_of, touchstone_text
+from tests.formats.reading import weights_of
 
 TWO = {"layout": "linear", "elements": 2}
 FROM_A_FILE = {"method": "file", "file": "w.csv"}
@@ -40,6 +41,16 @@ def test_making_a_bench_safe_warns_of_its_states(bench, capsys):
     assert "'Tested by'" in capsys.readouterr().err
 
 
+def test_a_plan_warns_too(bench, capsys):
+    assert main(["plan", bench, "--to", "plan.csv"]) == 0
+    assert "'Tested by'" in capsys.readouterr().err
+
+
+def test_a_column_of_units_does_not_hide_the_imaginary_part():
+    weights, warnings = weights_of("re,im,unit\n1,2,V\n3,4,V")
+    assert (weights.tolist(), warnings) == ([1 + 2j, 3 + 4j], "w: passed over the column 'unit'")
+
+
 def test_a_run_and_its_reanalysis_keep_the_warnings_as_diagnoses(bench, lab):
     for run in (lab.calibrate(bench), lab.reanalyse()):
         assert [each.message for each in run.outcome.diagnoses if each.code == "file"] == [
@@ -53,6 +64,8 @@ def test_a_run_and_its_reanalysis_keep_the_warnings_as_diagnoses(bench, lab):
     [
         ({"w.csv": "Drive,phase_deg\n-6 dB,0\n0 dB,0"}, {"beam": FROM_A_FILE}),
         ({"w.csv": "क्षीणन (dB)\n6\n0"}, {"beam": FROM_A_FILE}),
+        ({"w.csv": "phase_deg,Power (W)\n0,1 V\n10,2 V"}, {"beam": FROM_A_FILE}),
+        ({"w.csv": "Voltage,phase_deg\n1 V,0\nn/a,10"}, {"beam": FROM_A_FILE}),
         ({"w.csv": "name,re,im\nE2,1,0\nE1,1,0"}, {"beam": FROM_A_FILE}),
         ({"p.csv": "x_mm;y_mm\n625;0\n1.250;0"}, {"array": {"layout": "custom", "file": "p.csv"}}),
         (

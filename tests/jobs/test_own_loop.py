@@ -175,3 +175,12 @@ def test_parts_alone_drive_no_bench(lab):
         lab.calibrate(parts_only())
     with pytest.raises(InputError, match=r"phase_shifters\.driver: must be one of"):
         parts_only(more='probe = {driver = "sim"}')
+
+
+def test_the_command_that_a_fit_suggests_names_the_folder_of_the_runs(lab, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "array.toml").write_text(parts_text())
+    states = lab.plan("array.toml", calibration={"max_readings": 400})
+    write_log(tmp_path / "log.csv", states, simulated().read(states))
+    assert main(["fit", "array.toml", "log.csv", "--out", "elsewhere"]) == 0
+    assert 'calibd export 1 --to codes.csv --out "elsewhere"' in capsys.readouterr().err
