@@ -23,9 +23,8 @@ class KeysightU2000(ScpiPowerProbe):
     def _set_up(self) -> None:
         self._command("INIT:CONT OFF", "TRIG:SOUR IMM", "UNIT:POW W", "FORM ASC")
         self._command("SENS:AVER:COUN:AUTO 0", f"SENS:AVER:COUN {self._averages}")
-        self._accepts(
-            "TRIG:DEL:AUTO ON"
-        )  # refills the averaging filter, which would else mix the array's states
+        # This refills the averaging filter, which would otherwise mix the array's states.
+        self._accepts("TRIG:DEL:AUTO ON")
 
     def _tune(self, frequency_hz: int) -> None:
         self._command(f"SENS:FREQ {frequency_hz}")

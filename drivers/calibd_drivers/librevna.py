@@ -96,6 +96,7 @@ class LibreVna(ScpiProbe):
 
     def _measure(self, sweep: Sweep) -> Complexes:
         if sweep is not self._sweep:
+            self._sweep = None  # a stop may leave it tuned to either
             self._command(f"VNA:ACQ:POINTS {sweep.points}")
             self._command(f"VNA:FREQ:START {sweep.start_hz}", f"VNA:FREQ:STOP {sweep.stop_hz}")
             self._sweep = sweep

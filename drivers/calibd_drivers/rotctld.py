@@ -11,7 +11,7 @@ from pydantic import Field
 from calibd.array.positions import Position
 from calibd.bench.instruments import Context
 from calibd.bench.settings import PositionerSettings
-from calibd.errors import InputError, InstrumentError
+from calibd.errors import InputError, InstrumentError, MismatchError
 from calibd_drivers.links.link import Link, OnLink, shown
 from calibd_drivers.links.settings import LinkSettings
 from calibd_drivers.replies import parse_numbers
@@ -19,7 +19,12 @@ from calibd_drivers.replies import parse_numbers
 _AXES = ("Azimuth", "Elevation")
 _MOST_LINES = 100
 _STATUS = re.compile(r"RPRT (-?\d+)")
-_ERRORS = {"-1": "an invalid value", "-5": "the rotator does not answer", "-6": "its port has failed"}
+_INVALID_VALUE = "-1"
+_ERRORS = {
+    _INVALID_VALUE: "an invalid value",
+    "-5": "the rotator does not answer",
+    "-6": "its port has failed",
+}
 
 
 class RotctldSettings(PositionerSettings, LinkSettings):
@@ -68,7 +73,7 @@ class Rotctld(OnLink):
         for axis, (least_deg, most_deg) in self._limits_deg().items():
             if not least_deg <= target_deg[axis] <= most_deg:
                 key = "zero_deg" if axis == "Azimuth" else "elevation_zero_deg"
-                raise InstrumentError(
+                raise MismatchError(
                     f"{position} needs {axis.lower()} {target_deg[axis]:g}, but the rotator goes from "
                     f"{least_deg:g} to {most_deg:g}; see `{key}`"
                 )
@@ -89,7 +94,7 @@ class Rotctld(OnLink):
         if all(each <= settings.tolerance_deg for each in misses_deg):
             return still_s >= settings.rest_s
         if still_s > settings.rest_s + settings.stall_s:
-            raise InstrumentError(f"has stopped at {_named(at_deg)}, not at {_named(self._target_deg)}")
+            raise MismatchError(f"has stopped at {_named(at_deg)}, not at {_named(self._target_deg)}")
         return False
 
     def stop(self) -> None:
@@ -116,7 +121,9 @@ class Rotctld(OnLink):
                 link.end_exchange()
                 if status[1] != "0" and not may_fail:
                     why = f" ({_ERRORS[status[1]]})" if status[1] in _ERRORS else ""
-                    raise InstrumentError(f"answers {shown(echo)} with {line}{why}")
+                    is_beyond_limits = command == "set_pos" and status[1] == _INVALID_VALUE
+                    error = MismatchError if is_beyond_limits else InstrumentError
+                    raise error(f"answers {shown(echo)} with {line}{why}")
                 return fields
             label, value = line.partition(":")[::2]
             fields[label] = value.strip()

@@ -87,6 +87,7 @@ class ScpiVna(ScpiProbe):
         self._complete(self.trigger, settings.sweep_allowance_s(self._sweeps[0]))  # the first may be invalid
 
     def _tune(self, sweep: Sweep) -> None:
+        self._sweep = None  # a stop may leave it tuned to either
         span = f"SENS1:FREQ:STAR {sweep.start_hz};:SENS1:FREQ:STOP {sweep.stop_hz}"
         self._command(f"{span};:SENS1:SWE:POIN {sweep.points}")
         sweep.check_frequencies(parse_numbers(self.link.query("SENS1:FREQ:STAR?;:SENS1:FREQ:STOP?"), 2, "Hz"))

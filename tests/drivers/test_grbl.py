@@ -3,7 +3,7 @@
 import pytest
 
 from calibd.array.positions import Position
-from calibd.errors import InputError, InstrumentError
+from calibd.errors import InputError, InstrumentError, MismatchError
 from calibd_drivers.grbl import GrblScanner
 from calibd_drivers.testing import scripted
 
@@ -37,6 +37,25 @@ def test_trouble_on_the_way_is_named(reply, message):
         scanner.move(PLACE)
         with pytest.raises(InstrumentError, match=message):
             scanner.has_arrived()
+
+
+@pytest.mark.parametrize(
+    ("reply", "is_lasting"),
+    [
+        ("ALARM:1", True),
+        ("error:15", True),
+        ("<Alarm|MPos:50.000,0.000,0.000>", True),
+        ("<Idle|MPos:50.000,0.000,0.000>", True),
+        ("error:2", False),
+        ("Grbl 1.1h ['$' for help]", False),
+    ],
+)
+def test_an_alarm_a_limit_or_a_stall_is_not_worth_many_tries(reply, is_lasting):
+    with scanner_on([*JOGGED, ("?", reply)]) as scanner:
+        scanner.move(PLACE)
+        with pytest.raises(InstrumentError) as raised:
+            scanner.has_arrived()
+    assert isinstance(raised.value, MismatchError) == is_lasting
 
 
 def test_a_failed_homing_is_not_tried_again():

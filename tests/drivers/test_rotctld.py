@@ -8,7 +8,7 @@ import pytest
 from calibd.array.geometry import Geometry
 from calibd.array.positions import Position
 from calibd.bench.instruments import Context
-from calibd.errors import InputError, InstrumentError
+from calibd.errors import InputError, InstrumentError, MismatchError
 from calibd_drivers.rotctld import Rotctld
 from calibd_drivers.testing import scripted
 
@@ -36,7 +36,7 @@ def test_a_sensor_that_flickers_at_rest_has_arrived_but_one_that_creeps_has_not(
 
 
 def test_an_angle_is_not_reached_the_other_way_round():
-    with scripted(Rotctld, {}, [STATE]) as rotator, pytest.raises(InstrumentError, match="azimuth -10, but"):
+    with scripted(Rotctld, {}, [STATE]) as rotator, pytest.raises(MismatchError, match="azimuth -10, but"):
         rotator.move(angle(-10))
 
 
@@ -49,6 +49,19 @@ def test_a_failure_or_another_commands_reply_is_a_fault(reply, message):
         pytest.raises(InstrumentError, match=message),
     ):
         rotator.stop()
+
+
+def test_a_refused_angle_and_a_stall_are_not_worth_many_tries():
+    refused, taken = (("+\\set_pos 9.00 0.00", f"set_pos: 9.00 0.00\nRPRT {status}") for status in (-1, 0))
+    dialogue = [STATE, refused, STATE, taken, reports(3), reports(3)]
+    with scripted(Rotctld, {"rest_s": 0.05, "stall_s": 0.05}, dialogue) as rotator:
+        with pytest.raises(MismatchError, match="an invalid value"):
+            rotator.move(angle(9))
+        rotator.move(angle(9))
+        assert not rotator.has_arrived()
+        time.sleep(0.11)
+        with pytest.raises(MismatchError, match="has stopped at azimuth 3"):
+            rotator.has_arrived()
 
 
 def test_it_needs_angles():

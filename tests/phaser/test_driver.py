@@ -8,6 +8,7 @@ import pytest
 
 from calibd import parse_setup
 from calibd.array.controls import State, States
+from calibd.bench.interlock import Stopped
 from calibd.cli.main import main
 from calibd.errors import CalibdError, InstrumentError
 from calibd_drivers.phaser.iio_link import IioLink, Node
@@ -91,7 +92,7 @@ def test_without_attenuators_the_gains_are_full(running):
 
 def test_clipping_is_named_and_never_read(running):
     _, bench = running(source_db=30)
-    with pytest.raises(InstrumentError, match="clip; lower rx_gain_db"):
+    with pytest.raises(InstrumentError, match=r"clip; lower rx_gain_db.*tried 2 times"):
         level(bench)
 
 
@@ -148,6 +149,60 @@ def test_the_safe_state_is_silent_muted_and_confirmed(running):
     assert is_muted(phaser)
     assert phaser.board.transmit_output is None
     assert phaser.pluto.transmitted(0) == phaser.pluto.transmitted(1) == {}
+
+
+def stop_after_writing(monkeypatch, bench, attribute):
+    """Ask for a stop as soon as this attribute is written. Gives the list of the writes that follow."""
+    write, later = IioLink.write, []
+
+    def watched_write(link, node, name, value):
+        write(link, node, name, value)
+        if bench.interlock.should_stop():
+            later.append(name)
+        elif name == attribute:
+            bench.interlock.should_stop = lambda: True
+
+    monkeypatch.setattr(IioLink, "write", watched_write)
+    return later
+
+
+@pytest.mark.parametrize(
+    ("attribute", "call"),
+    [("raw", lambda bench: bench.set_rf(True)), ("hardwaregain", lambda bench: bench.apply(FULL))],
+    ids=["switching RF on", "raising the gains"],
+)
+def test_a_stop_ends_a_call_that_is_under_way(running, monkeypatch, attribute, call):
+    phaser, bench = running()
+    bench.make_safe()
+    later = stop_after_writing(monkeypatch, bench, attribute)
+    with pytest.raises(Stopped):
+        call(bench)
+    assert not later
+    assert is_muted(phaser)
+    assert not phaser.is_transmitting
+    assert (bench.make_safe(), bench.faults) == ({}, 0)
+
+
+def test_a_stop_in_mid_tuning_spoils_no_later_reading(running, monkeypatch):
+    _, bench = running(frequency_ghz=[10.1, 10.5])
+    stop_after_writing(monkeypatch, bench, "frequency")
+    with pytest.raises(Stopped):
+        bench.read(FULL)
+    monkeypatch.undo()
+    assert (bench.make_safe(), bench.faults) == ({}, 0)
+    bench.interlock.should_stop = lambda: False
+    bench.set_rf(True)
+    assert bench.read(FULL) == pytest.approx(bench.read(FULL), rel=0.01)
+
+
+def test_a_closed_terminal_keeps_nothing_from_being_written(serve, stack):
+    def trace(line):
+        raise BrokenPipeError
+
+    link = stack.enter_context(closing(IioLink(serve().addresses["pluto"], 5, trace)))
+    transmitter = Node("ad9361-phy", "output", "voltage1")
+    link.write(transmitter, "hardwaregain", -88)
+    assert link.read_number(transmitter, "hardwaregain") == -88
 
 
 def test_an_external_source_is_never_confirmed_off(running):

@@ -4,7 +4,7 @@ import re
 import time
 from dataclasses import dataclass
 
-from calibd.errors import InstrumentError
+from calibd.errors import InstrumentError, MismatchError
 from calibd_drivers.links.link import Link, shown
 from calibd_drivers.quantities import NUMBER
 
@@ -25,6 +25,8 @@ _ERRORS = {
     "ALARM:3": "it was reset while moving",
     **dict.fromkeys(("ALARM:6", "ALARM:7", "ALARM:8", "ALARM:9"), "homing failed"),
 }
+_LASTING_ERRORS = ("error:5", "error:9", "error:15")
+"""Another try meets these again, as it does an alarm. The others may come from a garbled line."""
 
 
 @dataclass(frozen=True)
@@ -135,7 +137,8 @@ def _refuse_trouble(line: str) -> None:
     if line.startswith("Grbl"):
         raise InstrumentError("has restarted")
     if line.startswith(("error:", "ALARM:")):
-        raise InstrumentError(f"reports {shown(line)}" + (f": {_ERRORS[line]}" if line in _ERRORS else ""))
+        error = MismatchError if line.startswith("ALARM:") or line in _LASTING_ERRORS else InstrumentError
+        raise error(f"reports {shown(line)}" + (f": {_ERRORS[line]}" if line in _ERRORS else ""))
 
 
 def _numbers(text: str) -> list[float]:

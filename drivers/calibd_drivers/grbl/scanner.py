@@ -8,7 +8,7 @@ from calibd.array.positions import Position
 from calibd.array.units import METRES
 from calibd.bench.instruments import Context
 from calibd.bench.settings import PositionerSettings
-from calibd.errors import InputError, InstrumentError
+from calibd.errors import InputError, InstrumentError, MismatchError
 from calibd_drivers.grbl.controller import Controller, Status
 from calibd_drivers.links.link import Link, OnLink
 from calibd_drivers.links.settings import LinkSettings
@@ -100,7 +100,7 @@ class GrblScanner(OnLink):
         place_mm = self._place_mm(status)
         for letter, wanted_mm in self._target_mm.items():
             if letter not in place_mm or abs(place_mm[letter] - wanted_mm) > self._settings.tolerance_mm:
-                raise InstrumentError(f"has stopped at {_words(place_mm)}, not at {_words(self._target_mm)}")
+                raise MismatchError(f"has stopped at {_words(place_mm)}, not at {_words(self._target_mm)}")
         self._has_left_zero = not status.is_machine or any(status.place)
         return True
 
@@ -135,16 +135,16 @@ class GrblScanner(OnLink):
     def _require_idle(self, state: str) -> None:
         if state == "Alarm":
             advice = self._homing_failure or " Home it, or set homing = true."
-            raise InstrumentError(f"is locked by an alarm, and may not know where it is.{advice}")
+            raise MismatchError(f"is locked by an alarm, and may not know where it is.{advice}")
         if state != "Idle":
-            raise InstrumentError(f"is in the state {state}, and must be idle; resume it or reset it")
+            raise MismatchError(f"is in the state {state}, and must be idle; resume it or reset it")
 
     def _require_position_kept(self) -> None:
         """With homing enabled a restart locks Grbl. Without, it silently takes its place for zero."""
         if self._has_homing or not self._has_left_zero:
             return
         if _MARK not in " ".join(self._controller.command("$G")).replace("]", " ").split():
-            raise InstrumentError(
+            raise MismatchError(
                 "has restarted and lost its position; put it back at its zero, reset it, and restart calibd"
             )
 

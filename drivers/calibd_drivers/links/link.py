@@ -161,6 +161,10 @@ class Link:
                 f"out of step: {shown(surplus)} follows the reply to {shown(self._last_sent)}"
             )
 
+    def expect_no_reply(self) -> None:
+        """End an exchange that was only a command, so that a stop can come before the next one."""
+        self._is_in_exchange = False
+
     def drain(self, quiet_s: float = QUIET_S) -> bytes:
         """Take whatever arrives until the instrument has been silent for `quiet_s`."""
         deadline = time.monotonic() + quiet_s + self.timeout_s

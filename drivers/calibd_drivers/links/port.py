@@ -34,7 +34,7 @@ class SocketPort:
         except UnicodeError as error:
             raise OSError(f"{host} is not a possible host name") from error
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._timeout_s = self._is_waiting_s = timeout_s
+        self._timeout_s = self._socket_timeout_s = timeout_s
 
     def close(self) -> None:
         self._socket.close()
@@ -54,6 +54,6 @@ class SocketPort:
         return data
 
     def _wait_at_most(self, timeout_s: float) -> None:
-        if timeout_s != self._is_waiting_s:  # setting it is a system call
+        if timeout_s != self._socket_timeout_s:  # setting it is a system call
             self._socket.settimeout(timeout_s)
-            self._is_waiting_s = timeout_s
+            self._socket_timeout_s = timeout_s

@@ -101,7 +101,7 @@ class _PhaserBank(ABC):
     def __init__(self, settings: _BankSettings, context: Context) -> None:
         if (channels := settings.channel_count(context.geometry.size)) != len(_PLACES):
             raise InputError(f"a Phaser has {len(_PLACES)} channels, but this table gives it {channels}")
-        link = IioLink(settings.address, settings.timeout_s, context.trace)
+        link = IioLink(settings.address, settings.timeout_s, context.trace, context.interlock.check)
         self._chips = context.shared(f"Phaser {link.address}", lambda: _Beamformers(link))
         self._link = self._chips.link
 

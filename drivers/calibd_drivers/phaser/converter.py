@@ -34,6 +34,7 @@ class Converter:
 
     def tune(self, lo_hz: float) -> None:
         if lo_hz != self._lo_hz:
+            self._lo_hz = None  # a stop may leave it tuned to either
             self.held.hold(_SYNTHESISER, "frequency", round(lo_hz / _LO_DIVIDER))
             self._link.write(_SYNTHESISER, "powerdown", 0)  # this loads the registers
             self._lo_hz = lo_hz

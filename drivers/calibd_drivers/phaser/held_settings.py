@@ -28,6 +28,7 @@ class HeldSettings:
         """
         what = f"{node} {name}"
         if not self._matches(text := self.link.read(node, name), value, what):
+            self._held.pop((node, name), None)  # a stop may come before the new value is read back
             self.link.write(node, name, value)
             if not self._matches(text := self.link.read(node, name), value, what):
                 raise InstrumentError(f"{what} was set to {value}, but reads {text}")

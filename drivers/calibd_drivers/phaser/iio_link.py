@@ -3,7 +3,8 @@
 import importlib
 import re
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -71,11 +72,20 @@ def load_libiio() -> Any:
 
 
 class IioLink:
-    """Reads and writes one context. It connects on first use, and every failure is an InstrumentError."""
+    """Reads and writes one context. It connects on first use, and every failure is an InstrumentError.
 
-    def __init__(self, uri: str, timeout_s: float, trace: Callable[[str], None] | None) -> None:
+    `before_exchange` is called before each read, write and capture, so that a stop can end a driver's call.
+    """
+
+    def __init__(
+        self,
+        uri: str,
+        timeout_s: float,
+        trace: Callable[[str], None] | None,
+        before_exchange: Callable[[], None] = lambda: None,
+    ) -> None:
         self._host, self._port = _host_and_port(uri)
-        self._timeout_s, self._trace = timeout_s, trace
+        self._timeout_s, self._trace, self._before_exchange = timeout_s, trace, before_exchange
         self.address = f"iio://{self._host}:{self._port}"
         """A URL, so that the bench's locks know one host under all its names."""
         self._context: Any = None
@@ -111,6 +121,7 @@ class IioLink:
         ]
 
     def read(self, node: Node, name: str) -> str:
+        self._before_exchange()
         text = self._call(f"read {node} {name}", lambda: str(self._attribute(node, name).value)).strip()
         self._log(f"< {node} {name} = {text}")
         return text
@@ -124,6 +135,16 @@ class IioLink:
         return float(found[1])
 
     def write(self, node: Node, name: str, value: str | float) -> None:
+        self._before_exchange()
+        self._write(node, name, value)
+
+    def write_together(self, node: Node, values: Mapping[str, str | float]) -> None:
+        """Write these attributes in order, as one exchange that a stop does not part."""
+        self._before_exchange()
+        for name, value in values.items():
+            self._write(node, name, value)
+
+    def _write(self, node: Node, name: str, value: str | float) -> None:
         self._log(f"> {node} {name} = {value}")
         self._call(
             f"write {value} to {node} {name}",
@@ -132,6 +153,7 @@ class IioLink:
 
     def capture(self, device: str, samples: int) -> bytes:
         """Fetch the next block of all the device's inputs, interleaved. The kernel queues only one block."""
+        self._before_exchange()
         if self._buffer is None:
             self._call(f"start {device}, which another program may be using", self._stream, device, samples)
         self._call(f"capture from {device}", lambda: self._buffer.refill())
@@ -178,4 +200,5 @@ class IioLink:
 
     def _log(self, line: str) -> None:
         if self._trace:
-            self._trace(f"{self.address} {line}")
+            with suppress(OSError):  # a closed terminal must not keep RF from being switched off
+                self._trace(f"{self.address} {line}")

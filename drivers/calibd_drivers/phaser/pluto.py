@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calibd.errors import InstrumentError
+from calibd.errors import InstrumentError, MismatchError
 from calibd.records import Complexes
 from calibd_drivers.phaser.held_settings import HeldSettings
 from calibd_drivers.phaser.iio_link import IioLink, Node
@@ -32,13 +32,13 @@ class Pluto:
     def open(self) -> str:
         identity = self.link.open()
         if len(self.link.channels(_SAMPLES, "input")) != 2 * len(_RECEIVERS):
-            raise InstrumentError("this Pluto has one receiver; the Phaser needs it set to AD9361 and 2r2t")
+            raise MismatchError("this Pluto has one receiver; the Phaser needs it set to AD9361 and 2r2t")
         return identity
 
     def set_up_receivers(self, gain_db: int) -> None:
         if not all(self.held.has(_DEBUG, name, value) for name, value in _DUPLEX.items()):
-            for name, value in (*_DUPLEX.items(), ("initialize", 1)):
-                self.link.write(_DEBUG, name, value)
+            # These read back as set even before `initialize` has made them act.
+            self.link.write_together(_DEBUG, {**_DUPLEX, "initialize": 1})
         if self.held.has(_FILTER, "voltage_filter_fir_en", 1):
             self.link.write(_RECEIVERS[0], "sampling_frequency", _ANY_FILTER_RATE_HZ)
             self.link.write(_FILTER, "voltage_filter_fir_en", 0)
@@ -79,5 +79,5 @@ class Pluto:
         if counts.size != count * samples * 2 * len(_RECEIVERS):
             raise InstrumentError(f"a capture does not have {samples} samples of both receivers")
         if counts.max() >= _FULL_SCALE_COUNTS - 1 or counts.min() <= -_FULL_SCALE_COUNTS:
-            raise InstrumentError("the Pluto's receivers clip; lower rx_gain_db, or weaken the source")
+            raise MismatchError("the Pluto's receivers clip; lower rx_gain_db, or weaken the source")
         return np.asarray((counts / _FULL_SCALE_COUNTS).view(complex).reshape(count, samples, -1))

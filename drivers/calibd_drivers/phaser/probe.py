@@ -59,9 +59,13 @@ class PhaserProbe:
             raise InputError(
                 "`address` is the Pluto and `board_address` the Raspberry Pi, so they must differ"
             )
-        self._pluto = Pluto(IioLink(settings.address, settings.timeout_s, context.trace))
+        pluto_link, board_link = (
+            IioLink(address, settings.timeout_s, context.trace, context.interlock.check)
+            for address in (settings.address, settings.board_address)
+        )
+        self._pluto = Pluto(pluto_link)
         # The banks may be at work in another thread, so the LO has a connection of its own to the board.
-        self._converter = Converter(IioLink(settings.board_address, settings.timeout_s, context.trace))
+        self._converter = Converter(board_link)
         self._is_set_up = False
         self._has_started_mixer = False
         self._heard_hz: float | None = None

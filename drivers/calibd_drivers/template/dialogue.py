@@ -129,6 +129,8 @@ class Dialogue:
             replies += map(str.strip, link.read_line().split(self._reply_separator, count - len(replies) - 1))
         if count:
             link.end_exchange()
+        else:
+            link.expect_no_reply()
         return replies
 
     def _by_line(self, commands: Sequence[str], closing_chars: int) -> list[Sequence[str]]:

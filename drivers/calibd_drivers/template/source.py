@@ -90,6 +90,7 @@ class TemplateSource(OnLink):
 
     def tune(self, frequency_hz: float) -> None:
         if frequency_hz != self._tuned_hz and self._source_settings.set_frequency:
+            self._tuned_hz = None  # a stop may leave it tuned to either
             values = {"hz": float(frequency_hz), "mhz": frequency_hz / 1e6, "ghz": frequency_hz / 1e9}
             with self._lock:  # a probe tunes its source in mid-reading, while a stop may be switching it off
                 self._dialogue.command([fill(self._source_settings.set_frequency, values)])
