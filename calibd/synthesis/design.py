@@ -23,7 +23,6 @@ _SAME_PLACE_WAVELENGTHS = 1e-3
 MASK_SLACK_DB = 0.02
 """A bound missed by less than this counts as met: it is the precision of the solvers."""
 
-_COINCIDENT_WAVELENGTHS = 1e-3
 _MOST_NAMED = 5
 _SUPER_DIRECTIVE_RATIO = 4.0
 
@@ -133,7 +132,7 @@ def coincident_elements(geometry: Geometry) -> list[str]:
 
     positions = geometry.positions_wavelengths
     distances, neighbours = KDTree(positions).query(positions, k=2)
-    close = np.asarray(neighbours)[np.asarray(distances)[:, 1] < _COINCIDENT_WAVELENGTHS]
+    close = np.asarray(neighbours)[np.asarray(distances)[:, 1] < _SAME_PLACE_WAVELENGTHS]
     pairs = np.unique(np.sort(close, axis=1), axis=0) + 1
     if not len(pairs):
         return []

@@ -15,14 +15,12 @@ from calibd_sim.carriage import Carriage, axes_of
 from calibd_sim.emulators.catalogue import true_controls, units
 from calibd_sim.emulators.configuration import configuration
 from calibd_sim.emulators.design import Design, default_design, read_design
-from calibd_sim.emulators.faults import FaultyInstrument
+from calibd_sim.emulators.faults import LATE_TIMEOUTS, FaultyInstrument
 from calibd_sim.emulators.live import LiveArray
 from calibd_sim.emulators.ports import serve
 from calibd_sim.emulators.positioners import plan_survey, positioner_unit
 from calibd_sim.emulators.settings import EmulatorSettings
 from calibd_sim.settings import SimulatorSettings
-
-_LATE_TIMEOUTS = 1.5
 
 
 class EmulatedBench:
@@ -51,7 +49,7 @@ class EmulatedBench:
                 share=chosen.faults,
                 kinds=chosen.fault_kinds,
                 seed=f"{hidden.seed} {unit.name}",
-                late_s=_LATE_TIMEOUTS * chosen.timeout_s,
+                late_s=LATE_TIMEOUTS * chosen.timeout_s,
             )
             for unit in built
         }

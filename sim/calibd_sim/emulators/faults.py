@@ -10,6 +10,8 @@ from calibd_sim.emulators.emulator import Emulator
 
 Fault = Literal["late", "garbled", "cut", "reboot", "overload", "wild"]
 FAULTS: tuple[Fault, ...] = get_args(Fault)
+LATE_TIMEOUTS = 1.5
+"""A late reply takes this many times the time-out that the configuration is given."""
 _OF_READINGS = ("overload", "wild")
 
 

@@ -18,7 +18,7 @@ from calibd.toolkit.configurations import validated
 from calibd_sim.array import SimulatedArray
 from calibd_sim.emulators.adar1000 import gain_part, vector_part
 from calibd_sim.emulators.configuration import HEADING, probe_path
-from calibd_sim.emulators.faults import FaultyInstrument
+from calibd_sim.emulators.faults import LATE_TIMEOUTS, FaultyInstrument
 from calibd_sim.emulators.live import LiveArray
 from calibd_sim.emulators.phaser.board import Board
 from calibd_sim.emulators.phaser.iiod import IioPort
@@ -28,7 +28,6 @@ from calibd_sim.emulators.phaser.signal_path import SignalPath
 from calibd_sim.settings import SimulatorSettings
 
 _ELEMENTS, _SPACING_MM = 8, 14.0
-_LATE_TIMEOUTS = 1.5
 _HIDDEN_DEFAULTS: dict[str, Any] = {
     "probe_wavelengths": (0.0, 0.0, 34.0),  # a metre in front of the array
     "shifter_models": ("vector_modulator",),
@@ -53,7 +52,7 @@ class EmulatedPhaser:
                 share=chosen.faults,
                 kinds=chosen.fault_kinds,
                 seed=f"{chosen.simulator.seed} {name}",
-                late_s=_LATE_TIMEOUTS * chosen.timeout_s,
+                late_s=LATE_TIMEOUTS * chosen.timeout_s,
             )
             for name, server in (("board", self.board), ("pluto", self.pluto))
         }
