@@ -1,6 +1,6 @@
 """Firmware of calibd's serial-to-SPI bridge. Copy this file to a MicroPython board as main.py.
 
-It knows no chip: it shifts the words that it is sent. The protocol is in calibd's docs/drivers.md.
+It knows no chip: it shifts the words that it is sent. The protocol is in calibd's docs/spi-bridge.md.
 Only `main` needs MicroPython, so `Bridge` also runs in the tests and behind the emulator.
 """
 
