@@ -12,18 +12,18 @@ from calibd.service.protocol import METHODS, Code, Event
 
 _OPENING = f"""# The daemon's protocol, version {protocol.VERSION}
 
-This page and [its JSON Schema](protocol.schema.json) are written from `calibd/service/protocol.py` by
-`python docs/write_protocol.py`. To run a daemon, see [the daemon](daemon.md).
+This page is for writing a client of [the daemon](daemon.md) in any language; Python has a `Client` already.
+`python docs/write_protocol.py` writes it, and [its JSON Schema](protocol.schema.json), from the daemon's models.
 
-Requests are JSON-RPC 2.0, one frame a message, from a REQ or a DEALER socket. Parameters go by name, and
-`params` may be left out. A notification (no `id`) gets an empty frame if it came with REQ's envelope, and
-otherwise nothing. Replies may overtake one another, so match them by `id`. They
-may gain fields, so ignore those that you do not know.
+Send each request as one ZeroMQ frame of JSON-RPC 2.0, from a REQ or a DEALER socket. Parameters go by name,
+and `params` may be left out. A notification (no `id`) gets an empty frame if it came with REQ's envelope,
+and otherwise nothing. Replies may overtake one another, so match them by `id`. Ignore any field that you do
+not know, because replies may gain fields.
 
     {{"jsonrpc": "2.0", "id": 1, "method": "submit", "params": {{"kind": "calibrate"}}}}
 
-Each [event](#event) is one frame on the PUB socket that `status` names. After a gap in `sequence`, or a new
-`session`, call `snapshot`.
+To follow the bench, subscribe to the PUB socket that `status` names, where each [event](#event) is one frame.
+A gap in `sequence`, or a new `session`, means that you have missed some: call `snapshot` to catch up.
 
 ## Limits
 
@@ -39,6 +39,7 @@ Each [event](#event) is one frame on the PUB socket that `status` names. After a
 | Replies that a client has not read | {protocol.REPLIES_KEPT_FOR_A_CLIENT} | further ones are dropped |
 | Events that a subscriber has not read | {protocol.EVENTS_KEPT_FOR_A_SUBSCRIBER} | further ones are dropped |
 """
+_FEWEST_SHARED_FIELDS = 3  # fewer are quicker to read again than to look up
 _ERRORS = {
     Code.PARSE_ERROR: "The frame is not JSON.",
     Code.INVALID_REQUEST: "It is not a JSON-RPC request, or it is past a limit.",
@@ -92,27 +93,52 @@ def protocol_page() -> str:
         lines.append(f"| `{name}` | {params} | {_link(method.reply.__name__)} | {method.purpose}{notes} |")
     lines += ["\n## Errors\n", "| Code | Meaning |", "| --- | --- |"]
     lines += [f"| {code.value} | {_ERRORS[code]} |" for code in Code]
-    lines.append("\n## Types\n\nA parameter marked * is required.")
+    lines.append(
+        "\n## Types\n\nThese are the objects that requests and replies carry. "
+        "Each field's type is in brackets, and a parameter marked * is required."
+    )
     parameters = {method.params.__name__ for method in METHODS.values()}
-    for name, model in schema()["$defs"].items():
+    types = schema()["$defs"]
+    replies = {name: model.get("properties", {}) for name, model in types.items() if name not in parameters}
+    for name, model in types.items():
         if model.get("properties") or "enum" in model:
-            lines += _type_section(name, model, name in parameters)
+            lines += [f"\n### {name}", *_type_lines(model, name in parameters, replies)]
     return "\n".join(lines) + "\n"
 
 
-def _type_section(name: str, model: dict[str, Any], is_parameters: bool) -> list[str]:
-    lines = [f"\n### {name}\n"]
-    if "description" in model:
-        lines.append(_one_line(model["description"]) + "\n")
+def _type_lines(model: dict[str, Any], is_parameters: bool, replies: dict[str, dict[str, Any]]) -> list[str]:
+    """A sentence of the fields that need no explaining, then a list of those that do."""
+    opening = [_one_line(model["description"])] if "description" in model else []
     if "enum" in model:
-        return [*lines, _type_name(model)]
-    lines += ["| Field | Type | Meaning |", "| --- | --- | --- |"]
-    for field, about in model["properties"].items():
+        return [" ".join([*opening, f"It is one of {_type_name(model)}."])]
+    fields = model["properties"]
+    base = None if is_parameters else _extended_type(fields, replies)
+    if base:
+        opening.append(f"It has every field of {_link(base)}, and those below.")
+        fields = {field: about for field, about in fields.items() if field not in replies[base]}
+    plain, explained = [], []
+    for field, about in fields.items():
         mark = " *" if is_parameters and field in model.get("required", ()) else ""
         default = f" By default `{about['default']}`." if is_parameters and about.get("default") else ""
-        meaning = _one_line(about.get("description", "") + default)
-        lines.append(f"| `{field}`{mark} | {_type_name(about)} | {meaning} |")
-    return lines
+        entry = f"`{field}`{mark} ({_type_name(about)})"
+        if meaning := _one_line(about.get("description", "") + default):
+            explained.append(f"- {entry}: {meaning}")
+        else:
+            plain.append(entry)
+    if plain:
+        opening.append(f"Fields: {', '.join(plain)}{', and:' if explained else '.'}")
+    return [" ".join(opening), *explained] if opening else explained
+
+
+def _extended_type(fields: dict[str, Any], replies: dict[str, dict[str, Any]]) -> str | None:
+    """The largest other type whose every field is among these, with the same type and meaning."""
+    within = [
+        name
+        for name, others in replies.items()
+        if _FEWEST_SHARED_FIELDS <= len(others) < len(fields)
+        and all(fields.get(field) == about for field, about in others.items())
+    ]
+    return max(within, key=lambda name: len(replies[name]), default=None)
 
 
 def _type_name(about: dict[str, Any]) -> str:
