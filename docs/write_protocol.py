@@ -13,7 +13,7 @@ from calibd.service.protocol import METHODS, Code, Event
 _OPENING = f"""# The daemon's protocol, version {protocol.VERSION}
 
 This page is for writing a client of [the daemon](daemon.md) in any language; Python has a `Client` already.
-`python docs/write_protocol.py` writes it, and [its JSON Schema](protocol.schema.json), from the daemon's models.
+`python docs/write_protocol.py` writes it, and [its JSON Schema](protocol.schema.json), from the code.
 
 Send each request as one ZeroMQ frame of JSON-RPC 2.0, from a REQ or a DEALER socket. Parameters go by name,
 and `params` may be left out. A notification (no `id`) gets an empty frame if it came with REQ's envelope,
@@ -84,47 +84,54 @@ def protocol_page() -> str:
     lines = [
         _OPENING,
         "## Methods\n",
+        "A parameter marked * is required. [Parameters](#parameters) gives their types and meanings.\n",
         "| Method | Parameters | Reply | Purpose |",
         "| --- | --- | --- | --- |",
     ]
     for name, method in METHODS.items():
         notes = " Needs a controlling key." * method.controls + " Slow: may take seconds." * method.slow
-        params = _link(method.params.__name__) if method.params.model_fields else ""
+        params = ", ".join(
+            f"`{field}`{' *' * about.is_required()}" for field, about in method.params.model_fields.items()
+        )
         lines.append(f"| `{name}` | {params} | {_link(method.reply.__name__)} | {method.purpose}{notes} |")
+    types = schema()["$defs"]
+    requests = [types[method.params.__name__] for method in METHODS.values()]
+    lines += ["\n## Parameters\n", *_parameter_lines(requests)]
     lines += ["\n## Errors\n", "| Code | Meaning |", "| --- | --- |"]
     lines += [f"| {code.value} | {_ERRORS[code]} |" for code in Code]
-    lines.append(
-        "\n## Types\n\nThese are the objects that requests and replies carry. "
-        "Each field's type is in brackets, and a parameter marked * is required."
-    )
-    parameters = {method.params.__name__ for method in METHODS.values()}
-    types = schema()["$defs"]
-    replies = {name: model.get("properties", {}) for name, model in types.items() if name not in parameters}
-    for name, model in types.items():
-        if model.get("properties") or "enum" in model:
-            lines += [f"\n### {name}", *_type_lines(model, name in parameters, replies)]
+    lines.append("\n## Types\n\nReplies and events carry these objects. Each field's type is in brackets.")
+    replies = {name: model for name, model in types.items() if model and model not in requests}
+    for name, model in replies.items():
+        lines += [f"\n### {name}", *_type_lines(model, replies)]
     return "\n".join(lines) + "\n"
 
 
-def _type_lines(model: dict[str, Any], is_parameters: bool, replies: dict[str, dict[str, Any]]) -> list[str]:
+def _parameter_lines(requests: list[dict[str, Any]]) -> list[str]:
+    """One line for each parameter, however many methods take it."""
+    lines = []
+    for request in requests:
+        for field, about in request.get("properties", {}).items():
+            default = f" By default `{about['default']}`." if about.get("default") else ""
+            meaning = _one_line(about.get("description", "") + default)
+            lines.append(f"- {_field(field, about)}" + (f": {meaning}" if meaning else ""))
+    return list(dict.fromkeys(lines))
+
+
+def _type_lines(model: dict[str, Any], replies: dict[str, dict[str, Any]]) -> list[str]:
     """A sentence of the fields that need no explaining, then a list of those that do."""
     opening = [_one_line(model["description"])] if "description" in model else []
     if "enum" in model:
         return [" ".join([*opening, f"It is one of {_type_name(model)}."])]
     fields = model["properties"]
-    base = None if is_parameters else _extended_type(fields, replies)
-    if base:
-        opening.append(f"It has every field of {_link(base)}, and those below.")
-        fields = {field: about for field, about in fields.items() if field not in replies[base]}
-    plain, explained = [], []
-    for field, about in fields.items():
-        mark = " *" if is_parameters and field in model.get("required", ()) else ""
-        default = f" By default `{about['default']}`." if is_parameters and about.get("default") else ""
-        entry = f"`{field}`{mark} ({_type_name(about)})"
-        if meaning := _one_line(about.get("description", "") + default):
-            explained.append(f"- {entry}: {meaning}")
-        else:
-            plain.append(entry)
+    if base := _extended_type(fields, replies):
+        opening.append(f"It has every field of {_link(base)}, and adds its own.")
+        fields = {field: about for field, about in fields.items() if field not in replies[base]["properties"]}
+    plain = [_field(field, about) for field, about in fields.items() if "description" not in about]
+    explained = [
+        f"- {_field(field, about)}: {_one_line(about['description'])}"
+        for field, about in fields.items()
+        if "description" in about
+    ]
     if plain:
         opening.append(f"Fields: {', '.join(plain)}{', and:' if explained else '.'}")
     return [" ".join(opening), *explained] if opening else explained
@@ -132,13 +139,17 @@ def _type_lines(model: dict[str, Any], is_parameters: bool, replies: dict[str, d
 
 def _extended_type(fields: dict[str, Any], replies: dict[str, dict[str, Any]]) -> str | None:
     """The largest other type whose every field is among these, with the same type and meaning."""
-    within = [
-        name
-        for name, others in replies.items()
-        if _FEWEST_SHARED_FIELDS <= len(others) < len(fields)
+    sizes = {
+        name: len(others)
+        for name, model in replies.items()
+        if _FEWEST_SHARED_FIELDS <= len(others := model.get("properties", {})) < len(fields)
         and all(fields.get(field) == about for field, about in others.items())
-    ]
-    return max(within, key=lambda name: len(replies[name]), default=None)
+    }
+    return max(sizes, key=lambda name: sizes[name], default=None)
+
+
+def _field(name: str, about: dict[str, Any]) -> str:
+    return f"`{name}` ({_type_name(about)})"
 
 
 def _type_name(about: dict[str, Any]) -> str:
