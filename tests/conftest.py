@@ -1,4 +1,5 @@
 import lzma
+import signal
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,12 @@ def _one_blas_thread():
     """The matrices are small, and parallel test workers would fight over the cores."""
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _ctrl_c_interrupts():
+    """A shell that starts the tests in the background has them ignore SIGINT."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

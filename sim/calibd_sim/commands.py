@@ -158,7 +158,9 @@ def _sum_up(bench: "EmulatedBench | EmulatedPhaser", config: Path) -> None:
         return
     if len(weights) == bench.array.geometry.size:
         error = bench.true_error(weights)
-        if error < 1:
+        if bench.is_attenuated:
+            console.say("The attenuators are in the safe state.")
+        elif error < 1:
             console.say(f"The applied codes are {100 * error:.2f} % rms from the beam in {config}.")
         else:
             console.say(f"The applied codes are not those of the beam in {config}.")

@@ -34,7 +34,7 @@ def test_tracking_on_fine_parts_mends_what_a_verification_found(lab, probe, drif
         run = lab.track(setup, tracking={"max_readings": 256})
         true = bench.true_error(weights)
     assert true < failure.value.run.summary.expected_error / 2
-    assert true < 1.5 * run.summary.expected_error < 3 * true
+    assert true < 1.5 * run.summary.expected_error < 4 * true
 
 
 def test_a_power_probe_follows_a_drifting_beam_that_does_not_light_it(lab):

@@ -62,14 +62,16 @@ def nearest_codes(finder: NearestStates, channels: Complexes, target: Complexes,
         total = np.sum((waves.real**2 + waves.imag**2) * (1 + finder.caution * found.variance), axis=1)
         error = (total / energy - common) / np.maximum(common, np.finfo(float).eps * top**2)
         achieved = waves @ steered.conj() / np.vdot(steered, steered).real
-        return found.states, achieved, error + np.maximum(lowest_db - to_db(achieved / top), 0)
+        cost = error + np.maximum(lowest_db - to_db(achieved / top), 0)
+        # Ideal shifters make many common phases equally good, and rounding must not choose among them.
+        return found.states, achieved, cost.astype(np.float32).astype(float)
 
     trials, around = _trial_gains(finder, search, lowest_db)
     trials = top * trials
     for factors in (around, around[:0]) if len(trials) > 1 else ():
         _, achieved, cost = attempt(trials, roughly=True)
         # Aiming again at the gain that was achieved finds the best level for parts that cannot set it.
-        best = np.argsort(cost)[:_POLISHED]
+        best = np.argsort(cost, kind="stable")[:_POLISHED]
         trials = np.concatenate([trials[best], achieved[best], np.outer(trials[best], factors).ravel()])
         trials = search.within_span(trials)
     states, _, cost = attempt(trials, roughly=False)

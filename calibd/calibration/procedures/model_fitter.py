@@ -5,37 +5,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibd.array.controls import States
 from calibd.array.numbering import numbers_of
 from calibd.calibration.diagnosis import bench_faults, trends
 from calibd.calibration.diagnosis.movement import movement_diagnoses
 from calibd.calibration.diagnosis.stale_readings import some_stale
 from calibd.calibration.diagnosis.stuck_bits import find_stuck_bits, reversed_shifters, stuck_diagnoses
+from calibd.calibration.fitting.cleaned_readings import CleanedReadings
 from calibd.calibration.fitting.earlier_drift import EarlierDrift
 from calibd.calibration.fitting.gain_fit import Fit, fit_gains, responses, with_state_errors
 from calibd.calibration.fitting.nlms import Nlms, combine
-from calibd.calibration.fitting.noise_floor import unbiased_amplitudes
-from calibd.calibration.fitting.outliers import wild_readings
 from calibd.calibration.fitting.residuals import (
     Noise,
     information,
-    median_point,
-    power,
-    residuals_of,
-    typical_size,
 )
 from calibd.calibration.fitting.run_drift import RunDrift
 from calibd.calibration.fitting.state_fit import StateFit
 from calibd.calibration.measurements import Measurements
 from calibd.calibration.model import ArrayModel
 from calibd.calibration.plan import MOST_ENTRIES_WITH_TABLES
-from calibd.records import Bools, Complexes, Floats
+from calibd.records import Complexes
 from calibd.status.findings import Diagnosis
 
 _PASSES = 7
 _STEPS = {"interim": 3, "final": 12}
 _READINGS_PER_ELEMENT_TO_FIND_STUCK_BITS = 4
-_SETTLED_SHARE_OF_NOISE = 0.002
 _WILD_SHARE_WORTH_A_WARNING = 0.05
 
 
@@ -69,63 +62,42 @@ class ModelFitter:
         states, readings = dither.states, dither.readings[:, column]
         if fault := bench_faults.repeated_readings(states, readings):
             return DiagnosedModel(None, (fault,), may_improve=False)
-        self._states, self._readings, self._noise = states, readings, noise
-        self._drift = RunDrift(dither.times_s, readings_to_come)
-        self._unbiased: Floats | None = None
+        drift = RunDrift(dither.times_s, readings_to_come)
+        self._states, self._noise = states, noise
+        self._clean = CleanedReadings(states, readings, drift, self._power_only)
         self._inputs = responses(self._nominal, states)
-        fit = self._identify()
-        stale = self._stale(fit)
+        fit = self._identify(readings)
+        stale = self._stale(fit, readings)
         if fault := self._bench_fault(fit) or (stale if stale and stale.severity == "error" else None):
             return DiagnosedModel(None, (fault,), may_improve=False)
-        if fault := bench_faults.no_signal(fit, self._kept(readings)):
+        if fault := bench_faults.no_signal(fit, self._clean.readings):
             return DiagnosedModel(None, (fault,))
         fit = self._refine(self._with_gross_faults(fit), final)
         model = fit.model if fit.model.has_tables or self._tables else with_state_errors(fit, noise)
-        return DiagnosedModel(
-            self._drift.at_end(model), tuple(self._diagnoses(fit, stale)), drift=self._drift.earlier()
-        )
+        return DiagnosedModel(drift.at_end(model), tuple(self._diagnoses(fit, stale)), drift=drift.earlier())
 
-    def _identify(self) -> Fit:
+    def _identify(self, readings: Complexes) -> Fit:
         """One NLMS update with the new readings, then least squares without the outliers."""
-        spread = self._readings - median_point(self._readings)
-        self._inliers = ~wild_readings(spread, 2 * typical_size(spread, self._power_only))
-        if not self._power_only and len(self._readings) > self._seen:
+        if not self._power_only and len(readings) > self._seen:
             new = slice(self._seen, None)
-            self._nlms.update(self._inputs[new], np.where(self._inliers, self._readings, 0)[new])
-        self._seen = len(self._readings)
+            self._nlms.update(self._inputs[new], np.where(self._clean.inliers, readings, 0)[new])
+        self._seen = len(readings)
         fit = self._fit_gains()
         for _ in range(_PASSES):
-            outliers = wild_readings(fit.residuals, typical_size(fit.residuals, self._power_only))
-            if not outliers.any():
+            if not self._clean.drop_outliers(fit):
                 break
-            self._inliers[np.flatnonzero(self._inliers)[outliers]] = False
             fit = self._fit_gains()
         return fit
 
-    def _kept(self, values: Complexes) -> Complexes:
-        return values if self._inliers.all() else values[self._inliers]
-
-    def _kept_states(self) -> States:
-        return self._states if self._inliers.all() else self._states.take(np.flatnonzero(self._inliers))
-
-    def _steady_readings(self) -> Complexes:
-        return (
-            self._drift.steady(self._readings) if self._unbiased is None else self._unbiased.astype(complex)
-        )
-
-    def _stale(self, fit: Fit) -> Diagnosis | None:
+    def _stale(self, fit: Fit, readings: Complexes) -> Diagnosis | None:
         predicted = combine(self._inputs, fit.model.gains) + fit.model.leakage
-        predicted = np.abs(predicted) if self._power_only else predicted
-        return some_stale(self._readings, predicted, self._noise.variance)
+        return some_stale(
+            readings, np.abs(predicted) if self._power_only else predicted, self._noise.variance
+        )
 
     def _fit_gains(self) -> Fit:
         start = self._nominal.model_copy(update={"gains": self._nlms.gains})
-        fit = fit_gains(
-            start,
-            self._kept(self._drift.moved(self._inputs)),
-            self._kept(self._steady_readings()),
-            self._power_only,
-        )
+        fit = fit_gains(start, self._clean.inputs(self._inputs), self._clean.readings, self._power_only)
         self._nlms.gains = fit.model.gains
         return fit
 
@@ -137,12 +109,12 @@ class ModelFitter:
         return bool(enough and readings * elements <= MOST_ENTRIES_WITH_TABLES)
 
     def _bench_fault(self, fit: Fit) -> Diagnosis | None:
-        states = self._kept_states()
-        if fault := bench_faults.alternative_model(fit, states, self._kept(self._readings)):
+        states = self._clean.states
+        if fault := bench_faults.alternative_model(fit, states, self._clean.readings):
             return fault
         if self._can_single_out_elements() and (elements := numbers_of(reversed_shifters(fit, states))):
             return bench_faults.wrong_direction(elements)
-        return bench_faults.no_phase_reference(fit, self._kept(self._readings))
+        return bench_faults.no_phase_reference(fit, self._clean.readings)
 
     def _with_gross_faults(self, fit: Fit) -> Fit:
         """Accept the stuck bits that show without tables, and return the fit of gains that follows."""
@@ -154,7 +126,7 @@ class ModelFitter:
 
     def _accept_stuck_bits(self, fit: Fit, shared: Complexes | None) -> bool:
         found = (
-            find_stuck_bits(fit, self._start, self._kept_states(), shared)
+            find_stuck_bits(fit, self._start, self._clean.states, shared)
             if self._can_single_out_elements()
             else None
         )
@@ -170,10 +142,10 @@ class ModelFitter:
     def _refine(self, gains: Fit, final: bool) -> Fit:
         """Fit; and again while the fit reveals stuck bits, drift or outliers."""
         for passes_left in reversed(range(_PASSES if final else 1)):
-            fit, jumps = self._fit_tables(gains, final), self._drift.timeline.jumps
+            fit, jumps = self._fit_tables(gains, final), self._clean.drift.timeline.jumps
             if not (passes_left and self._revise(fit)):
                 break
-            if self._drift.timeline.jumps != jumps:  # a jump may have passed for a stuck bit
+            if self._clean.drift.timeline.jumps != jumps:  # a jump may have passed for a stuck bit
                 self._believe(self._start)
             gains = self._with_gross_faults(self._fit_gains())
         return fit
@@ -182,57 +154,22 @@ class ModelFitter:
         if self._tables is None:
             return gains
         steps = _STEPS["final" if final else "interim"]
-        return self._tables.fit(
-            gains, self._kept_states(), self._kept(self._steady_readings()), self._noise, steps
-        )
+        return self._tables.fit(gains, self._clean.states, self._clean.readings, self._noise, steps)
 
     def _revise(self, fit: Fit) -> bool:
         """Act on what the fit reveals; False if that is nothing."""
         stuck = self._tables is not None and self._accept_stuck_bits(fit, self._tables.shared_deviations())
-        predicted, before = self._predict_all(fit), self._inliers
-        inliers = self._inliers_under(fit, predicted)
-        drifted = self._drift.revise(
-            trends.without_compression(fit), self._kept_states(), np.flatnonzero(before)
-        )
-        rescored = self._power_only and self._allow_for_noise_floor(fit, np.abs(predicted))
-        self._inliers = inliers
-        return stuck or drifted or rescored or bool(np.any(inliers != before))
-
-    def _predict_all(self, fit: Fit) -> Complexes:
-        predicted, dropped = np.empty(len(self._inliers), complex), np.flatnonzero(~self._inliers)
-        inputs = self._drift.moved(fit.model.response(self._states.take(dropped)), dropped)
-        predicted[self._inliers], predicted[dropped] = (
-            fit.predicted,
-            inputs @ fit.model.gains + fit.model.leakage,
-        )
-        return predicted
-
-    def _inliers_under(self, fit: Fit, predicted: Complexes) -> Bools:
-        """Judge every reading again, each as if the fit had not seen it."""
-        residuals = residuals_of(self._steady_readings(), predicted, self._power_only)
-        residuals[self._inliers] /= 1 - fit.used_share
-        least = np.sqrt(fit.fresh_variance * information(self._power_only))
-        return ~wild_readings(residuals, max(typical_size(residuals, self._power_only), least))
-
-    def _allow_for_noise_floor(self, fit: Fit, predicted: Floats) -> bool:
-        """Take the noise's bias out of power readings, and say whether that calls for another fit."""
-        before, amplitudes = self._steady_readings().real, self._drift.steady(self._readings).real
-        unbiased = unbiased_amplitudes(amplitudes[self._inliers], predicted[self._inliers], fit.used_share)
-        if unbiased is None:
-            self._unbiased = None
-            return False
-        self._unbiased = amplitudes.copy()
-        self._unbiased[self._inliers] = unbiased
-        return power(self._unbiased - before) > _SETTLED_SHARE_OF_NOISE * fit.model.noise_variance
+        return self._clean.revise(trends.without_compression(fit)) or stuck
 
     def _diagnoses(self, fit: Fit, stale: Diagnosis | None) -> Iterator[Diagnosis]:
         yield from stuck_diagnoses(fit.model)
-        yield from movement_diagnoses(self._drift, fit.model.gains)
+        yield from movement_diagnoses(self._clean.drift, fit.model.gains)
         yield from trends.trend_diagnoses(fit, self._noise, learned_tables=self._tables is not None)
         if stale:
             yield stale
-        if outliers := int(np.sum(~self._inliers)):
-            message = f"{outliers} of {len(self._inliers)} readings were outliers and were left out."
-            if many := outliers > _WILD_SHARE_WORTH_A_WARNING * len(self._inliers):
+        inliers = self._clean.inliers
+        if outliers := int(np.sum(~inliers)):
+            message = f"{outliers} of {len(inliers)} readings were outliers and were left out."
+            if many := outliers > _WILD_SHARE_WORTH_A_WARNING * len(inliers):
                 message += " Look for interference, a loose connector, or a receiver that changes range."
             yield Diagnosis(code="wild_readings", severity="warning" if many else "note", message=message)

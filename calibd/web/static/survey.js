@@ -36,8 +36,8 @@ function map(widthPx, places) {
   });
   const axes = new Axes(widthPx, HEIGHT_PX, x, y);
   if (upright === 2) {
-    axes.trace("aperture-line", [[-22 * perPixelM, 0], [22 * perPixelM, 0]]);
-    axes.add(label(axes.x(0) + 28, axes.y(0) + 4, "array", "start"));
+    axes.trace("aperture-line", [[-2 * perPixelM, 0], [2 * perPixelM, 0]]);
+    axes.add(label(axes.x(0) + 10, axes.y(0) + 4, "array's centre", "start"));
   }
   places.forEach((place, index) => {
     const [xM, yM] = points[index];

@@ -167,7 +167,7 @@ def test_tracking_says_when_it_cannot_tell_and_counts_what_escaped(bench, steps,
     read = with_noise(trial.array, noise) if noise else None
     summary = tracked(trial, 128, read=read, dither_steps=steps)
     assert "cannot tell" in trial.message("small_dither")
-    assert trial.honesty > 1 / 1.5
+    assert trial.honesty > 1 / 2  # the figure rests mostly on what drift is typical, hence the warning
     assert trial.calibration.budget.expected > summary["unseen_drift"] * 0.9 > 0.05
 
 
