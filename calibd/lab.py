@@ -91,7 +91,7 @@ class Lab:
             if job.awaits_basis:
                 raise InputError(f"run {info.run} never began; start it afresh")
             setup = job.setup if config is None else _setup(config)
-            job.setup.identity.require_same(setup.identity, f"run {info.run}", except_for=("positions",))
+            job.require_same_bench(setup, f"run {info.run}")
             if job.kind.traits.uses_bench:
                 setup.instruments.check_drivable()
             if config is not None:

@@ -1,1 +1,1 @@
-"""The first hour at a bench: `calibd check`."""
+"""Trying out a bench: `calibd check`."""

@@ -1,4 +1,4 @@
-"""The first hour at a bench: who answers, what moves the probe, and what a calibration will cost."""
+"""Trying out a bench: who answers, what moves the probe, and what a calibration will cost."""
 
 import math
 from collections.abc import Callable
@@ -28,6 +28,10 @@ Tell = Callable[[int, str], None]
 _TIMED_READINGS = 16
 _FAIR_ERROR = 0.05
 _LOWEST_SNR = 1e-4
+_AWAY_FROM_HOME = (
+    "The check ended before the positioner was back at home, which later jobs will not know. Let a check "
+    "finish before you verify, track or calibrate from one position."
+)
 
 
 @dataclass
@@ -152,10 +156,12 @@ class _Check:
         if self.setup.survey and self.bench.motion:
             self.bench.make_safe()
             home, *further = self.setup.survey.positions
+            self.findings.warnings.append(_AWAY_FROM_HOME)  # it stands if the tour is cut short
             for position in [*further, home]:
                 self.control.raise_if_cancelled()
                 self.tell(0, f"moving to {position}")
                 self.bench.move(position)
+            self.findings.warnings.remove(_AWAY_FROM_HOME)
             self.findings.instruments = self.bench.identities
 
     def _read(self, states: States) -> Complexes:

@@ -5,7 +5,7 @@ from functools import cache
 
 from calibd.array.identity import Aspect
 from calibd.array.units import weight_error
-from calibd.calibration.lineage import LATER_DRIFT, LATER_FAULT, LATER_READINGS
+from calibd.calibration.lineage import LATER_DRIFT, LATER_FAULT, LATER_READINGS, SignalChain
 from calibd.calibration.measurements import Measurements, Stage
 from calibd.calibration.procedures.doubts import (
     Evidence,
@@ -74,10 +74,11 @@ def with_doubts(basis: Basis, store: Store, array_key: str) -> Basis:
         )
         for code in stages
     ]
-    for run in store.later_runs([Stage.IDENTIFY], lineage, array_key, 1):
+    for run in store.later_runs([Stage.IDENTIFY, Stage.TABLES], lineage, array_key, _MOST_LATER_RUNS):
         if (newer := store.run(run).outcome) and newer.succeeded:
             doubts.pop(LATER_FAULT, None)
             later.append(doubt_from_stuck_bits(calibrations[0], newer.applied, run))
+            break
     lineage = lineage.model_copy(update={"findings": (*doubts.values(), *filter(None, later))})
     return counted(basis.model_copy(update={"lineage": lineage}))
 
@@ -89,9 +90,10 @@ def counted(basis: Basis) -> Basis:
 
 
 def _evidence(basis: Basis, store: Store, run: int) -> Evidence:
-    """Return what a later run shows of a basis: nothing, if it had other codes or another kind of probe."""
+    """Return what a later run shows of a basis: nothing, if it has no result or had other codes or probe."""
     later, first = store.run(run), basis.calibrations[0]
-    assert later.outcome is not None
+    if not (later.outcome and later.calibrations):  # such as a log that was refused
+        return Evidence(unseen=1.0)
     try:
         identity_of(*later.calibrations).require_same(
             identity_of(*basis.calibrations), "", except_for=("parts",)
@@ -107,22 +109,30 @@ def _evidence(basis: Basis, store: Store, run: int) -> Evidence:
     return evidence_of_readings(basis.calibrations, Measurements.join(*log.blocks(Stage.VERIFY)), failure)
 
 
+def require_same_route(name: str, signal_path: str, chain: SignalChain | None, setup: Setup) -> None:
+    """Refuse what was made for another named signal path than that of `setup`, or with other wiring."""
+    ours = setup.config.signal_path.name
+    if signal_path and ours and signal_path != ours:
+        raise InputError(f"{name}: was made for the signal path {signal_path!r}, not {ours!r}")
+    changed = _changed_settings(chain, setup)
+    if rewired := [key.removesuffix(f".{WIRING}") for key in changed if key.endswith(WIRING)]:
+        raise InputError(f"{name}: was made with other wiring: the `elements` of {listed(rewired)} differ")
+
+
+def _changed_settings(chain: SignalChain | None, setup: Setup) -> list[str]:
+    now = setup.signal_chain
+    then = chain or now
+    return sorted(key for key in now.keys() | then.keys() if now.get(key) != then.get(key))
+
+
 def _chain_cautions(basis: Basis, setup: Setup) -> Iterator[Diagnosis]:
     if basis.lineage is None:
         return
     theirs, ours = basis.lineage.signal_path, setup.config.signal_path.name
-    if theirs and ours and theirs != ours:
-        raise InputError(f"{basis.name}: was made for the signal path {theirs!r}, not {ours!r}")
+    require_same_route(basis.name, theirs, basis.lineage.signal_chain, setup)
     if theirs != ours:
         yield _caution(f"Only one of {basis.name} and this configuration names a path: {theirs or ours}.")
-    now = setup.signal_chain
-    then = basis.lineage.signal_chain or now
-    changed = sorted(key for key in now.keys() | then.keys() if now.get(key) != then.get(key))
-    if rewired := [key.removesuffix(f".{WIRING}") for key in changed if key.endswith(WIRING)]:
-        raise InputError(
-            f"{basis.name}: was made with other wiring: the `elements` of {listed(rewired)} differ"
-        )
-    if changed:
+    if changed := _changed_settings(basis.lineage.signal_chain, setup):
         yield _caution(
             f"The calibration of {basis.name} was made with other settings: {listed(changed)}. It holds only "
             "if they lead the signal the same way. Give each way its own [signal_path] name."

@@ -6,7 +6,7 @@ from typing import Self
 from calibd.config.loading import parse_setup
 from calibd.config.setup import Setup
 from calibd.formats.inputs import Inputs
-from calibd.jobs.basis_checks import fitted_to, with_usable_tables
+from calibd.jobs.basis_checks import fitted_to, require_same_route, with_usable_tables
 from calibd.status.kinds import Kind
 from calibd.store.records import Basis, JobRecord, Options
 
@@ -44,6 +44,12 @@ class Job:
         return replace(
             self, basis=fitted_to(basis, self.setup, reads_probe=self.kind in (Kind.VERIFY, Kind.TRACK))
         )
+
+    def require_same_bench(self, setup: Setup, name: str) -> None:
+        """Refuse to go on with the instruments of `setup` if the job's codes mean something else there."""
+        own = self.setup
+        own.identity.require_same(setup.identity, name, except_for=("positions",))
+        require_same_route(name, own.config.signal_path.name, own.signal_chain, setup)
 
     @classmethod
     def recorded(cls, record: JobRecord) -> Self:

@@ -24,7 +24,7 @@ from calibd.errors import InputError
 from calibd.jobs.basis_checks import path_cautions, with_doubts, with_usable_tables
 from calibd.jobs.control import RunControl
 from calibd.jobs.job import Job
-from calibd.status.findings import Diagnosis
+from calibd.status.findings import PROBE_AWAY, Diagnosis
 from calibd.status.kinds import Kind
 from calibd.status.summary import Announce, Update
 from calibd.store.records import Basis
@@ -116,7 +116,7 @@ def reanalysed(store: Store, run: int, job: Job, designer: Designer, control: Ru
     )
     refitted = with_doubts(refitted, store, store.array_key(run))
     for doubt in refitted.lineage.findings if refitted.lineage else ():
-        if doubt.code in (LATER_READINGS, LATER_DRIFT, LATER_FAULT):  # the fit finds the others itself
+        if doubt.code in (LATER_READINGS, LATER_DRIFT, LATER_FAULT, PROBE_AWAY):  # the fit finds the rest
             designer.tell(doubt.about_basis)
     store.note_findings(run, refitted.lineage)
     return outcome.model_copy(update={"calibrations": refitted.calibrations})

@@ -20,6 +20,7 @@ from calibd.calibration.results import Outcome
 from calibd.errors import CalibdError
 from calibd.jobs.control import LOOK_EVERY_S, RunControl
 from calibd.jobs.replay import Replay
+from calibd.status.findings import PROBE_AWAY
 from calibd.status.states import RunState
 from calibd.status.summary import Announce, Awaiting, Update
 from calibd.store.database import StoreError
@@ -102,6 +103,7 @@ class Runner:
             self._open()
             self._pause_if_asked()
             self._place(batch.position)
+            self._pause_if_asked()  # one that came while the probe moved must keep RF off
             if self._is_stopped():
                 return None
             blocks.append(self._read(batch, done))
@@ -165,7 +167,7 @@ class Runner:
         position = self._positions[index] if self._positions else None
         self._log.add_placing(index, position)
         if position is None:
-            self._warn(_LEFT_AWAY_FROM_HOME, "probe_away")
+            self._warn(_LEFT_AWAY_FROM_HOME, PROBE_AWAY)
         elif self._bench.motion:
             self._make_safe()
             self._tell(stage=f"moving to {position}")

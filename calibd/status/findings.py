@@ -7,6 +7,8 @@ from pydantic import BaseModel, ConfigDict
 from typing_extensions import TypedDict
 
 Severity = Literal["error", "warning", "note"]
+PROBE_AWAY = "probe_away"
+"""The code of the warning that a survey may have left the probe elsewhere. No fit can find that out."""
 _MOST_CURVE_POINTS = 256
 
 

@@ -1,7 +1,9 @@
 """A result says what is known against the calibration that it rests on, in any order of jobs."""
 
 import json
+import os
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from calibd.cli.main import main
 from tests.config.benches import random_network, setup_of, touchstone_text
 from tests.jobs.walk_benches import FAULTS
 from tests.support.hardware import Hardware
+from tests.support.logs import random_states, write_log
 
 
 def said(run):
@@ -163,3 +166,17 @@ def test_a_receiving_array_takes_its_path_from_the_probe_to_the_elements():
     path, coupling = setup.probe_paths()[0]
     np.testing.assert_allclose(path.values, network[:8, 8])
     np.testing.assert_allclose(coupling, np.eye(8) - network[:8, :8].T)
+
+
+def test_a_later_log_that_was_refused_says_nothing_and_hides_nothing(hardware, lab, tmp_path):
+    lab.calibrate(hardware.setup)
+    FAULTS["a bit sticks"](hardware.array, 3)
+    lab.calibrate(hardware.setup)
+    states = random_states(100, deepest=0)
+    states.phase_codes[:, 2] = 7
+    log = write_log(tmp_path / "log.csv", states, np.arange(1, 101) * 1j)
+    os.utime(log, (time.time(),) * 2)  # a file's own clock may lag behind the last run
+    with pytest.raises(RunError, match="never change"):
+        lab.fit(hardware.setup, log)
+    assert said(lab.apply(hardware.setup)).count("since") == 0
+    assert "Run 2 has since found a stuck bit" in said(lab.apply(hardware.setup, 1))

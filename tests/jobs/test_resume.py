@@ -7,7 +7,7 @@ from calibd.config.loading import parse_setup
 from calibd.errors import InputError
 from calibd.jobs.foreground import RunError
 from calibd.store.store import Store
-from tests.support.hardware import READINGS, Hardware
+from tests.support.hardware import READINGS, Hardware, quick_bench
 
 
 def cut_short(hardware, lab, readings):
@@ -69,3 +69,14 @@ def test_a_finished_run_cannot_be_resumed(hardware, lab):
     lab.calibrate(hardware.setup)
     with pytest.raises(InputError, match="cannot be resumed"):
         lab.resume(1)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "refusal"),
+    [("'tx'", "'rx'", "signal path 'tx', not 'rx'"), ('"sim" }]', '"sim", elements = "8-1" }]', "wiring")],
+)
+def test_another_configuration_must_lead_the_signal_the_same_way(monkeypatch, lab, old, new, refusal):
+    hardware = Hardware(monkeypatch, text=f"signal_path.name = 'tx'\n{quick_bench()}")
+    cut_short(hardware, lab, 20)
+    with pytest.raises(InputError, match=refusal):
+        lab.resume(1, parse_setup(hardware.text.replace(old, new)))

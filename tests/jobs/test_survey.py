@@ -8,6 +8,8 @@ from dataclasses import replace
 import pytest
 
 from calibd import InputError, RunError, parse_setup
+from calibd.check.findings import check_bench
+from calibd.check.steps import Clock
 from calibd.cli.main import main
 from calibd.formats.inputs import Inputs
 from tests.support.scanner import READINGS, Scanner, survey_text
@@ -136,3 +138,20 @@ def test_the_terminal_asks_for_each_position_and_can_be_left(by_hand, tmp_path, 
     monkeypatch.setattr("sys.stdin", Operator("\n" * 3))
     assert main(["run", "--resume", "1", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["readings"] == READINGS
+
+
+def test_a_reanalysis_still_says_that_the_probe_may_have_been_away(scanner, lab):
+    scanner.at_reading(10, terminate)
+    with pytest.raises(RunError):
+        lab.calibrate(scanner.setup)
+    path = {"model": "geometry", "position_mm": [0, 0, 400], "coupling": False}
+    lab.calibrate(parse_setup(survey_text(by_hand=True, probe_path=path)))
+    assert sum("back at home" in each.message for each in lab.reanalyse(2).summary.diagnoses) == 1
+
+
+def test_a_check_that_is_cut_short_says_that_the_probe_is_away(scanner):
+    scanner.on_the_way = lambda: scanner.moves == [2, 3] and terminate()
+    assert "back at home" in " ".join(check_bench(scanner.setup, scanner.bench).warnings)
+    scanner.on_the_way = lambda: None
+    clock = Clock(sleep=lambda seconds: None)
+    assert "back at home" not in " ".join(check_bench(scanner.setup, scanner.bench, clock=clock).warnings)

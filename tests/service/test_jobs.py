@@ -271,3 +271,18 @@ def test_a_daemon_that_cannot_open_its_store_still_makes_the_bench_safe(serving,
     with pytest.raises(StoreError), serving():
         pass
     assert hardware.is_safe
+
+
+def test_a_job_queued_for_other_wiring_waits_for_a_daemon_that_has_it(serving, hardware):
+    with serving() as daemon, BareClient(daemon.address) as call:
+        call("safe")
+        job = submit(call)
+    rewired = parse_setup(hardware.text.replace('"sim" }]', '"sim", elements = "8-1" }]'))
+    with serving(setup=rewired) as daemon, BareClient(daemon.address) as call:
+        call("proceed")
+        ended = call.until(job)
+        assert (ended["state"], ended["resumable"], hardware.triggers) == ("failed", True, 0)
+        assert "other wiring" in ended["reason"]
+        assert (
+            "params.start_from" in call.reply("submit", kind="calibrate", start_from=job)["error"]["message"]
+        )

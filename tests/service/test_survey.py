@@ -38,3 +38,13 @@ def test_the_job_waits_safe_until_a_client_says_go_on_and_outlasts_a_restart(ser
             answer(client, job, position)
         assert client.wait(job, 120).state == "done"
         assert client.result(job).readings == READINGS
+
+
+def test_a_pause_that_comes_while_the_probe_is_moved_keeps_rf_off(daemon, hardware):
+    with Client(daemon.address, timeout_s=60) as client:
+        job = client.submit("calibrate")
+        awaited(client, job, 2)
+        client.pause(job)
+        client.placed(job, 2)
+        wait_until(lambda: (now := client.job(job)).state == "paused" and not now.awaiting)
+        assert (hardware.triggers, hardware.is_safe) == (0, True)

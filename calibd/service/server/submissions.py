@@ -60,10 +60,10 @@ class Submissions:
         if request.basis == "nominal" or (not job.kind.traits.needs_basis and request.basis != "latest"):
             raise InputError(f"params.basis: a {job.kind} job cannot start from {request.basis}")
         if job.awaits_basis:
-            self._check_basis(options.basis_run)
+            self._check_basis(options.basis_run, "start_from" if options.recalibrates else "basis")
         return job
 
-    def _check_basis(self, run: int | None) -> None:
+    def _check_basis(self, run: int | None, parameter: str) -> None:
         """Refuse a basis that cannot exist. One that is still to be made will do."""
         if run is not None:
             status = self._scheduler.job(run)
@@ -71,7 +71,7 @@ class Submissions:
                 status.state.has_ended and status.state != RunState.DONE
             ):
                 raise InputError(
-                    f"params.basis: job {run} ({status.kind}, {status.state}) has no calibration"
+                    f"params.{parameter}: job {run} ({status.kind}, {status.state}) has no calibration"
                 )
         elif not self._store.awaits_calibration():
             latest_calibration(self._store, self._setup)

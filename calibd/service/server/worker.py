@@ -8,7 +8,7 @@ from functools import partial
 
 from calibd.bench.owner import BenchOwner
 from calibd.config.setup import Setup
-from calibd.errors import CalibdError
+from calibd.errors import CalibdError, InputError
 from calibd.jobs.basis import stored_basis
 from calibd.jobs.execution import execute, record_failure
 from calibd.jobs.job import Job
@@ -109,6 +109,11 @@ class Worker:
             job = replace(Job.of(record.kind, self._setup, record.options), basis=record.basis)
         else:
             job = Job.recorded(record)
+        if job.kind.traits.uses_bench:
+            try:
+                job.require_same_bench(self._setup, f"job {run}")
+            except InputError as error:  # not final: a daemon with the job's configuration can resume it
+                raise CalibdError(str(error)) from error
         if job.awaits_basis:
             job = job.starting_from(stored_basis(self._store, job.options.basis_run, job.setup))
         return job

@@ -8,6 +8,7 @@ const KINDS = {
   apply: "Beam change",
   synthesize: "Synthesis",
   reanalyse: "Reanalysis",
+  fit: "Fit of a log",
 };
 const STAGES = {
   preparing: "Preparing",
