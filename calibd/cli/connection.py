@@ -42,13 +42,13 @@ def newest_job(client: "Client") -> int:
     raise InputError("the daemon has had no job yet")
 
 
-def describe(job: "JobStatus") -> str:
+def describe(job: "JobStatus", *, with_readings: bool = True) -> str:
     planned = f" of {job.planned_readings}" if job.planned_readings else ""
     parts = [
         f"job {job.job} ({job.kind}): {job.state}",
         job.stage if job.state == "running" else "",
         job.note,
-        f"{job.readings}{planned} readings" if job.readings else "",
+        f"{job.readings}{planned} readings" if job.readings and with_readings else "",
         "" if job.expected_error is None else f"error {job.expected_error:.1%}",
         f"waits for `calibd placed`: {job.awaiting.request}" if job.awaiting else "",
     ]

@@ -68,11 +68,10 @@ def export(
         basis = fitted_to(basis, setup, reads_probe=False)
     for diagnosis in basis.diagnoses:
         console.warn(diagnosis.message)
-    about = Provenance.of(basis.lineage, basis.diagnoses)
     units = (frequency_ghz, 1e9), (frequency_mhz, 1e6), (frequency_hz, 1.0)
     calibration = _at(basis.calibrations, [each * hz for each, hz in units if each is not None], basis.name)
     if steer_deg is None:
-        write_codes(to, calibration, about)
+        write_codes(to, calibration, Provenance.of(basis.lineage, basis.diagnoses))
         console.show(f"Wrote the codes of {basis.name} to {to}")
         return
     steers_deg, azimuths_deg = _angles(steer_deg, "--steer-deg"), _angles(azimuth_deg or "0", "--azimuth-deg")
@@ -83,11 +82,11 @@ def export(
         codebook = steering_codebook(
             calibration, directions, setup, advance, warnings.append, basis.calibrations
         )
-    write_codebook(to, codebook, about)
-    for warning in warnings[:_MOST_WARNINGS]:
+    warnings, unshown = warnings[:_MOST_WARNINGS], warnings[_MOST_WARNINGS:]
+    warnings += [f"And {len(unshown)} more, the last being: {unshown[-1]}"] if unshown else []
+    write_codebook(to, codebook, Provenance.of(basis.lineage, basis.diagnoses, warnings))
+    for warning in warnings:
         console.warn(warning)
-    if unshown := warnings[_MOST_WARNINGS:]:
-        console.warn(f"And {len(unshown)} more, the last being: {unshown[-1]}")
     extremes = codebook.expected_error.min(), codebook.expected_error.max()
     errors = " to ".join(dict.fromkeys(f"{error:.1%}" for error in extremes))
     console.show(f"Wrote {len(directions)} beam{'s' * (len(directions) > 1)} from {basis.name} to {to}")

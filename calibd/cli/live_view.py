@@ -23,7 +23,11 @@ def follow(client: Client, job: int) -> None:
     if not sys.stderr.isatty():
         with console.progress(f"Job {job}") as advance:
             for status, _ in _progress(client, job):
-                advance(status.readings, status.planned_readings, describe(status).partition(": ")[2])
+                advance(
+                    status.readings,
+                    status.planned_readings,
+                    describe(status, with_readings=False).partition(": ")[2],
+                )
         return
     from rich.live import Live
     from rich.text import Text

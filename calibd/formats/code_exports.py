@@ -54,8 +54,11 @@ class Provenance:
     warnings: str
 
     @classmethod
-    def of(cls, lineage: Lineage | None, diagnoses: Iterable[Diagnosis]) -> Self:
-        warnings = " ".join(word for each in diagnoses for word in each.message.split())
+    def of(
+        cls, lineage: Lineage | None, diagnoses: Iterable[Diagnosis], of_beams: Iterable[str] = ()
+    ) -> Self:
+        messages = [*(each.message for each in diagnoses), *of_beams]
+        warnings = " ".join(word for each in messages for word in each.split())
         return cls((lineage and lineage.taken) or "unknown", warnings or "none")
 
 

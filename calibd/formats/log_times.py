@@ -72,6 +72,9 @@ def _stated(sheet: Sheet, index: int | None, saved_s: float) -> Floats:
     cells = [" ".join(row[n].removeprefix("'") for n in indices) for _, row in sheet.rows]
     if index is not None and is_plain_number(sheet.rows[0][1][index]):
         numbers = _each(sheet, sheet.cells_at(index), parse_number)
+        if sheet.columns[index] == "t" and (np.diff(numbers) < 0).any():
+            title = quoted(sheet.titles[index])
+            raise ValueError(f"{sheet.name}: the column {title} does not only rise, and may be a temperature")
         if _are_spreadsheet_days(numbers, saved_s):
             return np.array([(_SPREADSHEET_EPOCH + timedelta(days)).timestamp() for days in numbers.tolist()])
         for per_second in _FINER_CLOCKS:

@@ -21,7 +21,7 @@ from calibd.errors import CalibdError
 from calibd.jobs.control import LOOK_EVERY_S, RunControl
 from calibd.jobs.replay import Replay
 from calibd.status.findings import PROBE_AWAY
-from calibd.status.states import RunState
+from calibd.status.states import RunState, unsafe_lines
 from calibd.status.summary import Announce, Awaiting, Update
 from calibd.store.database import StoreError
 from calibd.store.store import Store
@@ -194,8 +194,12 @@ class Runner:
         self._move(RunState.RUNNING, {})
 
     def _make_safe(self) -> dict[str, str]:
+        """Make the bench safe in mid-run. Someone may now go near the array, so any doubt is said aloud."""
         self._source_started = False
-        return self._bench.make_safe()
+        unconfirmed = self._bench.make_safe()
+        for line in unsafe_lines(unconfirmed):
+            self._announce(replace(self._update, warning=line))
+        return unconfirmed
 
     def _leave_applied(self, outcome: Outcome) -> None:
         self._open()

@@ -114,6 +114,12 @@ def test_a_unix_time_may_count_parts_of_a_second(per_second):
     assert (log.times_s, warnings) == (pytest.approx(times_s, abs=1e-3), [])
 
 
+def test_a_column_that_may_be_a_temperature_does_not_reorder_the_rows():
+    log, _, (warning,) = read(with_column("T", 24.5, 24.1))
+    assert log.states.phase_codes[:, 0].tolist() == [16, 1]
+    assert "may be a temperature" in warning
+
+
 def test_the_ticks_of_an_unknown_clock_give_only_the_order():
     log, _, (warning,) = read(with_column("time", 700 * 10**9, 10**6))
     assert log.states.phase_codes[:, 0].tolist() == [1, 16]

@@ -38,6 +38,15 @@ def test_each_position_is_visited_once_and_home_last(scanner, lab):
     assert lab.reanalyse(1).summary.total_error == pytest.approx(run.summary.total_error, rel=0.05)
 
 
+def test_a_safe_state_that_is_not_confirmed_is_said_before_the_probe_moves(scanner, lab, monkeypatch):
+    monkeypatch.setattr(scanner.bench.safe_state, "out_of_reach", {"source": "it cannot be asked"})
+    told = []
+    replace(lab, progress=lambda update: told.append((update.warning, len(scanner.moves)))).calibrate(
+        scanner.setup
+    )
+    assert [moves for warning, moves in told if warning and "cannot be asked" in warning] == [0, 1, 2, 3]
+
+
 def test_an_abort_on_the_way_stops_the_motion_and_a_resume_moves_again(scanner, lab):
     scanner.on_the_way = lambda: scanner.moves == [2, 3] and terminate()
     with pytest.raises(RunError, match="aborted"):
