@@ -22,6 +22,9 @@ _ODDS_OF_A_PATTERN = 1e-7
 # by something in this range.
 _UNSEEN_STATE_ERROR = (0.02, 0.07)
 _UNSEEN_ERROR_PER_DB = 0.007
+# What a vector modulator lets through in every state passes for leakage, yet it radiates. So this share of
+# the leakage's power is put down to the shifters, up to the worst offset of a real one.
+_LEAKAGE_FROM_SHIFTERS, _MOST_OFFSET = 0.5, 0.1
 
 
 @dataclass(frozen=True)
@@ -107,7 +110,8 @@ def with_state_errors(fit: Fit, noise: Noise) -> ArrayModel:
     least, most = np.square(_UNSEEN_STATE_ERROR) * has_steps
     if not noise.freedom or fdtrc(2 * fit.freedom, 2 * noise.freedom, ratio) > _STATE_ERROR_ODDS:
         excess = min(excess, most)
-    variance = np.full(model.shifters.variance.shape, max(excess, least))
+    offset = has_steps * min(_LEAKAGE_FROM_SHIFTERS * abs(model.leakage) ** 2 / signal, _MOST_OFFSET**2)
+    variance = np.full(model.shifters.variance.shape, max(excess, least) + offset)
     return model.model_copy(
         update={
             "attenuators": _unread(model.attenuators),

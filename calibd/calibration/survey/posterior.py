@@ -4,10 +4,14 @@ import numpy as np
 
 from calibd.calibration.survey.fit import SurveyFit
 from calibd.calibration.survey.path_model import COUPLING_BLOCKS
+from calibd.calibration.survey.residuals import misfit_rms, noise_rms
 from calibd.calibration.survey.uncertainty import PathUncertainty, beyond_common_gain
 from calibd.records import Complexes, Floats
 
 _STORED_MODES = 24
+_ORDINARY_MISFIT = 0.04
+# The end of a steady drift lies this far from its mean, in its own rms.
+_DRIFT_OVER_MISFIT = 3**0.5
 # The modes are ranked by what they do to uniform beams towards these direction cosines.
 _TRIAL_BEAMS = ((0.0, 0.0), (0.6, 0.0), (-0.6, 0.0), (0.0, 0.6), (0.0, -0.6))
 # An element that was seen from nowhere is not known at all. This keeps its figures finite.
@@ -23,6 +27,8 @@ def path_uncertainty(fit: SurveyFit, inflation: float) -> PathUncertainty:
     nepers, phases = np.einsum("snp,snpk->skn", fit.weights.averaging, fit.jacobian)
     # An element that fits badly may have jumped between positions, and that does not average out.
     own = fit.weights.channel_variance.sum(axis=0) * np.minimum(fit.sizes.inflation, len(fit.paths))
+    # Nor does a misfit beyond that of real antennas: it may be drift, which is furthest along at home.
+    own += _DRIFT_OVER_MISFIT**2 * max(misfit_rms(fit) ** 2 - noise_rms(fit) ** 2 - _ORDINARY_MISFIT**2, 0)
     whole = PathUncertainty(
         channel_variance=np.minimum(inflation**2 * own, _MOST_VARIANCE),
         # A stronger path means a weaker channel.

@@ -210,3 +210,13 @@ def test_the_budget_says_what_a_misplaced_probe_costs():
     assert budget.path_position == pytest.approx(trial.error, rel=0.1)
     assert budget.expected_sidelobe_db == pytest.approx(budget.design_sidelobe_db, abs=0.01)
     assert "cannot check" in budget.path_note
+
+
+def test_with_gains_only_the_offsets_of_vector_modulators_are_allowed_for():
+    """They are the same in every state, so neither the dither nor the verification can see them."""
+    benches = (
+        small_array(9, seed=seed, leakage_db=None, shifter_models=["vector_modulator"]) for seed in range(20)
+    )
+    honesty = [run(array, np.ones(9), max_readings=38).honesty for array in benches]
+    assert min(honesty) > 1 / 1.6
+    assert np.median(honesty) == pytest.approx(1, abs=0.2)
