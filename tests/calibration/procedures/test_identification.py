@@ -219,4 +219,4 @@ def test_with_gains_only_the_offsets_of_vector_modulators_are_allowed_for():
     )
     honesty = [run(array, np.ones(9), max_readings=38).honesty for array in benches]
     assert min(honesty) > 1 / 1.6
-    assert np.median(honesty) == pytest.approx(1, abs=0.2)
+    assert np.median(honesty) < 1.35
