@@ -12,7 +12,8 @@ LATER_READINGS, LATER_DRIFT, LATER_FAULT = "verification", "later_drift", "later
 """The codes of what later runs find. A lineage's other findings are the warnings of its own run."""
 UNSEEN_DRIFT, INCONCLUSIVE = "small_dither", "inconclusive"
 """The codes with which tracking and verifying say that they cannot tell."""
-_OF_ONE_BEAM_OR_JOB = ("beam", "basis", "mask_missed", "out_of_reach", "rf_left_on")
+_OF_ONE_BEAM = ("beam", "mask_missed", "out_of_reach", "high_sidelobes", "level_lost")
+_OF_ONE_BEAM_OR_JOB = (*_OF_ONE_BEAM, "basis", "rf_left_on", "tables_changed")
 _FOUND_AFRESH = (LATER_READINGS, LATER_DRIFT, UNSEEN_DRIFT)
 
 

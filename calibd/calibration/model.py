@@ -85,9 +85,10 @@ class LearnedStates(Record):
 
     @property
     def fixed(self) -> Bools:
-        """Mark the elements that have one state only."""
+        """Mark the elements that lack this control, or ignore every bit of it."""
         counts = np.array([part.count for part in self.control.parts])[self.control.part_of]
-        return np.asarray((counts == 1) | (self.stuck_low == ALL_BITS))
+        every_bit = (1 << np.frexp(counts - 1)[1].astype(np.int64)) - 1
+        return np.asarray((self.stuck_low | self.stuck_high) & every_bit == every_bit)
 
     def response(self, codes: Ints) -> Complexes:
         """For codes of shape (..., elements)."""

@@ -180,3 +180,9 @@ def test_a_later_log_that_was_refused_says_nothing_and_hides_nothing(hardware, l
         lab.fit(hardware.setup, log)
     assert said(lab.apply(hardware.setup)).count("since") == 0
     assert "Run 2 has since found a stuck bit" in said(lab.apply(hardware.setup, 1))
+
+
+def test_a_warning_about_one_beam_does_not_follow_another(hardware, lab):
+    deep = lab.calibrate(hardware.setup, beam={"method": "chebyshev", "sidelobe_db": -70})
+    assert "Expect sidelobes" in said(deep)
+    assert said(lab.apply(hardware.setup)) == ""

@@ -4,7 +4,7 @@ import numpy as np
 
 from calibd.array.controls import State
 from calibd.array.units import common_gain, phasor
-from calibd.calibration.codes.states import NearestStates, has_one_state, reach_of
+from calibd.calibration.codes.states import NearestStates, reach_of
 from calibd.calibration.model import LearnedArray
 from calibd.calibration.problem import DesiredBeam
 from calibd.patterns.limits import Limits
@@ -20,7 +20,7 @@ _PRICE_OF_CHANGE_DB = 100.0
 
 def has_attenuators(array: LearnedArray) -> bool:
     """Whether the level of any live element can be set."""
-    return not has_one_state(array.model.attenuators)[array.live].all()
+    return not array.model.attenuators.fixed[array.live].all()
 
 
 def on_measured_amplitudes(array: LearnedArray, beam: DesiredBeam) -> DesiredBeam:
@@ -43,7 +43,7 @@ def within_reach(
     held = array.waves(nearest)
     steered = finder.steered(target)
     wanted = common_gain(held[steered], target[steered]) * target
-    fixed_level, fixed_phase = has_one_state(array.model.attenuators), has_one_state(array.model.shifters)
+    fixed_level, fixed_phase = array.model.attenuators.fixed, array.model.shifters.fixed
     channel_of = array.controls.attenuators.channel_of
     fixed_level = fixed_level | (np.bincount(channel_of)[channel_of] > 1)
     amplitudes = np.abs(np.where(fixed_level | fixed_phase, held, wanted))

@@ -37,17 +37,10 @@ def options_of(learned: LearnedStates, element: int) -> Options:
     return Options(codes, own.response(codes[:, None])[:, 0], own.variance_at(codes[:, None])[:, 0])
 
 
-def has_one_state(learned: LearnedStates) -> Bools:
-    """Which elements lack this control, or ignore every bit of it."""
-    counts = np.array([part.count for part in learned.control.parts])[learned.control.part_of]
-    every_bit = (1 << np.frexp(counts - 1)[1].astype(np.int64)) - 1
-    return np.asarray((learned.stuck_low | learned.stuck_high) & every_bit == every_bit)
-
-
 def frozen_elements(model: ArrayModel) -> Bools:
     """Which elements have a control and ignore it."""
     sides = model.attenuators, model.shifters
-    return np.asarray(np.any([has_one_state(s) & (s.stuck_low | s.stuck_high != 0) for s in sides], axis=0))
+    return np.asarray(np.any([s.fixed & (s.stuck_low | s.stuck_high != 0) for s in sides], axis=0))
 
 
 def reach_of(model: ArrayModel) -> Floats:
@@ -136,7 +129,7 @@ class NearestStates:
         """
         model, used = self.model, self.steered(wanted)
         levels = self.reach[used] / np.abs(wanted[used])
-        if has_one_state(model.attenuators)[used].all():
+        if model.attenuators.fixed[used].all():
             return float(np.average(levels, weights=levels**-2)), 0.0
         variance = model.gain_variance[used] / np.abs(model.gains[used]) ** 2 + self._variance_at_full[used]
         at_most = np.min(levels * (1 + _SIGMAS_IN_HAND * np.sqrt(variance / 2)))
