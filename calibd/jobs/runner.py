@@ -169,7 +169,7 @@ class Runner:
         if position is None:
             self._warn(_LEFT_AWAY_FROM_HOME, PROBE_AWAY)
         elif self._bench.motion:
-            self._make_safe()
+            self._make_safe_for_a_move()
             self._tell(stage=f"moving to {position}")
             self._bench.move(position)
         else:
@@ -185,7 +185,7 @@ class Runner:
         self._update = replace(
             self._update, awaiting=Awaiting(position=number, request=f"{verb} to {position}{ending}")
         )
-        self._move(RunState.PAUSED, self._make_safe())
+        self._move(RunState.PAUSED, self._make_safe_for_a_move())
         if control.move_by_hand:
             control.move_by_hand(position)
         else:
@@ -194,9 +194,12 @@ class Runner:
         self._move(RunState.RUNNING, {})
 
     def _make_safe(self) -> dict[str, str]:
-        """Make the bench safe in mid-run. Someone may now go near the array, so any doubt is said aloud."""
         self._source_started = False
-        unconfirmed = self._bench.make_safe()
+        return self._bench.make_safe()
+
+    def _make_safe_for_a_move(self) -> dict[str, str]:
+        """Make the bench safe, and say aloud what is not confirmed: someone may now go near the array."""
+        unconfirmed = self._make_safe()
         for line in unsafe_lines(unconfirmed):
             self._announce(replace(self._update, warning=line))
         return unconfirmed
