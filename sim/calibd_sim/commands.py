@@ -158,7 +158,9 @@ def _sum_up(bench: "EmulatedBench | EmulatedPhaser", config: Path) -> None:
         return
     if len(weights) == bench.array.geometry.size:
         error = bench.true_error(weights)
-        if bench.is_attenuated:
+        attenuators = bench.array.controls[0].attenuators
+        parts = [attenuators.parts[each] for each in attenuators.part_of]
+        if parts[0].count > 1 and bench.state.attenuator_codes.tolist() == [each.safe_code for each in parts]:
             console.say("The attenuators are in the safe state.")
         elif error < 1:
             console.say(f"The applied codes are {100 * error:.2f} % rms from the beam in {config}.")

@@ -4,7 +4,6 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from calibd.array.controls import State
@@ -78,15 +77,6 @@ class EmulatedBench:
     def place(self, position: Position) -> None:
         """Move the probe, or turn the array, by hand. It suits `Lab(move_probe=...)`."""
         self.carriage.go(axes_of(position), 0.0)
-
-    @property
-    def is_attenuated(self) -> bool:
-        """Whether there are attenuators, and all are at their most loss."""
-        control = self.array.controls[0].attenuators
-        safe = np.array([part.safe_code for part in control.parts])[control.part_of]
-        return all(part.count > 1 for part in control.parts) and np.array_equal(
-            self.state.attenuator_codes, safe
-        )
 
     def true_error(self, weights: ArrayLike) -> float:
         """Relative rms distance of the waves, or a survey's currents, from `weights`."""
