@@ -42,10 +42,7 @@ class Channels:
         # A walk's power goes as one over the frequency squared, so an octave's goes as its period.
         sizes = np.radians(settings.wander_deg) * np.sqrt(np.log(2) * self._periods / _DRIFT_READINGS) / np.pi
         self._waves = sizes[:, None] * complex_normal(stream(settings.seed, "wander"), (_OCTAVES, elements))
-
-    @property
-    def drifting(self) -> bool:
-        return bool(self._rates.any() or self._cold.any() or self._waves.any() or self._settings.jumps)
+        self.drifting = bool(self._rates.any() or self._cold.any() or self._waves.any() or settings.jumps)
 
     def slow_drift(self, readings_taken: int | Ints) -> Complexes:
         """The factor on each gain after so many readings, shape (..., elements)."""

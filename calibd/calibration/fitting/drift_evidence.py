@@ -16,6 +16,7 @@ _ODDS_OF_A_JUMP = 1e-5
 _MARGIN_FOR_COLOURED_RESIDUALS = 1.2
 _FEWEST_AVERAGED = 32
 _FEWEST_BESIDE_A_JUMP = 4
+_ELEMENTS_AT_A_TIME = 32
 _RIDGE = 1e-9
 
 
@@ -49,7 +50,8 @@ class DriftEvidence:
         gained = self._gained_by_a_step(timeline.first(SMOOTH)[self._rows])
         if not len(gained):
             return None
-        odds = _odds(gained, 1)
+        beside = _FEWEST_BESIDE_A_JUMP + np.arange(len(gained))
+        odds = _odds(gained, 1, readings=np.minimum(beside, beside[::-1]))
         # The odds run out of range long before the steps are equally good.
         best = int(np.lexsort((-gained.sum(axis=1), odds))[0])
         if odds[best] * len(gained) > _ODDS_OF_A_JUMP:
@@ -69,18 +71,25 @@ class DriftEvidence:
     def _gained_by_a_step(self, shapes: Floats) -> Floats:
         """Return what each element gains, beyond the shapes, by a step at each reading."""
         mixing, scores = self._orthonormal(shapes)
-        total = np.cumsum(self._weights, axis=0)
-        score, weight = np.cumsum(self._scores, axis=0), total.copy()
-        for index in range(shapes.shape[1]):
-            overlap = np.cumsum(self._weights * (shapes @ mixing[:, index].T), axis=0)
-            score -= overlap * scores[:, index]
-            weight -= overlap**2
-        gained = np.abs(score) ** 2 / np.maximum(weight, 1e-6 * total[-1] + np.finfo(float).tiny)
+        gained = np.empty(self._weights.shape)
+        for first in range(0, len(scores), _ELEMENTS_AT_A_TIME):
+            some = slice(first, first + _ELEMENTS_AT_A_TIME)
+            total = np.cumsum(self._weights[:, some], axis=0)
+            score, weight = np.cumsum(self._scores[:, some], axis=0), total.copy()
+            for index in range(shapes.shape[1]):
+                overlap = np.cumsum(self._weights[:, some] * (shapes @ mixing[some, index].T), axis=0)
+                score -= overlap * scores[some, index]
+                weight -= overlap**2
+            gained[:, some] = np.abs(score) ** 2 / np.maximum(weight, 1e-6 * total[-1] + np.finfo(float).tiny)
         return np.asarray(gained[_FEWEST_BESIDE_A_JUMP - 1 : -_FEWEST_BESIDE_A_JUMP])
 
 
-def _odds(held: Floats, shapes: int) -> Floats:
-    """Return the odds that noise gives as much, to all the elements (the last axis) or to the worst one."""
+def _odds(held: Floats, shapes: int, readings: Ints | float = np.inf) -> Floats:
+    """Return the odds that noise gives as much, to all the elements (the last axis) or to the worst one.
+
+    `readings` is how many the shapes rest on. If they are few, all the elements see much the same noise.
+    """
     held, elements = held / _MARGIN_FOR_COLOURED_RESIDUALS, held.shape[-1]
-    together = gammaincc(shapes * elements, held.sum(axis=-1))
+    independent = 1 / (1 + 2 * elements / readings)
+    together = gammaincc(shapes * elements * independent, held.sum(axis=-1) * independent)
     return np.asarray(2 * np.minimum(together, elements * gammaincc(shapes, held.max(axis=-1))))

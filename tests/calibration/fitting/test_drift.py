@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy.stats import rice
 
+from calibd.calibration.fitting.drift_evidence import DriftEvidence
 from calibd.calibration.fitting.noise_floor import rice_information, unbiased_amplitudes
 from calibd.calibration.fitting.outliers import wild_readings
+from calibd.calibration.fitting.timeline import Timeline
 from calibd.calibration.measurements import Measurements
 from calibd.calibration.procedures.calibrate import calibrate
 from calibd.calibration.procedures.procedure import Batch, advance
@@ -62,6 +64,13 @@ def test_drift_is_fitted_against_the_clock():
     at_the_end = array.true_waves(step.state)[0] * np.exp(times_s[-1] / 1500 * rates)
     assert trial.alarms == {"drift": ()}
     assert np.std(at_the_end / trial.calibration.waves()) < 0.02
+
+
+def test_a_few_noisy_readings_at_the_end_are_no_jump_of_all_the_elements():
+    rng, rows = np.random.default_rng(0), np.arange(2000)
+    inputs, residuals = np.exp(2j * np.pi * rng.random((2000, 32))), rng.normal(size=4000).view(complex)
+    residuals[-4:] = 3.2 * np.exp(2j * np.pi * rng.random(4))
+    assert DriftEvidence(inputs, residuals, rows).jump(Timeline.of(rows, 0)) is None
 
 
 def test_outliers_that_last_to_the_end_are_a_change_but_a_burst_is_not():
