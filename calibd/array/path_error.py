@@ -17,7 +17,7 @@ _PROBE_EXPONENT = 0.75
 _SHARE_LEFT_IF_STATED = 0.25
 # Real elements differ by this much from one another, in ways that no stated figure covers.
 _ELEMENT_DIFFERENCES = 0.03
-_MOST_COUPLED_ELEMENTS = 1024
+_MOST_COUPLED_ELEMENTS = 256
 _CLOSEST_WAVELENGTHS = 0.01
 
 

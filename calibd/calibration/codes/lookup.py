@@ -1,5 +1,6 @@
 """Finding, among the states of one kind of element, the one that is nearest to a response."""
 
+import mmap
 from functools import cached_property
 
 import numpy as np
@@ -46,4 +47,5 @@ class Lookup:
     @cached_property
     def _answers(self) -> Ints:
         """Counted from 1. Only the few levels that are asked for ever take up memory."""
-        return np.zeros(_LEVELS * _PHASES, np.int32)
+        # np.zeros may clear all of it at once, which a fresh mapping of memory does not.
+        return np.frombuffer(mmap.mmap(-1, 4 * _LEVELS * _PHASES), np.int32)
