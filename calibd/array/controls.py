@@ -110,6 +110,11 @@ class Control(Record):
     def uniform(cls, part: Part, elements: int) -> Self:
         return cls(parts=(part,), part_of=np.zeros(elements, int), channel_of=np.arange(elements))
 
+    @property
+    def safe_codes(self) -> Ints:
+        """Each element's code with the most loss."""
+        return np.asarray(np.array([part.safe_code for part in self.parts])[self.part_of])
+
     def groups(self) -> list[tuple[Part, Ints]]:
         """List each type of part, with the elements that have it."""
         return [(part, np.flatnonzero(self.part_of == index)) for index, part in enumerate(self.parts)]

@@ -80,7 +80,7 @@ def measure_steps(
 def _step_states(controls: Controls, rng: np.random.Generator) -> States:
     """Random phases, with a quarter of the attenuators in, so that both controls have to settle."""
     states, attenuators = random_phase_states(controls, _STEPS, rng), controls.attenuators
-    deepest = np.array([part.safe_code for part in attenuators.parts])[attenuators.part_of]
+    deepest = attenuators.safe_codes
     is_in = rng.random((_STEPS, controls.size))[:, attenuators.channel_of] < 0.25
     return States(np.where(is_in, deepest, states.attenuator_codes), states.phase_codes)
 

@@ -159,8 +159,8 @@ def _sum_up(bench: "EmulatedBench | EmulatedPhaser", config: Path) -> None:
     if len(weights) == bench.array.geometry.size:
         error = bench.true_error(weights)
         attenuators = bench.array.controls[0].attenuators
-        parts = [attenuators.parts[each] for each in attenuators.part_of]
-        if parts[0].count > 1 and bench.state.attenuator_codes.tolist() == [each.safe_code for each in parts]:
+        has_attenuators = attenuators.parts[attenuators.part_of[0]].count > 1
+        if has_attenuators and (bench.state.attenuator_codes == attenuators.safe_codes).all():
             console.say("The attenuators are in the safe state.")
         elif error < 1:
             console.say(f"The applied codes are {100 * error:.2f} % rms from the beam in {config}.")

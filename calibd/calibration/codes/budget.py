@@ -68,10 +68,11 @@ def with_added_error(calibration: Calibration, error: float) -> Calibration:
 
 def likely_waves(waves: Complexes, variance: Floats, draws: int) -> Complexes:
     """Draw rows of what the waves may really be; the same rows each time."""
-    return np.asarray(waves + np.sqrt(variance) * _unit_noise(np.random.default_rng(0), draws, len(waves)))
+    return np.asarray(waves + np.sqrt(variance) * unit_noise(np.random.default_rng(0), draws, len(waves)))
 
 
-def _unit_noise(rng: np.random.Generator, rows: int, columns: int) -> Complexes:
+def unit_noise(rng: np.random.Generator, rows: int, columns: int) -> Complexes:
+    """Draw complex numbers whose rms magnitude is 1."""
     return np.asarray(rng.normal(size=(rows, 2 * columns)).view(complex) / np.sqrt(2))
 
 
@@ -140,7 +141,7 @@ def _likely_weights(
     rng = np.random.default_rng(1)
     likely = likely_waves(waves, variance, _DRAWS)
     path_errors = _misplaced(array, rng.normal(size=(_DRAWS, 3)))
-    path_errors *= 1 + np.sqrt(array.path.model_error**2 + path_variance) * _unit_noise(
+    path_errors *= 1 + np.sqrt(array.path.model_error**2 + path_variance) * unit_noise(
         rng, _DRAWS, len(waves)
     )
     with_path = array.radiated(likely * path_errors) + rng.normal(size=(_DRAWS, len(path_modes))) @ path_modes

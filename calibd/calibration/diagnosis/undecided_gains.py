@@ -11,6 +11,7 @@ import numpy as np
 from calibd.array.controls import Controls, States
 from calibd.array.numbering import name_elements, numbers_of
 from calibd.array.units import weight_error
+from calibd.calibration.codes.budget import unit_noise
 from calibd.calibration.dither import random_phase_states
 from calibd.calibration.fitting.gain_fit import fit_gains, responses
 from calibd.calibration.model import ArrayModel
@@ -68,7 +69,7 @@ def decide(controls: Controls, states: States, power_only: bool) -> Decision:
 
 def relative_misfit(controls: Controls, states: States, readings: Complexes, power_only: bool) -> float:
     """Return what gains alone leave unexplained, against the rms reading of random phases."""
-    nominal = ArrayModel.nominal(controls, np.zeros(controls.size, complex))
+    nominal = ArrayModel.nominal(controls)
     return _fit(nominal, responses(nominal, states), readings, power_only)[1]
 
 
@@ -135,15 +136,15 @@ def _refusal(
 def _rehearse(controls: Controls, states: States, power_only: bool) -> tuple[float, float]:
     """Return the worst error of the gains found for a few made-up arrays, and the fits' mean misfit."""
     rng, size = np.random.default_rng(0), controls.size
-    nominal = ArrayModel.nominal(controls, np.zeros(size, complex))
+    nominal = ArrayModel.nominal(controls)
     inputs = responses(nominal, states)
     cells = nominal.shifters.cells(states.phase_codes)
     errors, misfits = [], []
     for _ in range(_REHEARSALS):
         gains = np.exp(rng.normal(0, _GAIN_SPREAD_NEPERS, size) + 2j * np.pi * rng.random(size))
-        table = gains[:, None] * (1 + _STATE_ERROR * _noise(rng, *nominal.shifters.deviation.shape))
+        table = gains[:, None] * (1 + _STATE_ERROR * unit_noise(rng, *nominal.shifters.deviation.shape))
         readings = np.einsum("rn,rn->r", inputs, table[np.arange(size), cells])
-        readings += _NOISE * _random_level(inputs, gains) * _noise(rng, 1, len(readings))[0]
+        readings += _NOISE * _random_level(inputs, gains) * unit_noise(rng, 1, len(readings))[0]
         found, misfit = _fit(nominal, inputs, np.abs(readings) if power_only else readings, power_only)
         errors.append(weight_error(found, gains))
         misfits.append(misfit)
@@ -159,7 +160,3 @@ def _fit(
 
 def _random_level(inputs: Complexes, gains: Complexes) -> float:
     return float(np.sqrt(np.mean(np.abs(inputs) ** 2 @ np.abs(gains) ** 2)))
-
-
-def _noise(rng: np.random.Generator, rows: int, columns: int) -> Complexes:
-    return np.asarray(rng.normal(size=(rows, 2 * columns)).view(complex) / np.sqrt(2))

@@ -54,15 +54,17 @@ class RunDrift:
         if fit.inputs.size > MOST_ENTRIES_WITH_TABLES:
             return self._revise_common(fit, rows) is not None
         inputs = fit.inputs if self.factors is None else fit.model.response(states)
-        self._revise_timeline(DriftEvidence(inputs, fit.residuals, rows))
+        evidence = DriftEvidence(inputs, fit.residuals, rows)
+        self._revise_timeline(evidence)
         # A common change is taken first and alone, or every element would pay for it with parameters.
         change = self._revise_common(fit, rows)
         if change is not None:
             fit = replace(fit, residuals=fit.residuals - change)
         if self._courses is None:
-            if change is not None and power(change) > power(fit.residuals):
-                return True
-            evidence = DriftEvidence(inputs, fit.residuals, rows)
+            if change is not None:
+                if power(change) > power(fit.residuals):
+                    return True
+                evidence = DriftEvidence(inputs, fit.residuals, rows)
             if not (self.timeline.jumps or evidence.shows_drift(self.timeline)):
                 return change is not None
         return self._revise_elements(fit, inputs, rows) or change is not None

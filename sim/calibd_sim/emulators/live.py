@@ -30,7 +30,7 @@ class LiveArray:
         self._settle_s, self._carriage = settle_s, carriage
         self._lock = threading.Lock()
         attenuators = array.controls[0].attenuators
-        safe_codes = np.array([part.safe_code for part in attenuators.parts])[attenuators.part_of]
+        safe_codes = attenuators.safe_codes
         start = State(attenuator_codes=safe_codes, phase_codes=np.zeros_like(safe_codes))
         self._history = deque([(-np.inf, start)], maxlen=_REMEMBERED_CHANGES)
 

@@ -85,7 +85,7 @@ def _run(problem: Problem, settings: CalibrationSettings, gain_readings: int, it
     (point,), (beam,), rng = problem.points, problem.beams, np.random.default_rng(settings.seed)
     planned = gain_readings + iterations * settings.thesis.realisations + _VERIFY_READINGS
     first = yield Batch(orthogonal_states(point.controls, gain_readings, rng), Stage.BEFORE_LOOP, planned)
-    blank = ArrayModel.nominal(point.controls, np.zeros(point.controls.size, complex))
+    blank = ArrayModel.nominal(point.controls)
     model = fit_gains(blank, responses(blank, first.states), first.readings[:, 0], power_only=False).model
     health = Health.of(point, model, settings.dead_below_db)
     diagnoses = health.diagnoses(settings.around_failures and problem.redesign is not None)
