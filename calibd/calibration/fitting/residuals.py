@@ -10,6 +10,8 @@ from calibd.records import Bools, Complexes, Ints
 # Below this share of the signal power, rounding in the fit matters more than noise does.
 _LEAST_NOISE = 1e-12
 OUTLIER_SIGMAS = 6.0
+FREEDOM_OF_AN_EXPECTED_VARIANCE = 60
+"""It is an estimate too, and an F-test trusts it as far as this many degrees of freedom."""
 _MOST_OUTLIER_SHARE = 0.05
 # A few repeats give no reliable scale, so those that are dropped must lie this much beyond the rest.
 _OUTLIER_AMONG_REPEATS = 30.0

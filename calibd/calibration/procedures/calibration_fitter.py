@@ -24,6 +24,7 @@ from calibd.calibration.results import Outcome, Progress
 from calibd.calibration.settings import CalibrationSettings
 from calibd.calibration.survey.findings import SurveyFindings
 from calibd.status.findings import Diagnosis, gravest_first
+from calibd.wording import ghz
 
 # With this many readings an element and still no signal, going on would only waste the afternoon.
 _READINGS_PER_ELEMENT_TO_GIVE_UP = 16
@@ -162,5 +163,5 @@ class CalibrationFitter:
     def _at_frequency(self, index: int, diagnoses: list[Diagnosis]) -> list[Diagnosis]:
         if len(self._problem.points) == 1:
             return diagnoses
-        prefix = f"At {self._problem.points[index].frequency_hz / 1e9:g} GHz: "
+        prefix = f"At {ghz(self._problem.points[index].frequency_hz)}: "
         return [each.model_copy(update={"message": prefix + each.message}) for each in diagnoses]

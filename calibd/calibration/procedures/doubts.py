@@ -9,7 +9,7 @@ from scipy.special import fdtri
 from calibd.array.numbering import name_elements, numbers_of
 from calibd.array.units import phasor, weight_error
 from calibd.calibration.codes.budget import assess
-from calibd.calibration.fitting.residuals import information
+from calibd.calibration.fitting.residuals import FREEDOM_OF_AN_EXPECTED_VARIANCE, information
 from calibd.calibration.lineage import (
     INCONCLUSIVE,
     LATER_DRIFT,
@@ -31,7 +31,6 @@ _HARMLESS_CHANGE = 0.01
 # A verification settles the matter if it rules out this error, or this multiple of the beam's own.
 _SETTLED_ERROR, _SETTLED_MULTIPLE = 0.04, 1.5
 _ODDS_OF_A_LUCKY_PASS = 0.05
-_FREEDOM_OF_THE_EXPECTATION = 60
 
 
 @dataclass(frozen=True)
@@ -124,7 +123,7 @@ def evidence_of_tracking(before: Calibration, tracked: Outcome, run: int) -> Evi
 
 
 def doubt_from_stuck_bits(before: Calibration, later: Calibration, run: int) -> Doubt | None:
-    """Warn of bits that a later calibration found stuck. Verification reads too few codes to be sure to."""
+    """Warn of bits that a later calibration found stuck. Its verification read only its own codes."""
     old, new = (
         np.array([[side.stuck_low, side.stuck_high] for side in (model.attenuators, model.shifters)])
         for model in (before.model, later.model)
@@ -140,7 +139,7 @@ def doubt_from_stuck_bits(before: Calibration, later: Calibration, run: int) -> 
 def _unseen_error(calibration: Calibration, check: Verification) -> float:
     """Return the largest error that could have left so small a residual; 0 if it is too small to matter."""
     freedom = 2 * information(calibration.array.power_only) * (check["readings"] - 2)
-    most = check["residual"] ** 2 / fdtri(freedom, _FREEDOM_OF_THE_EXPECTATION, _ODDS_OF_A_LUCKY_PASS)
+    most = check["residual"] ** 2 / fdtri(freedom, FREEDOM_OF_AN_EXPECTED_VARIANCE, _ODDS_OF_A_LUCKY_PASS)
     # A residual that is small by luck must not make noisy readings pass for sharp ones.
     excess = max(most - check["expected_residual"] ** 2, check["expected_residual"] ** 2 / 2)
     error = min(float(np.sqrt(excess) / abs(phasor(check["level_db"], 0))), 1.0)

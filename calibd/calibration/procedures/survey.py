@@ -25,6 +25,7 @@ from calibd.calibration.survey.solution import solve_survey
 from calibd.calibration.survey.stated import Survey
 from calibd.errors import InputError
 from calibd.status.findings import Diagnosis, any_error
+from calibd.wording import ghz
 
 # A gain that is less certain than this would count as unseen.
 _MOST_DRIFT_VARIANCE = 0.3**2
@@ -68,7 +69,7 @@ def _bench_faults(problem: Problem, measured: Measurements, number: int) -> tupl
         fitter = ModelFitter(ArrayModel.nominal(point.controls), problem.power_only, learn_states=False)
         fitted = fitter.fit(measured, column, Noise(0.0, 0.0), final=False)
         if any_error(fitted.diagnoses):
-            place = f"At position {number} and {point.frequency_hz / 1e9:g} GHz: "
+            place = f"At position {number} and {ghz(point.frequency_hz)}: "
             return tuple(
                 each.model_copy(update={"message": place + each.message}) for each in fitted.diagnoses
             )

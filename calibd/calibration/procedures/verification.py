@@ -4,12 +4,20 @@ import numpy as np
 from scipy.special import fdtrc
 
 from calibd.array.controls import States
+from calibd.array.numbering import name_elements
 from calibd.array.units import common_gain, to_db
 from calibd.calibration.codes.budget import with_added_error
 from calibd.calibration.diagnosis.bench_faults import lagging_readings, repeated_readings
+from calibd.calibration.diagnosis.lone_change import lone_change
 from calibd.calibration.diagnosis.stale_readings import some_stale
-from calibd.calibration.dither import codes_for_turns
-from calibd.calibration.fitting.residuals import OUTLIER_SIGMAS, information, power, typical_size
+from calibd.calibration.dither import codes_for_turns, random_phase_states
+from calibd.calibration.fitting.residuals import (
+    FREEDOM_OF_AN_EXPECTED_VARIANCE,
+    OUTLIER_SIGMAS,
+    information,
+    power,
+    typical_size,
+)
 from calibd.calibration.glimpse import Glimpse
 from calibd.calibration.measurements import Measurements, Stage
 from calibd.calibration.procedures.procedure import Batch, Procedure
@@ -17,6 +25,7 @@ from calibd.calibration.results import Calibration, Outcome
 from calibd.errors import InputError
 from calibd.records import Complexes, Ints
 from calibd.status.findings import Diagnosis, Verification
+from calibd.wording import ghz
 
 FEWEST_READINGS = 8
 _DEFAULT_READINGS = 48
@@ -25,8 +34,8 @@ _ODDS_TO_FAIL = 1e-5
 # tables an excess is likely: it is the parts' ordinary state errors, which nothing has yet measured.
 _WITH_TABLES = (0.005, 0.03)
 _WITHOUT_TABLES = (0.3, 0.2)
-# The expected variance is an estimate too; the F-test trusts it as far as this many degrees of freedom.
-_FREEDOM_OF_THE_EXPECTATION = 60
+# An element is named if its change alone accounts for this share of the excess.
+_SHARE_TO_BE_NAMED = 0.7
 # A common change of level leaves the beam alone, but half the amplitude means a loose cable or a lost source.
 _FADED_GAIN = 0.5
 # The energy of that loss, over the noise of one reading, beyond which noise cannot have caused it.
@@ -38,9 +47,12 @@ def verify(calibrations: tuple[Calibration, ...], readings: int | None = None, s
     readings = _DEFAULT_READINGS if readings is None else readings
     if readings < FEWEST_READINGS:
         raise InputError(f"a verification needs at least {FEWEST_READINGS} readings, not {readings}")
-    return _verify(
-        calibrations, verification_states(calibrations, readings, np.random.default_rng([seed, 1]))
-    )
+    rng = np.random.default_rng([seed, 1])
+    chosen = verification_states(calibrations, readings, rng)
+    # The calibration will serve other beams, and a bit may since have stuck that this beam does not move.
+    phase_codes = random_phase_states(calibrations[0].array.controls, readings, rng).phase_codes
+    phase_codes[0] = chosen.phase_codes[0]
+    return _verify(calibrations, States(chosen.attenuator_codes, phase_codes))
 
 
 def _verify(calibrations: tuple[Calibration, ...], states: States) -> Procedure:
@@ -72,9 +84,9 @@ def verification_states(
 def verified(outcome: Outcome, fresh: Measurements) -> Outcome:
     """Check the outcome's calibrations, and add any unexplained error to their budgets."""
     calibrations, states, readings = outcome.calibrations, fresh.states, fresh.readings
-    checks = tuple(_check(each, states, readings[:, index]) for index, each in enumerate(calibrations))
-    pairs = list(zip(calibrations, checks, strict=True))
-    failures = tuple(_failure(each, check) for each, check in pairs if not check["passed"])
+    checked = [_check(each, states, readings[:, index]) for index, each in enumerate(calibrations)]
+    checks, failures = tuple(check for check, _ in checked), tuple(each for _, each in checked if each)
+    pairs = zip(calibrations, checks, strict=True)
     if (stale := _stale(calibrations[0], fresh, failed=bool(failures))) is not None:
         failures = (stale, *failures)
     return Outcome(
@@ -98,10 +110,13 @@ def _stale(calibration: Calibration, fresh: Measurements, failed: bool) -> Diagn
     )
 
 
-def _check(calibration: Calibration, states: States, readings: Complexes) -> Verification:
+def _check(
+    calibration: Calibration, states: States, readings: Complexes
+) -> tuple[Verification, Diagnosis | None]:
+    """Return the figures, and the diagnosis if the calibration fails."""
     model, power_only = calibration.array.model, calibration.array.power_only
     share = information(power_only)
-    residuals, gain = _inlier_residuals(readings, model.predict(states), power_only)
+    inliers, residuals, gain = _inlier_residuals(readings, model.predict(states), power_only)
     signal = float(np.mean(np.abs(model.response(states)) ** 2 @ np.abs(model.gains) ** 2))
     # A fixed element adds the same to every reading, and its sum with the leakage is known.
     variances = model.contribution_variance(states).mean(axis=0) * ~model.fixed
@@ -109,25 +124,36 @@ def _check(calibration: Calibration, states: States, readings: Complexes) -> Ver
     found = power(residuals) * len(residuals) / (len(residuals) - 2) / share
     # The readings are a finite sample, and so are the elements' errors that they all share.
     spread = 1 / (share * (len(residuals) - 2)) + np.sum((gain**2 * variances / expected) ** 2)
-    odds = fdtrc(2 / spread, _FREEDOM_OF_THE_EXPECTATION, found / expected)
+    odds = fdtrc(2 / spread, FREEDOM_OF_AN_EXPECTED_VARIANCE, found / expected)
     unlearned = calibration.array.controls.has_steps and not model.has_tables
     odds_to_count, tolerated = _WITHOUT_TABLES if unlearned else _WITH_TABLES
-    unexplained = min(np.sqrt(max(found - expected, 0) / signal) / gain, 1.0) if odds < odds_to_count else 0.0
+    unexplained = np.sqrt(max(found - expected, 0) / signal) / gain if odds < odds_to_count else 0.0
+    lone = lone_change(calibration, states.take(inliers), residuals / gain, expected / gain**2)
+    if lone.odds < _WITH_TABLES[0]:
+        odds, unexplained = min(odds, lone.odds), max(unexplained, lone.error)
     wrong = odds < _ODDS_TO_FAIL and unexplained > max(tolerated, calibration.budget.estimation)
     lost_energy = (1 - gain) ** 2 * signal * share * len(residuals)
     faded = gain < _FADED_GAIN and lost_energy > _FADING_OVER_NOISE * expected
-    return Verification(
+    check = Verification(
         readings=len(states),
         residual=float(np.sqrt(found / signal)),
         expected_residual=float(np.sqrt(expected / signal)),
         level_db=float(20 * np.log10(gain)),
-        unexplained_error=float(unexplained),
+        unexplained_error=float(min(unexplained, 1)),
         passed=not bool(wrong or faded),
     )
+    if check["passed"]:
+        return check, None
+    is_lone = lone.odds < _ODDS_TO_FAIL and gain**2 * lone.explained_variance > _SHARE_TO_BE_NAMED * (
+        found - expected
+    )
+    return check, _failure(calibration, check, (lone.index + 1,) if is_lone else ())
 
 
-def _inlier_residuals(readings: Complexes, predicted: Complexes, power_only: bool) -> tuple[Complexes, float]:
-    """Return the residuals without the few outliers, and the common gain.
+def _inlier_residuals(
+    readings: Complexes, predicted: Complexes, power_only: bool
+) -> tuple[Ints, Complexes, float]:
+    """Return the rows that are no outliers, their residuals, and the common gain.
 
     A wrong weight shows in every reading, so none can hide among the outliers.
     """
@@ -139,7 +165,7 @@ def _inlier_residuals(readings: Complexes, predicted: Complexes, power_only: boo
     rms = max(typical_size(residuals, power_only), np.sqrt(power(residuals[kept])))
     inliers = np.flatnonzero(np.abs(residuals) <= OUTLIER_SIGMAS * rms)
     residuals, gain = _beyond_common_change(readings, predicted, power_only, fitted=inliers)
-    return residuals[inliers], gain
+    return inliers, residuals[inliers], gain
 
 
 def _beyond_common_change(
@@ -154,7 +180,7 @@ def _beyond_common_change(
     return readings - gain * predicted, max(abs(gain), 1e-6)
 
 
-def _failure(calibration: Calibration, check: Verification) -> Diagnosis:
+def _failure(calibration: Calibration, check: Verification, elements: tuple[int, ...]) -> Diagnosis:
     if check["level_db"] < to_db(_FADED_GAIN):
         finding = (
             f"the signal that follows the array is {-check['level_db']:.0f} dB weaker than was calibrated"
@@ -167,5 +193,9 @@ def _failure(calibration: Calibration, check: Verification) -> Diagnosis:
             f"{check['unexplained_error']:.1%} of weight error"
         )
         advice = "The array has changed, or does not behave as configured."
-    message = f"Verification failed at {calibration.array.frequency_hz / 1e9:g} GHz: {finding}. {advice}"
-    return Diagnosis(code="verification", severity="error", message=message)
+        if elements:
+            advice = (
+                f"Nearly all of it is in {name_elements(elements)}, so look at that channel and its cable."
+            )
+    message = f"Verification failed at {ghz(calibration.array.frequency_hz)}: {finding}. {advice}"
+    return Diagnosis(code="verification", severity="error", message=message, elements=elements)

@@ -66,6 +66,34 @@ def test_verify_passes_until_the_array_drifts(power_only):
     assert outcome.calibrations[0].budget.expected == pytest.approx(trial.error, rel=0.35)
 
 
+@pytest.mark.parametrize("power_only", [False, True])
+def test_verify_names_an_element_that_has_changed_alone(power_only):
+    trial = run(small_array(power_only=power_only))
+    trial.array._channels.gains[:, 3] *= phasor(-1, 35)
+    [failure] = drive(verify(trial.outcome.calibrations), trial.array.read).diagnoses
+    assert (failure.elements, "in element 4" in failure.message) == ([4], True)
+    trial.array.drift(2, 20)
+    [failure] = drive(verify(trial.outcome.calibrations), trial.array.read).diagnoses
+    assert not failure.elements
+
+
+def test_verify_counts_the_change_of_one_element_that_the_noise_hides_from_the_sum():
+    trial = run(small_array(snr_db=22), max_readings=2048)
+    trial.array._channels.gains[:, 1] *= phasor(0, 40)
+    outcomes = [drive(verify(trial.outcome.calibrations, seed=seed), trial.array.read) for seed in range(8)]
+    assert trial.error > 2 * trial.calibration.budget.expected
+    assert trial.error < 1.5 * min(each.applied.budget.expected for each in outcomes)
+
+
+@pytest.mark.parametrize("element", range(4))
+def test_verify_finds_a_stuck_bit_that_only_another_beam_would_move(element):
+    trial = run(small_array(4))
+    is_set, shifters = trial.outcome.state.phase_codes[element] & 4, trial.array._parts[0][1]
+    (shifters._stuck_high if is_set else shifters._stuck_low)[element] |= 4
+    assert trial.honesty > 0.5
+    assert not drive(verify(trial.outcome.calibrations), trial.array.read).succeeded
+
+
 def test_compare_names_the_element_that_moved():
     before = run(small_array()).calibration
     same, changed = (
