@@ -34,8 +34,8 @@ from calibd.synthesis.design import Design
 _TRACKED_ON_ANOTHER_PATH = Diagnosis(
     code="other_path",
     severity="warning",
-    message="Tracking ran with another probe path configured than the calibration's. If the probe had moved, "
-    "it took that for drift and bent the beam. Calibrate again.",
+    message="Tracking ran with another probe path or coupling configured than the calibration's. If the "
+    "probe had moved, it took that for drift and bent the beam. Calibrate again.",
 )
 
 
@@ -59,6 +59,8 @@ class Designer:
         self.tell(Diagnosis(code=code, severity="warning", message=message))
 
     def tell(self, diagnosis: Diagnosis) -> None:
+        if diagnosis in self._warnings:
+            return
         self._warnings.append(diagnosis)
         if diagnosis.severity == "warning":
             self._announce(replace(self._update, warning=diagnosis.message))

@@ -30,8 +30,8 @@ from calibd.store.store import Store
 _RECHECKED_STATES = 16
 _WATCH_BEAM_EVERY_S = 1.0
 _LEFT_AWAY_FROM_HOME = (
-    "The last survey on this bench ended before the probe was back at home. This result is right only if "
-    "the probe has been put back there since."
+    "The last survey ended before the probe was back at home, or had another home. This result is right only "
+    "if the probe has been put back since."
 )
 
 
@@ -68,6 +68,8 @@ class Runner:
 
     def run(self, procedure: Procedure) -> Outcome:
         """Take the procedure to its end. After a success, the codes are applied and RF is as it was found."""
+        if self._log.took_home_on_trust():  # an earlier attempt's warnings are not recorded
+            self._warn(_LEFT_AWAY_FROM_HOME, PROBE_AWAY)
         step = self._control.compute(partial(advance, procedure, None))
         while isinstance(step, Batch):
             self._interim = step.interim

@@ -14,6 +14,7 @@ from calibd.store.database import Database
 _PROBE_TYPE, _TIME_TYPE = "<c16", "<f8"
 _CODE_COLUMNS = ("attenuator_codes", "phase_codes")
 _BLOCKS_A_FETCH = 256
+_NO_PLACE = "null"
 
 
 class ReadingLog:
@@ -47,7 +48,7 @@ class ReadingLog:
 
     def add_placing(self, index: int, position: Position | None) -> None:
         """Record that the probe is being sent to a position. Readings that follow show that it arrived."""
-        place = position.model_dump_json() if position else "null"
+        place = position.model_dump_json() if position else _NO_PLACE
         self._database.insert("placings", run=self._run, first=self.count, position=index, place=place)
 
     def was_placed_at(self, index: int, position: Position) -> bool:
@@ -57,12 +58,22 @@ class ReadingLog:
         return place is not None and Position.model_validate_json(place) == position
 
     def probe_is_home(self) -> bool:
-        """Whether the last run to move this array's probe, if any did, went on to read at home."""
-        query = """SELECT position = ?
-                AND EXISTS (SELECT 1 FROM readings r WHERE r.run = p.run AND r.first >= p.first)
+        """Whether the probe was last left at this array's home, as far as the store knows.
+
+        Signal paths and frequencies are filed apart but may share a probe, so the others' moves count too.
+        """
+        query = """SELECT place, position = ?
+                AND EXISTS (SELECT 1 FROM readings r WHERE r.run = p.run AND r.first >= p.first) AS is_home
             FROM placings p JOIN runs ON id = p.run WHERE kind != 'reanalyse'
-            AND array_key = (SELECT array_key FROM runs WHERE id = ?) ORDER BY p.rowid DESC"""
-        return self._database.value(query, (HOME, self._run)) in (None, 1)
+            AND (? OR array_key = (SELECT array_key FROM runs WHERE id = ?)) ORDER BY p.rowid DESC LIMIT 1"""
+        own, anyone = (self._database.rows(query, (HOME, of_any, self._run)) for of_any in (False, True))
+        homes = {row["place"] for row in own + anyone} - {_NO_PLACE}
+        return len(homes) <= 1 and all(row["is_home"] for row in own + anyone)
+
+    def took_home_on_trust(self) -> bool:
+        """Whether this run has found the probe away, and had no position to send it to."""
+        query = "SELECT 1 FROM placings WHERE run = ? AND place = ?"
+        return bool(self._database.value(query, (self._run, _NO_PLACE)))
 
     def blocks(self, stage: Stage | None = None, position: int | None = None) -> Iterator[Measurements]:
         """Yield the readings that the log held when it was opened: all, or those of one stage and position.

@@ -12,7 +12,7 @@ from calibd.check.findings import check_bench
 from calibd.check.steps import Clock
 from calibd.cli.main import main
 from calibd.formats.inputs import Inputs
-from tests.support.scanner import READINGS, Scanner, survey_text
+from tests.support.scanner import PLACES_MM, READINGS, Scanner, survey_text
 
 
 @pytest.fixture
@@ -111,6 +111,26 @@ def test_a_probe_that_a_broken_off_survey_left_elsewhere_is_brought_home(scanner
     assert scanner.moves[4:] == [2, 3, 1]
 
 
+def test_another_signal_path_on_the_bench_brings_the_probe_home_too(scanner, lab):
+    receive = parse_setup(survey_text(signal_path={"name": "rx"}))
+    lab.calibrate(receive)
+    scanner.at_reading(30, terminate)
+    with pytest.raises(RunError):
+        lab.calibrate(parse_setup(survey_text(signal_path={"name": "tx"})))
+    for _ in range(2):
+        assert lab.verify(receive).summary.verification["passed"]
+    assert scanner.moves[4:] == [2, 3, 1]
+
+
+@pytest.mark.parametrize(("places_mm", "moves"), [(PLACES_MM, []), (PLACES_MM[::-1], [1])])
+def test_another_survey_moves_the_probe_only_if_it_has_another_home(scanner, lab, places_mm, moves):
+    lab.calibrate(scanner.setup)
+    path = {"model": "survey", "positions_mm": places_mm}
+    lab.calibrate(parse_setup(survey_text(signal_path={"name": "rx"}, probe_path=path)))
+    assert lab.verify(scanner.setup).summary.verification["passed"]
+    assert scanner.moves[8:] == moves
+
+
 def test_by_hand_a_function_moves_the_probe(by_hand, lab):
     with pytest.raises(InputError, match="move_probe"):
         lab.calibrate(by_hand.setup)
@@ -149,13 +169,16 @@ def test_the_terminal_asks_for_each_position_and_can_be_left(by_hand, tmp_path, 
     assert json.loads(capsys.readouterr().out)["readings"] == READINGS
 
 
-def test_a_reanalysis_still_says_that_the_probe_may_have_been_away(scanner, lab):
+def test_a_resume_and_a_reanalysis_still_say_that_the_probe_may_have_been_away(scanner, lab):
     scanner.at_reading(10, terminate)
     with pytest.raises(RunError):
         lab.calibrate(scanner.setup)
     path = {"model": "geometry", "position_mm": [0, 0, 400], "coupling": False}
-    lab.calibrate(parse_setup(survey_text(by_hand=True, probe_path=path)))
-    assert sum("back at home" in each.message for each in lab.reanalyse(2).summary.diagnoses) == 1
+    scanner.at_reading(40, terminate)
+    with pytest.raises(RunError):
+        lab.calibrate(parse_setup(survey_text(by_hand=True, probe_path=path)))
+    for run in (lab.resume(2), lab.reanalyse(2)):
+        assert sum("back at home" in each.message for each in run.summary.diagnoses) == 1
 
 
 def test_a_check_that_is_cut_short_says_that_the_probe_is_away(scanner):
