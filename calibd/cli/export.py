@@ -91,6 +91,12 @@ def export(
     errors = " to ".join(dict.fromkeys(f"{error:.1%}" for error in extremes))
     console.show(f"Wrote {len(directions)} beam{'s' * (len(directions) > 1)} from {basis.name} to {to}")
     console.show(f"Expected error {errors}, taking the {codebook.probe_path} probe path as exact")
+    nulls = zip(codebook.expected_nulls_db.T, codebook.nulls_with_path_db.T, strict=True)
+    for number, (exact_db, with_path_db) in enumerate(nulls, 1):
+        console.show(
+            f"Null {number} in the worst beam: {with_path_db.max():.1f} dB expected, {exact_db.max():.1f} dB "
+            "if the path is exact"
+        )
 
 
 def _export_readings(run: str, to: Path, out: Path, other_options: tuple[object, ...]) -> None:

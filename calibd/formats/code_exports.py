@@ -21,6 +21,7 @@ from calibd.status.findings import Diagnosis
 
 _CODES = ("attenuator_codes", "attenuation_db", "phase_codes")
 _OF_A_BEAM = ("steer_deg", "steer_azimuth_deg", "expected_error", "common_gain_db", "common_phase_deg")
+_OF_THE_NULLS = {"expected_nulls_db": "expected_null_{}_db", "nulls_with_path_db": "null_{}_with_path_db"}
 _OF_THE_FILE = ("frequency_hz", "probe_path", "dead_elements", "readings_taken", "warnings")
 
 _Content = dict[str, Any]
@@ -44,6 +45,9 @@ class Codebook:
     attenuator_codes: Ints
     attenuation_db: Floats
     phase_codes: Ints
+    expected_nulls_db: Floats
+    """With a column for each null of beams that were designed anew."""
+    nulls_with_path_db: Floats
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,8 @@ def write_codes(path: str | Path, calibration: Calibration, about: Provenance) -
 
 
 def write_codebook(path: str | Path, codebook: Codebook, about: Provenance) -> None:
-    _write(path, "codebook", vars(codebook) | vars(about))
+    content = {name: each for name, each in vars(codebook).items() if name not in _OF_THE_NULLS or each.size}
+    _write(path, "codebook", content | vars(about))
 
 
 def check_suffix(path: str | Path) -> str:
@@ -102,6 +107,9 @@ def _csv(content: _Content) -> str:
     columns |= {name.removesuffix("s"): each.ravel() for name, each in zip(_CODES, codes, strict=True)}
     if "total_error" in content:  # last, so that the released columns keep their places
         columns["total_error"] = content["total_error"][beam]
+    for name, title in _OF_THE_NULLS.items():
+        nulls_db = np.transpose(content.get(name, []))
+        columns |= {title.format(number): each[beam] for number, each in enumerate(nulls_db, 1)}
     facts = [f"{name}: {' '.join(map(str, np.ravel(content[name]))) or 'none'}" for name in _OF_THE_FILE]
     # With a comma or a quote in it, a remark would be written in quotes, and would no longer start with #.
     facts = [fact.replace(",", ";").replace('"', "'") for fact in facts]

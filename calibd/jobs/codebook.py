@@ -66,6 +66,8 @@ def steering_codebook(
                 "attenuator_codes": beam.state.attenuator_codes,
                 "attenuation_db": beam.attenuation_db,
                 "phase_codes": beam.state.phase_codes,
+                "expected_nulls_db": beam.budget.expected_nulls_db,
+                "nulls_with_path_db": beam.budget.nulls_with_path_db,
             }
         )
         progress(len(rows), len(directions))

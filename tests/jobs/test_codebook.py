@@ -1,9 +1,12 @@
 """A calibration keeps what its beam was asked to be, so that figures, warnings and codebooks go by it."""
 
+import csv
+
 import numpy as np
 import pytest
 
 from calibd import Lab, measure, parse_setup
+from calibd.cli.main import main
 from calibd.formats.inputs import Inputs
 from calibd.jobs.codebook import steering_codebook
 from calibd.patterns.far_field import cut
@@ -75,6 +78,22 @@ def test_a_null_that_the_remaining_error_will_fill_is_warned_of(lab):
         overstated_db.append(stated_db - true_db)
     assert abs(np.mean(overstated_db)) < 5
     assert "the null at 50" in messages(lab.apply(setup))["mask_missed"]
+
+
+def test_a_codebook_that_is_designed_anew_states_the_depth_of_each_null(lab, tmp_path, capsys):
+    beam = 'method = "minimax", beamwidth_deg = 30'
+    beam += ", nulls = [{at_deg = 50, depth_db = 10}, {at_deg = -60, depth_db = 10}]"
+    setup, config, to = bench(LINE, beam), tmp_path / "bench.toml", tmp_path / "book.csv"
+    budget = lab.calibrate(setup).calibrations[0].budget
+    config.write_text(setup.text)
+    options = ["--out", str(lab.out), "--to", str(to), "--steer-deg", "0,10"]
+    assert main(["export", "1", *options, "--config", str(config)]) == 0
+    first = next(csv.DictReader(line for line in to.read_text().splitlines() if line[0] != "#"))
+    assert [float(first[f"expected_null_{n}_db"]) for n in (1, 2)] == pytest.approx(budget.expected_nulls_db)
+    assert float(first["null_2_with_path_db"]) == pytest.approx(budget.nulls_with_path_db[1])
+    assert "Null 2 in the worst beam" in capsys.readouterr().out
+    assert main(["export", "1", *options]) == 0
+    assert "null_1" not in to.read_text()
 
 
 def test_a_codebook_names_grating_lobes(lab):
