@@ -12,6 +12,7 @@ from calibd.cli import console
 from calibd.cli.console import JsonOption
 from calibd.cli.options import OutOption, RunArgument
 from calibd.status.states import DEFAULT_OUT
+from calibd.wording import ghz
 
 if TYPE_CHECKING:
     from calibd.calibration.comparison import Comparison
@@ -103,7 +104,7 @@ def compare(
         console.print_json({"before": old.name, "after": new.name, "comparisons": comparisons})
         return
     for each in comparisons:
-        console.show(f"From {old.name} to {new.name}, at {each.frequency_hz / 1e9:g} GHz")
+        console.show(f"From {old.name} to {new.name}, at {ghz(each.frequency_hz)}")
         _show(each, every)
 
 

@@ -12,6 +12,7 @@ from calibd.cli import console
 from calibd.cli.options import out_flag
 from calibd.cli.survey_results import survey_rows, tell_how_to_reuse
 from calibd.status.states import unsafe_lines
+from calibd.wording import ghz
 
 if TYPE_CHECKING:
     from calibd.lab import Lab
@@ -148,7 +149,7 @@ def summary_rows(summary: "Summary") -> Iterator[Row]:
 
 def _accuracy_rows(summary: "Summary") -> Iterator[Row]:
     for each in summary.frequencies:
-        at = f" at {(each.frequency_hz or 0) / 1e9:g} GHz" if len(summary.frequencies) > 1 else ""
+        at = f" at {ghz(each.frequency_hz or 0)}" if len(summary.frequencies) > 1 else ""
         # A daemon of an earlier release knows only each frequency's own codes.
         total, error = each.applied_total_error or each.total_error, each.applied_error or each.expected_error
         own = "" if error == each.expected_error else f"; {each.expected_error:.1%} if its own codes were set"

@@ -33,6 +33,7 @@ from calibd.patterns.aim import Template
 from calibd.records import Bools, Complexes
 from calibd.synthesis.design import Design, Progress
 from calibd.synthesis.methods import BeamSettings, synthesize
+from calibd.wording import ghz
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,7 @@ class Setup:
             design.require_positions(geometry)
             _check_subarrays(design, controls)
             for warning in design.warnings:
-                warn(f"At {frequency_hz / 1e9:g} GHz: {warning}" if index else warning)
+                warn(f"At {ghz(frequency_hz)}: {warning}" if index else warning)
             if paths:
                 path, coupling = paths[index]
                 tell = (lambda text: None) if index else warn
