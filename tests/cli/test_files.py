@@ -13,6 +13,7 @@ from scipy.io import loadmat
 
 from calibd.array.controls import State
 from calibd.array.units import CONVENTION, common_gain, phasor, weight_error
+from calibd.bench.connection import Connection
 from calibd.cli.app import COMMANDS
 from calibd.cli.main import main
 from calibd.config.examples import examples
@@ -80,7 +81,10 @@ def test_a_wrong_option_is_bad_input_and_still_gives_json(capsys):
 
 
 @pytest.mark.parametrize("example", examples())
-def test_every_example_is_ready_to_calibrate(example, capsys):
+def test_every_example_is_ready_to_calibrate(example, capsys, monkeypatch):
+    # Most examples name real instruments, which a fault in --offline must not reach.
+    for method in ("use", "defend"):
+        monkeypatch.setattr(Connection, method, lambda self, *_: pytest.fail(f"it reached for {self.name}"))
     assert main(["init", example, "--to", "lab/bench.toml"]) == 0
     assert main(["check", "--offline", "lab/bench.toml"]) == 0
     assert "warning" not in capsys.readouterr().err

@@ -11,6 +11,7 @@ from calibd.bench.instruments import Context
 from calibd.errors import InputError, InstrumentError, MismatchError
 from calibd_drivers.rotctld import Rotctld
 from calibd_drivers.testing import scripted
+from tests.support.daemons import wait_until
 
 LIMITS = b"Minimum Azimuth: 0.0\nMaximum Azimuth: 360.0\nMinimum Elevation: 0.0\nMaximum Elevation: 0.0\n"
 STATE = ("+\\dump_state", b"dump_state:\n" + LIMITS + b"RPRT 0\n")
@@ -69,6 +70,11 @@ def test_it_needs_angles():
         rotator.check(Position(number=1, place_m=(0, 0, 1)))
 
 
+def is_listening(port):
+    with socket.socket() as trial:
+        return trial.connect_ex(("127.0.0.1", port)) == 0
+
+
 @pytest.fixture
 def dummy_port():
     """Hamlib's own daemon with its dummy rotator, which turns 6 degrees a second."""
@@ -76,11 +82,8 @@ def dummy_port():
         port = free.getsockname()[1]
     with subprocess.Popen(["rotctld", "-m", "1", "-T", "127.0.0.1", "-t", str(port)]) as daemon:
         try:
-            for _ in range(500):
-                with socket.socket() as trial:
-                    if trial.connect_ex(("127.0.0.1", port)) == 0:
-                        break
-                time.sleep(0.02)
+            wait_until(lambda: daemon.poll() is not None or is_listening(port))
+            assert daemon.poll() is None, "rotctld has ended, so the port may be another program's"
             yield port
         finally:
             daemon.kill()

@@ -25,8 +25,10 @@ def test_kills_lose_nothing(tmp_path):
 def test_the_clients_in_the_manual_work(project, daemon, mark, capsys):
     blocks = re.findall(r"```python\n(.*?)```", (project / "docs/daemon.md").read_text("utf-8"), re.DOTALL)
     (script,) = [block for block in blocks if mark in block]
+    script, addresses = re.subn(r'(?<=")tcp://[^"]+', daemon.address, script)
+    assert addresses, "the example would submit its job to a daemon that this test did not start"
     names = {}
-    exec(script.replace("tcp://127.0.0.1:5770", daemon.address), names)
+    exec(script, names)
     if "socket" in names:
         names["socket"].close()
     assert capsys.readouterr().out.startswith("done 0.0")

@@ -16,6 +16,7 @@ from calibd.errors import CalibdError, InputError, InstrumentError
 from calibd.lab import Lab
 from calibd_sim.carriage import axes_of
 from calibd_sim.emulators.hand import obey_keys
+from tests.config.benches import bench_text
 
 MOVING = ["grbl", "rotctld", "scanner", "turntable"]
 
@@ -166,9 +167,11 @@ def test_a_whole_survey(emulated_bench, tmp_path, positioner):
     assert emulated.true_error(run.outcome.applied.beam.weights) < 0.05
 
 
-def test_a_survey_of_the_wrong_kind_is_refused(emulated_bench, project):
+def test_a_survey_of_the_wrong_kind_is_refused(emulated_bench, tmp_path):
+    path = {"model": "survey", "turntable": "y", "distance_mm": 1000}
+    (tmp_path / "spec.toml").write_text(bench_text(probe_path=path))
     with pytest.raises(CalibdError, match="needs a turntable"):
-        emulated_bench(spec=project / "config/turntable.toml", positioner="grbl")
+        emulated_bench(spec=tmp_path / "spec.toml", positioner="grbl")
 
 
 def test_enter_moves_the_probe_in_the_order_of_a_survey(emulated_bench):

@@ -11,6 +11,7 @@ from calibd_sim.parallel import run_all
 from calibd_sim.study.points import plan_points
 from calibd_sim.study.sweep import Sweep, parse_sweeps
 from calibd_sim.study.trials import Trial, run_trial, summarise
+from tests.drivers.wire import refusing_port
 
 BENCH = """
 frequency_ghz = 2.4
@@ -83,14 +84,14 @@ def test_a_real_bench_is_simulated_from_its_touchstone_file(project):
         'model = "geometry", position_wavelengths = [0, 3, 0]',
         'model = "touchstone", file = "dipoles32.s33p", probe_port = 33',
     )
-    text = text.replace(
-        'probe = {driver = "sim"}', 'probe = {driver = "pna", address = "socket://127.0.0.1:1"}'
-    )
-    inputs = Inputs(next((project / "config").rglob("dipoles32.s33p")).parent)
-    (point,) = points_of("snr_db=60", text=text, inputs=inputs)
-    assert run_trial((point, 0)).true_error < 0.005
-    with pytest.raises(InputError, match="can be moved only"):
-        points_of("probe_y=2", text=text, inputs=inputs)
+    inputs = Inputs(project / "config")
+    with refusing_port() as port:
+        analyser = f'probe = {{driver = "pna", address = "socket://127.0.0.1:{port}"}}'
+        text = text.replace('probe = {driver = "sim"}', analyser)
+        (point,) = points_of("snr_db=60", text=text, inputs=inputs)
+        assert run_trial((point, 0)).true_error < 0.005
+        with pytest.raises(InputError, match="can be moved only"):
+            points_of("probe_y=2", text=text, inputs=inputs)
 
 
 def test_trials_without_a_calibration_count_as_the_worst():
