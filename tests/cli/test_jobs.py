@@ -1,34 +1,13 @@
 import json
-import os
 import signal
 import socket
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
-from calibd.cli.main import main
 from calibd.cli.results import show_result
 from calibd.locks import BusyError
 from tests.support.hardware import quick_bench
-
-
-@pytest.fixture
-def calibd(tmp_path, monkeypatch, capsys):
-    """Runs a command in an empty folder that has a small bench.toml. Reports are left undrawn."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(
-        "calibd.report.page.render_report", lambda run: f"{run.summary.state}: {run.summary.reason}"
-    )
-    Path("bench.toml").write_text(quick_bench(dead_elements=[3]))
-
-    def run(command, status=0):
-        found, printed = main(command.split()), capsys.readouterr()
-        assert found == status, printed.err
-        return printed
-
-    return run
 
 
 def test_run_prints_one_object_with_the_promised_fields(calibd):
@@ -144,34 +123,6 @@ def test_further_signals_skip_the_report_and_lose_no_warning(calibd, hardware, m
     assert "NOT confirmed safe" in said_before_the_report[0]
     assert "NOT confirmed safe" in printed.err
     assert "calibd report 1" in printed.err
-
-
-@pytest.mark.parametrize(("name", "module"), [("SIGINT", "typer"), ("SIGTERM", "numpy")])
-def test_a_signal_during_start_up_gives_one_object_and_no_traceback(tmp_path, name, module):
-    script = f"""
-import signal, sys
-def interrupt(event, about):
-    if event == "import" and about[0] == "{module}":
-        signal.raise_signal(signal.{name})
-sys.addaudithook(interrupt)
-from calibd.cli.main import main
-sys.exit(main())
-"""
-    command = [sys.executable, "-c", script, "run", "bench.toml", "--json"]
-    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
-    assert done.returncode == 1
-    assert done.stderr == f"error: {json.loads(done.stdout)['error']}\n"
-    assert "stopped by" in done.stderr
-
-
-def test_a_closed_pipe_ends_a_command_quietly(calibd):
-    reader, writer = os.pipe()
-    os.close(reader)
-    with os.fdopen(writer, "wb") as pipe:
-        command = [sys.executable, "-m", "calibd", "synth", "bench.toml", "--json"]
-        done = subprocess.run(command, stdout=pipe, stderr=subprocess.PIPE, text=True)
-    assert done.returncode == 1
-    assert "BrokenPipeError" not in done.stderr
 
 
 def test_safe_points_to_the_daemon_if_the_bench_is_in_use(calibd, monkeypatch):

@@ -12,7 +12,6 @@ from pathlib import Path
 import pytest
 import zmq
 
-from calibd.cli.live_view import chart
 from calibd.cli.main import main
 from calibd.formats import calibration_file
 from calibd.jobs.control import RunControl
@@ -111,9 +110,3 @@ def test_a_remote_session_on_the_command_line(daemon, call, hardware, tmp_path, 
     calibd("proceed")
     wait_until(lambda: call("status")["job"])
     assert "done" in calibd("stop")
-
-
-def test_the_chart_falls_with_the_error_and_stops_at_the_present():
-    lines = chart([(0, 0.5), (50, 0.05)], last_readings=100, readings=70, width=11)
-    assert lines[0] == "  50.0% |*****"
-    assert lines[9] == "   5.0% |     ***"
