@@ -1,6 +1,7 @@
 """The Python client, the events that it follows, and the commands built on it."""
 
 import json
+import re
 import socket
 import subprocess
 import sys
@@ -14,11 +15,8 @@ import zmq
 
 from calibd.cli.main import main
 from calibd.formats import calibration_file
-from calibd.jobs.control import RunControl
 from calibd.service.client import Client, NoReplyError
 from calibd.service.protocol import Snapshot
-from calibd.service.server.active_job import ActiveJob
-from calibd.status.summary import RunInfo, Update
 from tests.support.daemons import BareClient, wait_until
 from tests.support.hardware import READINGS
 
@@ -45,15 +43,6 @@ def test_a_subscriber_that_falls_behind_stalls_nothing_and_gets_a_snapshot(daemo
         for _ in range(10_000):
             daemon._handlers._events.publish(status=bulky)
         assert any(isinstance(event.status, Snapshot) for event in islice(events, 9000))
-
-
-def test_the_curve_of_an_endless_job_stays_short_and_whole():
-    active = ActiveJob(RunInfo(run=1, kind="track", state="running", readings=0, created=""), RunControl())
-    for readings in range(1, 20_000):
-        active.note(Update(1, readings=readings, error=1 / readings))
-    points = [readings for readings, _ in active.convergence.points]
-    assert len(points) <= 256
-    assert max(after - before for before, after in pairwise([0, *points, 20_000])) < 1000
 
 
 def test_a_call_rides_out_a_restart(serving):
@@ -110,3 +99,16 @@ def test_a_remote_session_on_the_command_line(daemon, call, hardware, tmp_path, 
     calibd("proceed")
     wait_until(lambda: call("status")["job"])
     assert "done" in calibd("stop")
+
+
+@pytest.mark.parametrize("mark", ["zmq.REQ", "with Client"])
+def test_the_clients_in_the_manual_work(project, daemon, mark, capsys):
+    blocks = re.findall(r"```python\n(.*?)```", (project / "docs/daemon.md").read_text("utf-8"), re.DOTALL)
+    (script,) = [block for block in blocks if mark in block]
+    script, addresses = re.subn(r'(?<=")tcp://[^"]+', daemon.address, script)
+    assert addresses, "the example would submit its job to a daemon that this test did not start"
+    names = {}
+    exec(script, names)
+    if "socket" in names:
+        names["socket"].close()
+    assert capsys.readouterr().out.startswith("done 0.0")

@@ -1,6 +1,5 @@
 """Real processes on loopback."""
 
-import re
 import sys
 from dataclasses import replace
 
@@ -19,19 +18,6 @@ def test_kills_lose_nothing(tmp_path):
         assert (kill.lost_readings, kill.store_intact, kill.done) == (0, True, True)
         assert kill.extra_readings <= 64
         assert kill.error_ratio < 1.5
-
-
-@pytest.mark.parametrize("mark", ["zmq.REQ", "with Client"])
-def test_the_clients_in_the_manual_work(project, daemon, mark, capsys):
-    blocks = re.findall(r"```python\n(.*?)```", (project / "docs/daemon.md").read_text("utf-8"), re.DOTALL)
-    (script,) = [block for block in blocks if mark in block]
-    script, addresses = re.subn(r'(?<=")tcp://[^"]+', daemon.address, script)
-    assert addresses, "the example would submit its job to a daemon that this test did not start"
-    names = {}
-    exec(script, names)
-    if "socket" in names:
-        names["socket"].close()
-    assert capsys.readouterr().out.startswith("done 0.0")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no signal that a process can catch here")

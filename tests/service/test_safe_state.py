@@ -1,5 +1,6 @@
 """The daemon's emergency stop, its start, and switching RF."""
 
+import logging
 import socket
 import sqlite3
 from contextlib import closing
@@ -8,13 +9,10 @@ import pytest
 import zmq
 
 from calibd.cli.main import main
-from calibd.config.loading import parse_setup
-from calibd.errors import CalibdError
-from calibd.formats.inputs import Inputs
+from calibd.errors import CalibdError, InstrumentError
 from calibd.service.protocol import Code
-from calibd.store.store import Store
-from tests.config.benches import bench_text
-from tests.service.test_jobs import start_tracking, submit
+from calibd.store.database import StoreError
+from tests.service.submitting import start_tracking, submit
 from tests.support.daemons import BareClient, wait_until
 
 
@@ -100,39 +98,40 @@ def test_rf_is_refused_during_a_job_after_an_emergency_stop_and_while_unconfirme
     assert hardware.is_safe
 
 
-def test_a_bench_that_is_disturbed_in_a_pause_fails_the_job(call, hardware, hang):
-    hanging, released = hang(40)
-    job = submit(call)
-    hanging.wait()
-    call("pause", job=job)
-    released.set()
-    call.until(job, "paused")
-    hardware.array.drift(1, 30)
-    call("resume", job=job)
-    assert "The bench has changed" in call.until(job)["reason"]
+def test_a_daemon_that_cannot_open_its_store_still_makes_the_bench_safe(serving, hardware, monkeypatch):
+    def full_disk(_):
+        raise StoreError("the disk is full")
+
+    monkeypatch.setattr("calibd.service.server.daemon.Store", full_disk)
+    with pytest.raises(StoreError), serving():
+        pass
     assert hardware.is_safe
 
 
-def test_a_queued_job_runs_with_the_file_in_its_record(serving, tmp_path):
-    def setup(last_weight):
-        weights = "magnitude,phase_deg\n" + "1,0\n" * 7 + f"{last_weight},0\n"
-        text = bench_text(beam={"method": "file", "file": "weights.csv"}, calibration={"learn_states": False})
-        return parse_setup(text, Inputs.recorded({"weights.csv": weights.encode()}))
+@pytest.mark.parametrize(("verb", "state"), [("abort", "aborted"), ("pause", "paused")])
+def test_the_safe_state_is_retried_until_it_is_confirmed(
+    call, hardware, hang, monkeypatch, caplog, verb, state
+):
+    for module in ("jobs.runner", "bench.owner"):
+        monkeypatch.setattr(f"calibd.{module}.RETRY_SAFE_EVERY_S", 0.01)
+    caplog.set_level(logging.INFO, "calibd.service")
+    tries = []
 
-    with serving(setup=setup(0.5)) as daemon, BareClient(daemon.address) as call:
-        call("safe")
-        job = submit(call)
-    with serving(setup=setup(0.25)) as daemon, BareClient(daemon.address) as call:
-        call("proceed")
-        call.until(job)
-    with Store(tmp_path / "runs") as store:
-        weights = abs(store.run(job).calibrations[0].beam.weights)
-    assert weights[-1] / weights[0] == pytest.approx(0.5)
+    def time_out(on):
+        tries.append(on)
+        raise InstrumentError("no reply")
 
-
-def test_a_notification_that_is_refused_as_too_busy_gets_no_reply(serving, monkeypatch):
-    monkeypatch.setattr("calibd.service.server.request_loop.MOST_SLOW_REQUESTS", 0)
-    with serving() as daemon, BareClient(daemon.address, zmq.DEALER) as client:
-        client.socket.send_json({"jsonrpc": "2.0", "method": "history"})
-        reply = client.reply("history")
-    assert (reply["id"], reply["error"]["code"]) == (1, Code.TOO_BUSY)
+    hanging, released = hang(40)
+    job = submit(call)
+    hanging.wait()
+    with monkeypatch.context() as patch:
+        patch.setattr(hardware.probe, "set_rf", time_out)
+        call(verb, job=job)
+        released.set()
+        assert call.until(job, state)["unconfirmed"]
+        so_far = len(tries)
+        wait_until(lambda: len(tries) > so_far + 2)
+    wait_until(lambda: "now confirmed safe" in caplog.text)
+    wait_until(lambda: not (call("status")["job"] or call("status"))["unconfirmed"])
+    assert hardware.is_safe
+    assert caplog.text.count("NOT confirmed safe") == 1

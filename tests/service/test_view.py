@@ -1,15 +1,19 @@
 """What a job has learned so far, as a client sees it."""
 
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 from calibd import Client, RefusedError, Update
 from calibd.array.units import weight_error
+from calibd.jobs.control import RunControl
 from calibd.service.keys import add_client
+from calibd.service.server.active_job import ActiveJob
 from calibd.service.server.job_log import JobLog
 from calibd.status.states import RunState
+from calibd.status.summary import RunInfo
 from tests.support.daemons import PATIENCE_S, wait_until
 from tests.support.hardware import Hardware
 from tests.support.scanner import Scanner
@@ -91,3 +95,12 @@ def test_a_watchers_key_only_reads_and_outlasts_a_change_of_the_list(serving, tm
             with pytest.raises(RefusedError):
                 client.submit("calibrate")
     assert key.public not in keys.read_text()
+
+
+def test_the_curve_of_an_endless_job_stays_short_and_whole():
+    active = ActiveJob(RunInfo(run=1, kind="track", state="running", readings=0, created=""), RunControl())
+    for readings in range(1, 20_000):
+        active.note(Update(1, readings=readings, error=1 / readings))
+    points = [readings for readings, _ in active.convergence.points]
+    assert len(points) <= 256
+    assert max(after - before for before, after in pairwise([0, *points, 20_000])) < 1000

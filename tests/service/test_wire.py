@@ -131,3 +131,11 @@ def test_the_protocol_page_and_schema_are_current(project):
     """To renew them: python docs/write_protocol.py"""
     assert (project / "docs/protocol.md").read_text(encoding="utf-8") == protocol_page()
     assert (project / "docs/protocol.schema.json").read_text(encoding="utf-8") == schema_text()
+
+
+def test_a_notification_that_is_refused_as_too_busy_gets_no_reply(serving, monkeypatch):
+    monkeypatch.setattr("calibd.service.server.request_loop.MOST_SLOW_REQUESTS", 0)
+    with serving() as daemon, BareClient(daemon.address, zmq.DEALER) as client:
+        client.socket.send_json({"jsonrpc": "2.0", "method": "history"})
+        reply = client.reply("history")
+    assert (reply["id"], reply["error"]["code"]) == (1, Code.TOO_BUSY)
