@@ -236,3 +236,8 @@ def test_the_rest_of_the_table_tells_thousands_from_decimals(text, last_mm, warn
 @pytest.mark.parametrize("text", ["x_mm;y_mm\n625;0\n1.250;0", 'x_mm,y_mm\n"1,875",0'])
 def test_a_mark_that_nothing_decides_is_refused(text):
     assert "may be decimal or may group thousands" in refusal(positions_of, text)
+
+
+def test_a_column_of_units_does_not_hide_the_imaginary_part():
+    weights, warnings = weights_of("re,im,unit\n1,2,V\n3,4,V")
+    assert (weights.tolist(), warnings) == ([1 + 2j, 3 + 4j], "w: passed over the column 'unit'")

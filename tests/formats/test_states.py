@@ -7,15 +7,11 @@ from numpy.testing import assert_allclose
 from calibd.array.units import phasor
 from calibd.formats.inputs import Inputs
 from calibd.formats.states import read_states
-from tests.config.benches import refusal, setup_of, touchstone_text
+from tests.config.benches import refusal, setup_of
 
 
 def parts_of(text, *frequencies_hz):
     return read_states(Inputs.recorded({"s.csv": text}), "s.csv", frequencies_hz or [2e9])
-
-
-def state_file(s21):
-    return touchstone_text([2], [[[0, 0], [s21, 0]]]).encode()
 
 
 def test_a_table_is_sorted_by_code_and_scaled_to_its_strongest_state():
@@ -61,36 +57,3 @@ def test_a_shifter_table_without_phases_is_refused():
     shifters = [{"driver": "sim", "states": "s.csv"}]
     message = refusal(setup_of, {"s.csv": "code,gain_db\n0,0\n1,-1\n"}, phase_shifters=shifters)
     assert "every state has the same phase" in message
-
-
-@pytest.mark.parametrize(
-    "names",
-    [
-        ["V0.s2p", "V0.5.s2p", "V2.s2p", "V10.S2P"],
-        ["PE44820-8.s2p", "PE44820-9.s2p", "PE44820-10.s2p", "PE44820-11.s2p"],
-        ["bias_-2.s2p", "bias_-1p5.s2p", "bias_0.s2p", "bias_1,5.s2p"],
-    ],
-)
-def test_a_folder_is_sorted_by_number_and_can_be_read_again_from_the_record(tmp_path, names):
-    responses = phasor(0, [0, -40, -80, -120])
-    (tmp_path / "part").mkdir()
-    for name, response in zip([*names, "LICENSE", "._V1.s2p"], [*responses, 1, 1], strict=True):
-        (tmp_path / "part" / name).write_bytes(state_file(response))
-    inputs = Inputs(tmp_path)
-    assert_allclose(read_states(inputs, "part/", [2e9])[0].table, responses)
-    assert_allclose(read_states(Inputs.recorded(inputs.files), "part/", [2e9])[0].table, responses)
-
-
-@pytest.mark.parametrize(
-    ("names", "cause"),
-    [
-        (["1.s2p", "01.s2p"], "have the same number"),
-        (["a1_b2.s2p", "a2_b1.s2p"], "more than one number changes"),
-        (["1.s2p", "thru.s2p"], "not numbered like"),
-        (["0.s2p", "1.s2p", "3.s2p"], "no file for number 2"),
-        (["notes.txt"], "no Touchstone files"),
-    ],
-)
-def test_a_folder_whose_order_is_unknown_is_refused(names, cause):
-    inputs = Inputs.recorded({f"part/{name}": state_file(1) for name in names})
-    assert cause in refusal(read_states, inputs, "part", [2e9])

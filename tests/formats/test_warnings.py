@@ -12,7 +12,6 @@ from calibd.jobs.job import Job
 from calibd.status.kinds import Kind
 from calibd.store.records import Options
 from tests.config.benches import bench_text, refusal, setup_of, touchstone_text
-from tests.formats.reading import weights_of
 
 TWO = {"layout": "linear", "elements": 2}
 FROM_A_FILE = {"method": "file", "file": "w.csv"}
@@ -44,11 +43,6 @@ def test_making_a_bench_safe_warns_of_its_states(bench, capsys):
 def test_a_plan_warns_too(bench, capsys):
     assert main(["plan", bench, "--to", "plan.csv"]) == 0
     assert "'Tested by'" in capsys.readouterr().err
-
-
-def test_a_column_of_units_does_not_hide_the_imaginary_part():
-    weights, warnings = weights_of("re,im,unit\n1,2,V\n3,4,V")
-    assert (weights.tolist(), warnings) == ([1 + 2j, 3 + 4j], "w: passed over the column 'unit'")
 
 
 def test_a_run_and_its_reanalysis_keep_the_warnings_as_diagnoses(bench, lab):

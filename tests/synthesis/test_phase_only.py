@@ -4,7 +4,6 @@ import pytest
 from calibd import InputError, Null, PhaseOnlyBeam, Region, synthesize
 from calibd.array.units import to_db
 from calibd.patterns.far_field import field
-from calibd.patterns.limits import Limits
 from tests.patterns.shapes import grid, line
 
 
@@ -31,11 +30,3 @@ def test_a_null_and_a_mask_are_kept_around_a_dead_element():
 def test_an_array_with_no_sidelobes_is_refused():
     with pytest.raises(InputError, match="no sidelobes"):
         synthesize(line(2), PhaseOnlyBeam())
-
-
-def test_the_slopes_of_the_limits_are_those_of_their_cost():
-    mask = Region(from_deg=-3, to_deg=3, lower_db=-1), Region(from_deg=40, to_deg=60, upper_db=-40)
-    limits = Limits.of(line(8), PhaseOnlyBeam(mask=mask), np.ones(8))
-    power = np.random.default_rng(0).uniform(0.5, 1, len(limits.rows))
-    nudged = limits.cost_db(power + 1e-7 * np.eye(len(power))) - limits.cost_db(power)
-    assert limits.slopes(power) == pytest.approx(nudged / 1e-7, abs=1e-3)

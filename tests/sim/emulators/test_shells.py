@@ -8,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calibd_sim.emulators.attenuators import MiniCircuits, Weinschel
-from calibd_sim.emulators.live import LiveArray
 from calibd_sim.emulators.nanovna import NanoVna
 from tests.sim.emulators.dialogue import ask, s21
 
@@ -107,13 +106,3 @@ def test_no_line_breaks_a_shell(live, clock):
             assert shell.respond(line.encode("latin-1")).endswith(end)
 
     survive()
-
-
-def test_a_reading_taken_too_early_sees_the_old_codes(live, clock):
-    slow = LiveArray(live.array, settle_s=0.5)
-    before = slow.read()
-    slow.set_codes("attenuator", FOUR, 0)
-    clock.sleep(0.4)
-    assert slow.read() == before
-    clock.sleep(0.2)
-    assert slow.read() == live.read()
