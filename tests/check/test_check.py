@@ -1,6 +1,5 @@
 import json
 import signal
-import socket
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ from calibd.check.findings import check_bench
 from calibd.check.steps import Clock
 from calibd.cli.main import main
 from tests.config.benches import bench_text, setup_of
+from tests.drivers.wire import refusing_port
 
 BOTH_PROBES = pytest.mark.parametrize("power_only", [False, True])
 
@@ -129,11 +129,8 @@ def test_a_signal_ends_the_check_in_the_safe_state(stop):
 
 
 def test_absent_instruments_are_all_named_and_an_owned_bench_is_left_alone(tmp_path, capsys):
-    with socket.socket() as first, socket.socket() as second:  # ours, and refusing: bound but not listening
-        addresses = []
-        for each in (first, second):
-            each.bind(("127.0.0.1", 0))
-            addresses.append(f"socket://127.0.0.1:{each.getsockname()[1]}")
+    with refusing_port() as first, refusing_port() as second:
+        addresses = [f"socket://127.0.0.1:{port}" for port in (first, second)]
         link = {"driver": "template", "timeout_s": 0.2}
         shifters = link | {"address": addresses[0], "bits": 6, "direction": "delay", "expect": "OK"}
         probe = link | {"address": addresses[1], "format": "dBm", "fetch": "READ?"}

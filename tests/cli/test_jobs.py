@@ -1,12 +1,12 @@
 import json
 import signal
-import socket
 from pathlib import Path
 
 import pytest
 
 from calibd.cli.results import show_result
 from calibd.locks import BusyError
+from tests.drivers.wire import refusing_port
 from tests.support.hardware import quick_bench
 
 
@@ -55,9 +55,8 @@ def test_bad_input_exits_2_and_leaves_nothing_behind(calibd, command, complaint)
 
 
 def test_an_absent_instrument_exits_1_with_its_address_and_a_report(calibd):
-    with socket.socket() as ours_but_not_listening:
-        ours_but_not_listening.bind(("127.0.0.1", 0))
-        address = f"127.0.0.1:{ours_but_not_listening.getsockname()[1]}"
+    with refusing_port() as port:
+        address = f"127.0.0.1:{port}"
         instrument = f'driver = "template", address = "socket://{address}"'
         Path("bench.toml").write_text(
             quick_bench().partition("attenuators")[0]

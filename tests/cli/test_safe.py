@@ -1,12 +1,10 @@
 """`calibd safe CONFIG` does all that the instruments' tables allow, and says no more than it did."""
 
-import socketserver
-import threading
-
 import pytest
 
 from calibd.cli.main import main
 from tests.config.benches import bench_text
+from tests.drivers.wire import line_server
 
 SAFE = ["ATT 1,3.0", "ATT 2,3.0"]
 REVERSED = "code,attenuation_db\n0,3\n1,2\n2,1\n3,0\n"
@@ -17,14 +15,12 @@ def calibd(tmp_path, capsys, monkeypatch):
     """Runs a command on template instruments. Gives its status, its output, and what they were sent."""
     heard = []
 
-    class Instrument(socketserver.StreamRequestHandler):
-        def handle(self):
-            for line in self.rfile:
-                heard.append(line.decode().strip())
-                self.wfile.write({b"RF?\n": b"0\n", b"READ?\n": b"0.31 mW\n"}.get(line, b"OK\n"))
+    def answer(line):
+        heard.append(line)
+        return {"RF?": b"0\n", "READ?": b"0.31 mW\n"}.get(line, b"OK\n")
 
     def run(command="safe", attenuators=(), probe=(), **tables):
-        link = {"driver": "template", "address": f"socket://127.0.0.1:{server.server_address[1]}"}
+        link = {"driver": "template", "address": f"socket://127.0.0.1:{port}"}
         link |= {"expect": "OK", "identify": "ID?", "timeout_s": 60}
         switch = {"rf_on": "RF ON", "rf_off": "RF OFF", "rf_state": "RF?"}
         defaults = {
@@ -42,10 +38,8 @@ def calibd(tmp_path, capsys, monkeypatch):
 
     monkeypatch.setenv("PROGRAMDATA", str(tmp_path))
     (tmp_path / "reversed.csv").write_text(REVERSED)
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Instrument) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+    with line_server(answer) as port:
         yield run
-        server.shutdown()
 
 
 @pytest.mark.parametrize(

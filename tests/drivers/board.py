@@ -2,11 +2,8 @@
 
 from functools import partial
 
-import numpy as np
-
-from calibd.array.geometry import Geometry
-from calibd.bench.instruments import Context
 from calibd_drivers.bridge.firmware import Bridge
+from tests.drivers.inputs import context_of
 
 
 class Board:
@@ -16,9 +13,7 @@ class Board:
 
     def __init__(self, lines=8, elements=8):
         self.words, self.frames, self.pending = [], [], b""
-        self.context = Context(
-            (2e9,), Geometry(positions_wavelengths=np.zeros((elements, 3))), lambda name: b""
-        )
+        self.context = context_of((2e9,), elements)
         self._lines = lines
         self.reboot()
 

@@ -29,16 +29,6 @@ def port():
         yield port
 
 
-@pytest.fixture
-def terminal():
-    if not hasattr(os, "openpty"):
-        pytest.skip("needs a pseudo-terminal")
-    far_end, near_end = os.openpty()
-    yield SimpleNamespace(far_end=far_end, name=os.ttyname(near_end))
-    os.close(far_end)
-    os.close(near_end)
-
-
 @pytest.mark.parametrize("form", FORMS)
 def test_a_socket_is_traced_and_has_nagle_off(form, port):
     lines = []

@@ -2,23 +2,16 @@ import socket
 import subprocess
 import time
 
-import numpy as np
 import pytest
 
-from calibd.array.geometry import Geometry
-from calibd.array.positions import Position
-from calibd.bench.instruments import Context
 from calibd.errors import InputError, InstrumentError, MismatchError
 from calibd_drivers.rotctld import Rotctld
 from calibd_drivers.testing import scripted
+from tests.drivers.inputs import angle, context_of, place
 from tests.support.daemons import wait_until
 
 LIMITS = b"Minimum Azimuth: 0.0\nMaximum Azimuth: 360.0\nMinimum Elevation: 0.0\nMaximum Elevation: 0.0\n"
 STATE = ("+\\dump_state", b"dump_state:\n" + LIMITS + b"RPRT 0\n")
-
-
-def angle(angle_deg, elevation_deg=0):
-    return Position(number=1, place_m=(0, 0, 1), angle_deg=angle_deg, elevation_deg=elevation_deg)
 
 
 def reports(azimuth_deg):
@@ -67,7 +60,7 @@ def test_a_refused_angle_and_a_stall_are_not_worth_many_tries():
 
 def test_it_needs_angles():
     with scripted(Rotctld, {}, []) as rotator, pytest.raises(InputError, match="places of the probe"):
-        rotator.check(Position(number=1, place_m=(0, 0, 1)))
+        rotator.check(place(0))
 
 
 def is_listening(port):
@@ -96,8 +89,7 @@ def test_on_hamlibs_dummy_rotator(dummy_port):
         return [float(each) for each in subprocess.check_output(command).split()]
 
     keys = {"address": f"socket://127.0.0.1:{dummy_port}", "zero_deg": 1, "reversed": True, "rest_s": 0.1}
-    context = Context((2.4e9,), Geometry(positions_wavelengths=np.zeros((4, 3))), lambda name: b"")
-    rotator = Rotctld(Rotctld.Settings(driver="rotctld", **keys), context)
+    rotator = Rotctld(Rotctld.Settings(driver="rotctld", **keys), context_of())
     try:
         assert rotator.open() == "Hamlib rotctld, Dummy rotator"
         rotator.move(angle(4, 2))

@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 
-from calibd.array.geometry import Geometry
-from calibd.bench.instruments import Context
 from calibd.bench.interlock import Stopped
 from calibd_drivers.keysight_pna import KeysightPna
 from calibd_drivers.template import TemplateProbe
+from tests.drivers.inputs import context_of
 
 TEMPLATE = {"format": "dBm", "fetch": "READ?", "set_frequency": "FREQ {ghz}"}
 UNEVEN_HZ = (1e9, 2e9, 4e9)
@@ -44,7 +43,7 @@ class TunablePort:
 
 def stopped_after(command, driver, settings):
     """Gives the probe, its port, and the interlock, which stops once the port has heard the command."""
-    context = Context(UNEVEN_HZ, Geometry(positions_wavelengths=np.zeros((4, 3))), lambda name: b"")
+    context = context_of(UNEVEN_HZ)
     probe, port = driver(driver.Settings(driver="", address="scripted", **settings), context), TunablePort()
     probe.link.open_port = lambda: port
     probe.link.open()

@@ -3,21 +3,13 @@ import time
 import pytest
 from pydantic import ValidationError
 
-from calibd.array.positions import Position
 from calibd.errors import InputError, InstrumentError
 from calibd_drivers.template import TemplatePositioner
 from calibd_drivers.testing import scripted
+from tests.drivers.inputs import angle, place
 
 SCANNER = {"move": "MOVE {x_mm},{z_cm}", "busy": "BUSY?", "arrived": "0", "start_s": 60}
 STILL, MOVING = [("BUSY?", "0"), ("BUSY?", "+0")], [("BUSY?", "1")]
-
-
-def place(x_mm, y_mm=0, number=1):
-    return Position(number=number, place_m=(x_mm / 1000, y_mm / 1000, 0.625))
-
-
-def angle(angle_deg, elevation_deg=0, number=1):
-    return Position(number=number, place_m=(0, 0, 1), angle_deg=angle_deg, elevation_deg=elevation_deg)
 
 
 def polls(positioner, count):

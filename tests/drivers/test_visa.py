@@ -42,16 +42,10 @@ def through_visa(address, timeout_s=2):
     return closing(link)
 
 
-@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
-def test_a_prompt_with_no_line_end_arrives_on_a_serial_port():
-    far_end, near_end = os.openpty()
-    try:
-        with through_visa(f"ASRL{os.ttyname(near_end)}::INSTR") as link:
-            os.write(far_end, b"1.2.52\r\nch> ")
-            assert link.read_until("ch> ") == "1.2.52\r\n"
-    finally:
-        os.close(far_end)
-        os.close(near_end)
+def test_a_prompt_with_no_line_end_arrives_on_a_serial_port(terminal):
+    with through_visa(f"ASRL{terminal.name}::INSTR") as link:
+        os.write(terminal.far_end, b"1.2.52\r\nch> ")
+        assert link.read_until("ch> ") == "1.2.52\r\n"
 
 
 def test_a_prompt_with_no_line_end_arrives_on_a_socket():

@@ -1,4 +1,4 @@
-"""Servers on loopback, for tests of the links."""
+"""Servers on loopback, for tests that need an instrument at an address."""
 
 import socket
 import socketserver

@@ -166,10 +166,6 @@ def test_a_recorded_folder_leaves_out_its_subfolders_as_one_on_disk_does():
     assert inputs.listing("data") == inputs.listing("data/*.s2p") == ["data/0.s2p"]
 
 
-def state_file(s21):
-    return touchstone_text([2], [[[0, 0], [s21, 0]]]).encode()
-
-
 @pytest.mark.parametrize(
     "names",
     [
@@ -182,10 +178,10 @@ def test_a_folder_is_sorted_by_number_and_can_be_read_again_from_the_record(tmp_
     responses = phasor(0, [0, -40, -80, -120])
     (tmp_path / "part").mkdir()
     for name, response in zip([*names, "LICENSE", "._V1.s2p"], [*responses, 1, 1], strict=True):
-        (tmp_path / "part" / name).write_bytes(state_file(response))
+        (tmp_path / "part" / name).write_text(two_port(response))
     inputs = Inputs(tmp_path)
-    assert_allclose(read_states(inputs, "part/", [2e9])[0].table, responses)
-    assert_allclose(read_states(Inputs.recorded(inputs.files), "part/", [2e9])[0].table, responses)
+    assert_allclose(read_states(inputs, "part/", [2.4e9])[0].table, responses)
+    assert_allclose(read_states(Inputs.recorded(inputs.files), "part/", [2.4e9])[0].table, responses)
 
 
 @pytest.mark.parametrize(
@@ -199,5 +195,5 @@ def test_a_folder_is_sorted_by_number_and_can_be_read_again_from_the_record(tmp_
     ],
 )
 def test_a_folder_whose_order_is_unknown_is_refused(names, cause):
-    inputs = Inputs.recorded({f"part/{name}": state_file(1) for name in names})
-    assert cause in refusal(read_states, inputs, "part", [2e9])
+    inputs = Inputs.recorded({f"part/{name}": two_port(1).encode() for name in names})
+    assert cause in refusal(read_states, inputs, "part", [2.4e9])

@@ -40,3 +40,9 @@ def sidelobe_db(geometry, weights, steer_deg, beamwidth_deg):
         ANGLES_DEG[np.abs(ANGLES_DEG - steer_deg) >= beamwidth_deg / 2], edges[np.abs(edges) <= 90]
     ]
     return factor_db(geometry, weights, angles).max() - factor_db(geometry, weights, steer_deg)
+
+
+def dolph_db(elements, beamwidth_deg):
+    """The lowest sidelobes of a half-wave line at broadside."""
+    stretch = 1 / np.cos(np.pi / 2 * np.sin(np.radians(beamwidth_deg / 2)))
+    return -20 * np.log10(np.cosh((elements - 1) * np.arccosh(stretch)))

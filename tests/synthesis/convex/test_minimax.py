@@ -10,16 +10,10 @@ from calibd.synthesis.convex.lp import LpBeam
 from calibd.synthesis.convex.minimax import MinimaxBeam
 from calibd.synthesis.convex.optimum import optimum
 from calibd.synthesis.methods import synthesize
-from tests.patterns.shapes import ANGLES_DEG, factor_db, grid, line, sidelobe_db, uneven_line, unit
+from tests.patterns.shapes import ANGLES_DEG, dolph_db, factor_db, grid, line, sidelobe_db, uneven_line, unit
 
 ASYMMETRIC = geometry_at([1.7, 1.2, 0.85, 0.4, 0.15, -0.1, -0.45, -0.9, -1.4, -2.2])
 SYMMETRIC = geometry_at([-2, -1.3, -0.85, -0.5, -0.2, 0.2, 0.5, 0.85, 1.3, 2])
-
-
-def dolph_db(elements, beamwidth_deg):
-    """The lowest sidelobes of a half-wave line at broadside."""
-    stretch = 1 / np.cos(np.pi / 2 * np.sin(np.radians(beamwidth_deg / 2)))
-    return -20 * np.log10(np.cosh((elements - 1) * np.arccosh(stretch)))
 
 
 def levels_db(design, steer_deg=0):

@@ -1,14 +1,12 @@
-"""Specs and arrays for the tests, and a pattern that shares no code with the product."""
+"""Designs from the example specs, and their figures worked out with none of the product's code."""
 
 from pathlib import Path
 
 import numpy as np
 
-from calibd.array.layouts import geometry_at
 from calibd.config.loading import load_spec
 from calibd.synthesis.methods import synthesize
-
-ANGLES_DEG = np.linspace(-90, 90, 18_001)
+from tests.patterns.shapes import ANGLES_DEG, factor_db
 
 
 def design_of(name, **changes):
@@ -16,19 +14,10 @@ def design_of(name, **changes):
     return synthesize(spec.geometry, type(spec.beam)(**spec.beam.model_dump() | changes))
 
 
-def line(elements, spacing=0.5):
-    return geometry_at((np.arange(elements) - (elements - 1) / 2) * spacing)
-
-
-def grid(columns, rows):
-    return geometry_at([[x / 2, y / 2] for y in range(rows) for x in range(columns)])
-
-
 def pattern_db(design):
     """In the x-z plane, every 0.01 degree, relative to its peak."""
-    x = design.geometry.positions_wavelengths[:, 0]
-    heights = np.abs(np.exp(2j * np.pi * np.outer(np.sin(np.radians(ANGLES_DEG)), x)) @ design.weights)
-    return 20 * np.log10(heights / heights.max() + 1e-15)
+    levels_db = factor_db(design.geometry, design.weights, ANGLES_DEG)
+    return levels_db - levels_db.max()
 
 
 def between(first_deg, last_deg):

@@ -12,7 +12,8 @@ from calibd.patterns.sky import sky_of
 from calibd.synthesis.methods import synthesize
 from calibd.synthesis.search.crs import CrsBeam
 from calibd.synthesis.search.crs_unknowns import Unknowns
-from tests.synthesis.search.cases import between, design_of, grid, line, lobe_figures, pattern_db
+from tests.patterns.shapes import grid, line
+from tests.synthesis.search.cases import between, design_of, lobe_figures, pattern_db
 
 KINDS = ["amplitudes", "phases", "positions"]
 

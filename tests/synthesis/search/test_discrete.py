@@ -10,7 +10,8 @@ from calibd.patterns.sky import sky_of
 from calibd.synthesis.methods import synthesize
 from calibd.synthesis.search.discrete import DiscreteBeam
 from calibd.synthesis.search.flank import Flank
-from tests.synthesis.search.cases import design_of, grid, line, lobe_figures
+from tests.patterns.shapes import grid, line
+from tests.synthesis.search.cases import design_of, lobe_figures
 
 NO_LIMITS = {"max_half_power_width_deg": None, "max_first_null_width_deg": None}
 

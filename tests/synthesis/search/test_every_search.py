@@ -11,7 +11,7 @@ from calibd.synthesis.search.discrete import DiscreteBeam
 from calibd.synthesis.search.pso import PsoBeam
 from calibd.synthesis.search.subarrays import SubarraysBeam
 from calibd.synthesis.search.wide_null import WideNullBeam
-from tests.synthesis.search.cases import line
+from tests.patterns.shapes import line
 
 COMMON = {"steer_deg": 20, "beamwidth_deg": 24, "max_evaluations": 5000}
 BEAMS = [

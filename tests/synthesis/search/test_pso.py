@@ -8,7 +8,8 @@ from calibd.errors import InputError
 from calibd.synthesis.convex.minimax import MinimaxBeam
 from calibd.synthesis.methods import synthesize
 from calibd.synthesis.search.pso import PsoBeam
-from tests.synthesis.search.cases import ANGLES_DEG, between, design_of, grid, line, pattern_db
+from tests.patterns.shapes import ANGLES_DEG, grid, line
+from tests.synthesis.search.cases import between, design_of, pattern_db
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,8 @@ from calibd.array.layouts import geometry_at
 from calibd.errors import InputError
 from calibd.synthesis.methods import synthesize
 from calibd.synthesis.search.subarrays import SubarraysBeam
-from tests.synthesis.search.cases import design_of, grid, line, lobe_figures
+from tests.patterns.shapes import dolph_db, grid, line
+from tests.synthesis.search.cases import design_of, lobe_figures
 
 
 def divided(geometry, **beam):
@@ -61,10 +62,8 @@ def test_finds_the_best_of_all_symmetric_divisions():
 
 
 def test_one_element_each_gives_chebyshev():
-    edge = np.cos(np.pi / 2 * np.sin(np.radians(15)))
-    chebyshev_db = -20 * np.log10(np.cosh(9 * np.arccosh(1 / edge)))
     design = divided(line(10), subarrays=10, beamwidth_deg=30)
-    assert design.figures.sidelobe_db == pytest.approx(chebyshev_db, abs=0.05)
+    assert design.figures.sidelobe_db == pytest.approx(dolph_db(10, 30), abs=0.05)
 
 
 def test_fixed_sizes_are_kept_whatever_the_order_of_the_elements():

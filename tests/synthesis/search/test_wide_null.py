@@ -4,7 +4,8 @@ import pytest
 from calibd.array.layouts import geometry_at
 from calibd.synthesis.methods import synthesize
 from calibd.synthesis.search.wide_null import WideNullBeam
-from tests.synthesis.search.cases import between, design_of, grid, pattern_db
+from tests.patterns.shapes import grid
+from tests.synthesis.search.cases import between, design_of, pattern_db
 
 
 @pytest.mark.parametrize("at_deg", [-77.5, -27.5, 37.5, 67.5])

@@ -1,0 +1,14 @@
+import os
+from types import SimpleNamespace
+
+import pytest
+
+
+@pytest.fixture
+def terminal():
+    if not hasattr(os, "openpty"):
+        pytest.skip("needs a pseudo-terminal")
+    far_end, near_end = os.openpty()
+    yield SimpleNamespace(far_end=far_end, name=os.ttyname(near_end))
+    os.close(far_end)
+    os.close(near_end)
