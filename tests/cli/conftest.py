@@ -15,15 +15,15 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def stored():
+def saved():
+    """Writes cal.json. Gives its setup, its calibrations and their simulated array."""
     calibration_file.save(calibrated()[1], "cal.json")
     return calibrated()
 
 
 @pytest.fixture
-def calibd(tmp_path, monkeypatch, capsys):
+def calibd(monkeypatch, capsys):
     """Runs a command in an empty folder that has a small bench.toml. Reports are left undrawn."""
-    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(
         "calibd.report.page.render_report", lambda run: f"{run.summary.state}: {run.summary.reason}"
     )

@@ -16,8 +16,8 @@ from calibd.cli.main import main
 @pytest.mark.parametrize(
     ("options", "band"), [([], 0), (["--config", "b.toml", "--frequency-ghz", "2.5"], 1)]
 )
-def test_each_beam_of_a_codebook_is_right_on_the_true_array(stored, tmp_path, options, band):
-    setup, calibrations, array = stored
+def test_each_beam_of_a_codebook_is_right_on_the_true_array(saved, tmp_path, options, band):
+    setup, calibrations, array = saved
     (tmp_path / "b.toml").write_text(setup.text)
     assert main(["export", "cal.json", "--to", "b.npz", "--steer-deg", "-40:40:40", *options]) == 0
     with np.load("b.npz") as file:
@@ -37,7 +37,7 @@ def test_each_beam_of_a_codebook_is_right_on_the_true_array(stored, tmp_path, op
         assert common_gain(waves, wanted) / calibrated_gain == pytest.approx(stated, abs=0.05)
 
 
-def test_the_four_formats_hold_the_same_codebook(stored, tmp_path):
+def test_the_four_formats_hold_the_same_codebook(saved, tmp_path):
     for name in ("b.csv", "b.json", "b.npz", "b.MAT"):
         assert main(["export", "cal.json", "--to", name, "--steer-deg", "25"]) == 0
     book = json.loads((tmp_path / "b.json").read_text())
@@ -54,8 +54,8 @@ def test_the_four_formats_hold_the_same_codebook(stored, tmp_path):
     assert [float(row["attenuation_db"]) for row in rows] == book["attenuation_db"][0]
 
 
-def test_exported_codes_can_be_read_as_a_known_good_state(stored):
-    setup, calibrations, _ = stored
+def test_exported_codes_can_be_read_as_a_known_good_state(saved):
+    setup, calibrations, _ = saved
     assert main(["export", "cal.json", "--to", "codes.csv"]) == 0
     assert setup.read_codes("codes.csv").model_dump_json() == calibrations[0].state.model_dump_json()
 
@@ -74,7 +74,7 @@ def test_exported_codes_can_be_read_as_a_known_good_state(stored):
         ("--to b.csv --frequency-ghz 3", "has 2.4 GHz, 2.5 GHz"),
     ],
 )
-def test_a_wrong_export_writes_nothing(stored, tmp_path, capsys, options, cause):
+def test_a_wrong_export_writes_nothing(saved, tmp_path, capsys, options, cause):
     assert main(["export", "cal.json", *options.split()]) == 2
     assert cause in capsys.readouterr().err
     assert [path.name for path in tmp_path.iterdir()] == ["cal.json"]

@@ -11,7 +11,7 @@ REVERSED = "code,attenuation_db\n0,3\n1,2\n2,1\n3,0\n"
 
 
 @pytest.fixture
-def calibd(tmp_path, capsys, monkeypatch):
+def on_templates(tmp_path, capsys, monkeypatch):
     """Runs a command on template instruments. Gives its status, its output, and what they were sent."""
     heard = []
 
@@ -56,8 +56,8 @@ def calibd(tmp_path, capsys, monkeypatch):
     ],
     ids=str,
 )
-def test_only_the_tables_of_the_defences_are_needed(calibd, flaw):
-    status, said, heard = calibd(**flaw)
+def test_only_the_tables_of_the_defences_are_needed(on_templates, flaw):
+    status, said, heard = on_templates(**flaw)
     assert (status, said.splitlines()[0], heard) == (
         0,
         "RF is off and the attenuation is full.",
@@ -73,27 +73,27 @@ def test_only_the_tables_of_the_defences_are_needed(calibd, flaw):
         ({"array": {"layout": "custom", "file": "missing.csv"}}, ["RF OFF"], "give it `elements`"),
     ],
 )
-def test_a_defence_that_cannot_be_built_is_named_and_the_other_is_used(calibd, flaw, sent, named):
-    status, said, heard = calibd(**flaw)
+def test_a_defence_that_cannot_be_built_is_named_and_the_other_is_used(on_templates, flaw, sent, named):
+    status, said, heard = on_templates(**flaw)
     assert (status, heard) == (1, sent)
     assert "NOT confirmed safe" in said
     assert named in said
 
 
-def test_a_table_that_runs_against_the_decibels_is_refused_for_other_work(calibd):
-    status, said, heard = calibd("check", attenuators={"states": "reversed.csv"})
+def test_a_table_that_runs_against_the_decibels_is_refused_for_other_work(on_templates):
+    status, said, heard = on_templates("check", attenuators={"states": "reversed.csv"})
     assert (status, heard) == (2, [])
     assert "number the states by loss" in said
 
 
-def test_bare_codes_do_not_go_by_a_table_with_no_loss_in_it(calibd, tmp_path):
+def test_bare_codes_do_not_go_by_a_table_with_no_loss_in_it(on_templates, tmp_path):
     (tmp_path / "phases.csv").write_text("code,phase_deg\n0,0\n1,10\n2,20\n3,30\n")
-    heard = calibd(attenuators={"states": "phases.csv", "set": "ATT {channel},{code}"})[2]
+    heard = on_templates(attenuators={"states": "phases.csv", "set": "ATT {channel},{code}"})[2]
     assert heard == ["RF OFF", "ATT 1,3", "ATT 2,3"]
 
 
-def test_bare_codes_go_by_the_table_whatever_its_order(calibd):
-    heard = calibd(attenuators={"states": "reversed.csv", "set": "ATT {channel},{code}"})[2]
+def test_bare_codes_go_by_the_table_whatever_its_order(on_templates):
+    heard = on_templates(attenuators={"states": "reversed.csv", "set": "ATT {channel},{code}"})[2]
     assert heard == ["RF OFF", "ATT 1,0", "ATT 2,0"]
 
 
@@ -101,10 +101,11 @@ def test_bare_codes_go_by_the_table_whatever_its_order(calibd):
     ("probe", "words"),
     [({"rf_on": "", "rf_off": "", "rf_state": ""}, "RF was not switched"), ({"rf_state": ""}, "cannot say")],
 )
-def test_rf_is_called_off_only_if_the_source_says_so(calibd, probe, words):
-    status, said, _ = calibd(probe=probe)
+def test_rf_is_called_off_only_if_the_source_says_so(on_templates, probe, words):
+    status, said, _ = on_templates(probe=probe)
     assert (status, words in said, "RF is off" in said) == (0, True, False)
 
 
-def test_a_reply_in_the_wrong_unit_is_tried_only_twice(calibd):
-    assert 'is in mW, where "dBm" is expected (tried 2 times)' in calibd("check", probe={"rf_state": ""})[1]
+def test_a_reply_in_the_wrong_unit_is_tried_only_twice(on_templates):
+    _, said, _ = on_templates("check", probe={"rf_state": ""})
+    assert 'is in mW, where "dBm" is expected (tried 2 times)' in said

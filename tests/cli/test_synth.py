@@ -12,9 +12,7 @@ SPEC = ARRAY + '[beam]\nmethod = "minimax"\nsteer_deg = 45\nbeamwidth_deg = 60\n
 
 
 @pytest.fixture
-def synth(tmp_path, capsys, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
+def synth(tmp_path, capsys):
     def run(text, *options):
         (tmp_path / "spec.toml").write_text(text)
         return main(["synth", "spec.toml", *options]), *capsys.readouterr()

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from calibd.array.units import to_db
+from calibd.config.loading import load_setup, load_spec
 from calibd.formats.inputs import Inputs
 from calibd.formats.states import read_states
 from calibd.formats.touchstone import is_touchstone, read_network
@@ -60,9 +61,8 @@ def test_the_measured_attenuators_keep_their_values(shared):
     paths = sorted((shared / "data/step-attenuator-nist").glob("*.xz"))
     assert len(paths) == 11
     for path in paths:
-        row = np.loadtxt(lzma.decompress(path.read_bytes()).decode().splitlines(), delimiter=",", skiprows=1)[
-            20
-        ]
+        lines = lzma.decompress(path.read_bytes()).decode().splitlines()
+        row = np.loadtxt(lines, delimiter=",", skiprows=1)[20]
         (part,) = read_states(Inputs(path.parent), path.name, [row[0]])
         assert_allclose(part.loss_db(np.arange(441)), row[1:] - row[1:].min(), atol=1e-9)
 
@@ -78,8 +78,6 @@ def test_a_badly_matched_tile_can_be_compensated(shared):
 
 
 def test_the_rig_loads_as_it_is(shared):
-    from calibd.config.loading import load_setup, load_spec
-
     problem = load_setup(shared / "rig/rig.toml").problem()
     (point,), (beam,) = problem.points, problem.beams
     assert_allclose(point.path.values, read_plainly(shared / "rig/dipoles32.s33p")[1][0, 32, :32])

@@ -31,7 +31,7 @@ def test_sigterm_ends_the_daemon_cleanly(tmp_path):
 def test_a_report_is_drawn_in_another_process(hardware, tmp_path):
     run = Lab(tmp_path, reports=False).calibrate(hardware.setup)
     with Store(tmp_path) as store:
-        view = store.run(run.id)
-    page = render_apart(replace(view, configuration="# 90\N{DEGREE SIGN}"))
+        recorded = store.run(run.id)
+    page = render_apart(replace(recorded, configuration="# 90\N{DEGREE SIGN}"))
     assert "90\N{DEGREE SIGN}" in page
     assert page.count("<figure") > 1

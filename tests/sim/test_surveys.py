@@ -1,4 +1,4 @@
-"""Surveys on the simulator, through the front door."""
+"""Surveys on the simulator, through `Lab`."""
 
 import tomllib
 from unittest.mock import patch

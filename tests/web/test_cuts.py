@@ -19,14 +19,14 @@ def uniform(x, y, aim=None):
     )
 
 
-def highest_db(cut, beyond_deg):
+def highest_db(cut, beyond_deg=-np.inf):
     return np.array(cut.levels_db["corrected"])[np.abs(cut.angles_deg) > beyond_deg].max()
 
 
 @pytest.mark.parametrize(("elements", "first_null_deg"), [(32, 3.6), (256, 0.45)])
 def test_a_line_has_one_cut_that_keeps_its_narrow_lobes(elements, first_null_deg):
     (cut,) = cuts_of(uniform(np.arange(elements) / 2, np.zeros(elements)))
-    assert (highest_db(cut, -1), cut.upper_db) == (0, None)
+    assert (highest_db(cut), cut.upper_db) == (0, None)
     assert highest_db(cut, first_null_deg) == pytest.approx(-13.25, abs=0.3)
 
 

@@ -114,6 +114,7 @@ def test_template_drivers(emulated_bench, tmp_path):
 
 def test_every_fault_on_every_instrument_in_one_run(emulated_bench, tmp_path):
     bench = emulated_bench(elements=4, timeout_s=0.1, simulator=IDEAL)
+    # The last two faults spoil a reading, so only an instrument with a detector can have them.
     plan = [
         (each, fault)
         for each in bench.instruments.values()

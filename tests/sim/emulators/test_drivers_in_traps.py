@@ -163,7 +163,7 @@ def test_the_power_limit_covers_other_channels(connect, live, model):
     assert ask(vna, "OUTP?") == "0"
 
 
-def test_a_pna_s_uncoupled_ports_are_limited_and_set(connect, live):
+def test_a_pnas_uncoupled_ports_are_limited_and_set(connect, live):
     vna = Pna(live)
     ask(vna, "SOUR1:POW:COUP OFF;:SOUR1:POW2 5")
     with pytest.raises(InstrumentError, match="port 2 of channel 1 is at 5 dBm"):
@@ -195,7 +195,7 @@ def test_an_overload_that_shows_only_in_a_status_register_is_seen(connect, live,
     assert_follows_the_array(probe, live)
 
 
-def test_a_spectrum_analyser_s_reference_level_must_lie_above_the_signal(connect, live):
+def test_a_spectrum_analysers_reference_level_must_lie_above_the_signal(connect, live):
     analyser = SpectrumAnalyser(live, running_generator())
     ask(analyser, "DISP:TRAC:Y:RLEV -100")
     with pytest.raises(InstrumentError, match="IF path is overloaded; raise reference_level_dbm"):
@@ -216,7 +216,7 @@ def test_a_u2000_can_read_no_power_at_all(connect, live):
     assert connect(U2000(live, Generator())).read() == [0]
 
 
-def test_a_nanovna_s_enhanced_response_calibration_gets_its_s11(connect, live):
+def test_a_nanovnas_enhanced_response_calibration_gets_its_s11(connect, live):
     vna = NanoVna(live)
     vna.enhanced_response = True
     assert_follows_the_array(connect(vna), live)

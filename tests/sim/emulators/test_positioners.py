@@ -177,12 +177,9 @@ def test_a_survey_of_the_wrong_kind_is_refused(emulated_bench, tmp_path):
 def test_enter_moves_the_probe_in_the_order_of_a_survey(emulated_bench):
     emulated, said = emulated_bench(positioner="hand", elements=4), []
     obey_keys(emulated, ["\n", "9\n", "5\n", "\n"], said.append)
-    assert [each.split(" (")[0][-10:] for each in said] == [
-        "position 2",
-        "om 1 to 5.",
-        "position 5",
-        "position 1",
-    ]
+    endings = ["position 2", "from 1 to 5.", "position 5", "position 1"]
+    for line, ending in zip(said, endings, strict=True):
+        assert line.partition(" (")[0].endswith(ending)
     assert "positioner" not in tomllib.loads(emulated.config)
 
 

@@ -61,7 +61,7 @@ def test_nothing_arrives_without_rf_in_the_band(live, mistake):
 
 
 @pytest.mark.parametrize(("model", "order"), [(Pna, ">"), (Znb, "<")])
-def test_binary_blocks_start_in_each_maker_s_byte_order(model, order, live):
+def test_binary_blocks_start_in_each_makers_byte_order(model, order, live):
     vna, fetch = ready(model, live), ANALYSERS[model][2]
     block = vna.respond(f"FORM REAL,64;:{fetch}".encode())
     assert (block[:4], block[-1:]) == (b"#232", b"\n")
@@ -145,8 +145,6 @@ HEADERS = [
     "CALC1:DATA?",
     "FETC?",
     "FORM",
-]
-HEADERS += [
     "VNA:TRAC:AT?",
     "CALC1:PAR99:SEL",
     "SENS1:SEGM0:ADD",
