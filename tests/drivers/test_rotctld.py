@@ -18,7 +18,7 @@ def reports(azimuth_deg):
     return "+\\get_pos", f"get_pos:\nAzimuth: {azimuth_deg}\nElevation: 77\nRPRT 0"
 
 
-def test_a_sensor_that_flickers_at_rest_has_arrived_but_one_that_creeps_has_not():
+def test_a_sensor_that_flickers_at_rest_has_arrived_but_one_that_creeps_has_not(clock):
     dialogue = [
         STATE,
         ("+\\set_pos 0.00 0.00", "set_pos: 0.00 0.00\nRPRT 0"),
@@ -26,7 +26,7 @@ def test_a_sensor_that_flickers_at_rest_has_arrived_but_one_that_creeps_has_not(
     ]
     with scripted(Rotctld, {"zero_deg": 10, "reversed": True, "rest_s": 0.05}, dialogue) as rotator:
         rotator.move(angle(10))
-        assert [time.sleep(0.06) or rotator.has_arrived() for _ in range(4)] == [False, False, False, True]
+        assert [clock.sleep(0.06) or rotator.has_arrived() for _ in range(4)] == [False, False, False, True]
 
 
 def test_an_angle_is_not_reached_the_other_way_round():
@@ -45,7 +45,7 @@ def test_a_failure_or_another_commands_reply_is_a_fault(reply, message):
         rotator.stop()
 
 
-def test_a_refused_angle_and_a_stall_are_not_worth_many_tries():
+def test_a_refused_angle_and_a_stall_are_not_worth_many_tries(clock):
     refused, taken = (("+\\set_pos 9.00 0.00", f"set_pos: 9.00 0.00\nRPRT {status}") for status in (-1, 0))
     dialogue = [STATE, refused, STATE, taken, reports(3), reports(3)]
     with scripted(Rotctld, {"rest_s": 0.05, "stall_s": 0.05}, dialogue) as rotator:
@@ -53,7 +53,7 @@ def test_a_refused_angle_and_a_stall_are_not_worth_many_tries():
             rotator.move(angle(9))
         rotator.move(angle(9))
         assert not rotator.has_arrived()
-        time.sleep(0.11)
+        clock.sleep(0.11)
         with pytest.raises(MismatchError, match="has stopped at azimuth 3"):
             rotator.has_arrived()
 
@@ -93,7 +93,7 @@ def test_on_hamlibs_dummy_rotator(dummy_port):
     try:
         assert rotator.open() == "Hamlib rotctld, Dummy rotator"
         rotator.move(angle(4, 2))
-        assert any(time.sleep(0.02) or rotator.has_arrived() for _ in range(500))
+        wait_until(rotator.has_arrived)
         assert seen_by_rotctl() == [-3, 2]
         rotator.move(angle(-90))
         time.sleep(0.1)

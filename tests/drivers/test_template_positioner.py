@@ -1,5 +1,3 @@
-import time
-
 import pytest
 from pydantic import ValidationError
 
@@ -23,10 +21,12 @@ def test_standing_still_is_no_arrival_until_the_move_has_begun():
         assert polls(scanner, 3) == [False, False, True]
 
 
-def test_a_move_too_short_to_be_seen_ends_after_start_s():
-    with scripted(TemplatePositioner, SCANNER | {"start_s": 0.01}, ["MOVE 0,62.5", *STILL]) as scanner:
+def test_a_move_too_short_to_be_seen_ends_after_start_s(clock):
+    with scripted(TemplatePositioner, SCANNER, ["MOVE 0,62.5", *STILL, *STILL]) as scanner:
         scanner.move(place(-0.0))
-        time.sleep(0.02)
+        clock.sleep(SCANNER["start_s"] - 1)
+        assert not scanner.has_arrived()
+        clock.sleep(2)
         assert scanner.has_arrived()
 
 

@@ -49,7 +49,7 @@ def test_a_prompt_with_no_line_end_arrives_on_a_serial_port(terminal):
 
 
 def test_a_prompt_with_no_line_end_arrives_on_a_socket():
-    with line_server(lambda line: b"1\nch> ") as port, through_visa(SOCKET.format(port), 0.6) as link:
+    with line_server(lambda line: b"1\nch> ") as port, through_visa(SOCKET.format(port)) as link:
         link.write("A?")
         assert link.read_until("ch> ") == "1\n"
 

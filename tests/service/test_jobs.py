@@ -8,7 +8,7 @@ from calibd.config.setup import Setup
 from calibd.formats import calibration_file
 from calibd.service.protocol import Code
 from tests.service.submitting import start_tracking, submit
-from tests.support.daemons import wait_until
+from tests.support.daemons import PATIENCE_S, wait_until
 from tests.support.hardware import READINGS
 
 
@@ -67,7 +67,7 @@ def test_a_bad_job_is_refused_when_it_is_submitted(call, params, complaint):
 def test_control_answers_while_an_instrument_hangs(call, hardware, hang):
     hanging, released = hang(40)
     job = submit(call)
-    hanging.wait()
+    assert hanging.wait(PATIENCE_S)
     assert 0 < call("status")["job"]["readings"] <= 40
     assert call("abort", job=job)["state"] == "running"
     released.set()
@@ -90,7 +90,7 @@ def test_an_abort_does_not_wait_for_a_long_synthesis(call, monkeypatch):
 def test_a_paused_calibration_waits_safe_and_loses_nothing(call, hardware, hang):
     hanging, released = hang(40)
     job = submit(call)
-    hanging.wait()
+    assert hanging.wait(PATIENCE_S)
     call("pause", job=job)
     released.set()
     paused = call.until(job, "paused")
@@ -127,7 +127,7 @@ def test_paused_tracking_puts_right_an_attenuator_that_reboots(call, hardware, m
 def test_a_job_that_the_emergency_stop_ended_can_be_resumed(call, hang):
     hanging, released = hang(40)
     job = submit(call)
-    hanging.wait()
+    assert hanging.wait(PATIENCE_S)
     call("safe")
     released.set()
     assert call.until(job, "aborted")["resumable"]
@@ -148,7 +148,7 @@ def test_a_job_that_lost_its_instrument_can_be_resumed(call, hardware):
 def test_a_bench_that_is_disturbed_in_a_pause_fails_the_job(call, hardware, hang):
     hanging, released = hang(40)
     job = submit(call)
-    hanging.wait()
+    assert hanging.wait(PATIENCE_S)
     call("pause", job=job)
     released.set()
     call.until(job, "paused")

@@ -13,7 +13,7 @@ from calibd.errors import CalibdError, InstrumentError
 from calibd.service.protocol import Code
 from calibd.store.database import StoreError
 from tests.service.submitting import start_tracking, submit
-from tests.support.daemons import BareClient, wait_until
+from tests.support.daemons import PATIENCE_S, BareClient, wait_until
 
 
 @pytest.mark.parametrize("method", ["safe", "abort", "batch"])
@@ -123,7 +123,7 @@ def test_the_safe_state_is_retried_until_it_is_confirmed(
 
     hanging, released = hang(40)
     job = submit(call)
-    hanging.wait()
+    assert hanging.wait(PATIENCE_S)
     with monkeypatch.context() as patch:
         patch.setattr(hardware.probe, "set_rf", time_out)
         call(verb, job=job)

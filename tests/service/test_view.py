@@ -34,7 +34,7 @@ def test_the_array_is_seen_before_the_end(daemon, hang):
         first = client.wait(client.submit("calibrate"), PATIENCE_S)
         hanging, released = hang(first.readings * 2 // 3)
         job = client.submit("calibrate")
-        hanging.wait(PATIENCE_S)
+        assert hanging.wait(PATIENCE_S)
         early = client.view(job)
         released.set()
         client.wait(job, PATIENCE_S)

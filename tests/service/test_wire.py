@@ -20,7 +20,7 @@ from calibd.service.protocol import (
 )
 from calibd.service.server import rpc
 from docs.write_protocol import protocol_page, schema_text
-from tests.support.daemons import BareClient
+from tests.support.daemons import PATIENCE_S, BareClient
 
 STATUS = {"jsonrpc": "2.0", "id": 7, "method": "status"}
 JSON = st.recursive(
@@ -61,7 +61,7 @@ def exchange(client, request):
 def test_bad_requests_get_errors_and_the_job_goes_on(call, daemon, hang):
     hanging, released = hang(30)
     job = call("submit", kind="calibrate")["job"]
-    hanging.wait()
+    assert hanging.wait(PATIENCE_S)
     assert [exchange(call, request)["error"]["code"] for request, _ in MALFORMED] == [c for _, c in MALFORMED]
     rng, whole = random.Random(0), json.dumps(STATUS | {"method": "job", "params": {"job": job}}).encode()
     for _ in range(200):

@@ -6,6 +6,7 @@ from calibd_sim.emulators import detector
 from calibd_sim.emulators import live as live_module
 from calibd_sim.emulators.attenuators import MiniCircuits
 from calibd_sim.emulators.live import LiveArray
+from tests.drivers.clock import Clock
 
 
 @pytest.fixture
@@ -14,19 +15,6 @@ def live(simulated_array):
     live = LiveArray(simulated_array(4, noise="none", attenuator=MiniCircuits.part))
     live.set_codes("attenuator", range(4), 0)
     return live
-
-
-class Clock:
-    """Stands still unless someone sleeps, but for a tick at each look."""
-
-    now_s = 0.0
-
-    def monotonic(self):
-        self.now_s += 1e-9
-        return self.now_s
-
-    def sleep(self, seconds):
-        self.now_s += seconds
 
 
 @pytest.fixture

@@ -27,7 +27,7 @@ def rehearse(emulated_bench):
     benches = []
 
     def build(positioner, keys=(), **settings):
-        settings = {"elements": 4, "move_s": 0.1, "timeout_s": 0.3} | settings
+        settings = {"elements": 4, "move_s": 0.1, "timeout_s": 10} | settings
         emulated = emulated_bench(positioner=positioner, **settings)
         document = tomllib.loads(emulated.config)
         document["positioner"] |= dict(keys)
