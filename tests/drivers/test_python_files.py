@@ -138,7 +138,8 @@ def test_a_file_that_fails_as_it_loads_names_its_line(desk):
         load_setup(desk.config).bench().open()
 
 
-def test_a_file_hides_no_module_and_may_import_its_neighbour(desk, lab):
+def test_a_file_hides_no_module_and_may_import_its_neighbour(desk, lab, monkeypatch):
+    monkeypatch.delitem(sys.modules, "colorsys", raising=False)  # one that is already loaded is never hidden
     desk.code.with_name("colorsys.py").write_text("from neighbouring_board import *\n")
     desk.code.rename(desk.code.with_name("neighbouring_board.py"))
     desk.config.write_text(DESCRIPTION + INSTRUMENTS.replace("FILE", "colorsys.py"))

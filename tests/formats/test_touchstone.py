@@ -1,4 +1,5 @@
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -106,8 +107,13 @@ def test_a_wrong_file_is_refused_with_its_cause(name, text, cause):
     assert cause in refusal(read_network, text.encode(), name)
 
 
-def test_a_pickled_network_is_not_opened():
-    assert "a.s2p" in refusal(read_network, pickle.dumps({"s": [1.0]}), "a.s2p")
+def test_a_pickled_network_is_not_opened(tmp_path):
+    class LeavesAMark:
+        def __reduce__(self):
+            return Path.touch, (tmp_path / "unpickled",)
+
+    assert "a.s2p" in refusal(read_network, pickle.dumps(LeavesAMark()), "a.s2p")
+    assert not (tmp_path / "unpickled").exists()
 
 
 @given(st.data())

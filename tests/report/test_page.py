@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -92,9 +93,14 @@ def test_a_sidelobe_above_the_beam_is_not_given_in_db(run):
     assert "above the beam" not in Page(run).text
 
 
-def test_a_report_does_not_load_matplotlib():
-    code = "import sys, calibd.report.page; sys.exit('matplotlib' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+def test_a_report_does_not_load_matplotlib(run):
+    script = """
+import pickle, sys
+from calibd.report.page import render_report
+render_report(pickle.load(sys.stdin.buffer))
+sys.exit("matplotlib" in sys.modules)
+"""
+    assert subprocess.run([sys.executable, "-c", script], input=pickle.dumps(run)).returncode == 0
 
 
 def test_the_prediction_is_near_the_truth(run):

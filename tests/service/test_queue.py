@@ -94,6 +94,9 @@ def test_a_job_queued_for_other_wiring_waits_for_a_daemon_that_has_it(serving, h
         assert (
             "params.start_from" in call.reply("submit", kind="calibrate", start_from=job)["error"]["message"]
         )
+    with serving() as daemon, BareClient(daemon.address) as call:
+        call("resume", job=job)
+        assert call.until(job)["state"] == "done"
 
 
 def test_two_daemons_cannot_own_one_queue(daemon, serving):
