@@ -1,14 +1,12 @@
 """Time and memory of fitting a log of 32 elements, as it grows tenfold. Each fit has a fresh process."""
 
-import multiprocessing
-import resource
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks._fresh_process import in_fresh_process, peak_memory_gb
 from benchmarks.figures import Figure
 from calibd import Lab, State
 from calibd_sim import SimulatedArray
@@ -34,19 +32,13 @@ def _cost(rows: int) -> tuple[float, float, float]:
     array, states = SimulatedArray.linear(ELEMENTS, seed=1), random_states(rows, ELEMENTS, deepest=31)
     with tempfile.TemporaryDirectory() as folder:
         log = write_log(Path(folder, "log.csv"), states, array.read(states), time_s=np.arange(rows) / 8)
-        # A spawned process would inherit this one's memory peak; a fork server's children start small.
-        with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-            seconds, peak_gb, state = pool.submit(_fit, log).result()
+        seconds, peak_gb, state = in_fresh_process(_fit, log)
     return seconds, peak_gb, float(np.max(array.true_error(state, np.ones(ELEMENTS))))
 
 
 def _fit(log: Path) -> tuple[float, float, State]:
     setup = parts_only(ELEMENTS)
     setup.design()  # loads SciPy's windows, which is not the fit's cost
-    start_s, start_gb = time.process_time(), _peak_gb()
+    start_s, start_gb = time.process_time(), peak_memory_gb()
     run = Lab(log.parent, reports=False).fit(setup, log)
-    return time.process_time() - start_s, _peak_gb() - start_gb, run.calibrations[0].state
-
-
-def _peak_gb() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    return time.process_time() - start_s, peak_memory_gb() - start_gb, run.calibrations[0].state

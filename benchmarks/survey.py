@@ -1,7 +1,5 @@
 """A survey's error by its number of positions, beside one position and a near-field scan; and its cost."""
 
-import multiprocessing
-import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -10,6 +8,7 @@ import numpy as np
 import tomli_w
 from scipy.constants import speed_of_light
 
+from benchmarks._fresh_process import in_fresh_process, peak_memory_gb
 from benchmarks.figures import Figure
 from calibd.array.controls import States
 from calibd.array.near_field import free_space_path
@@ -45,9 +44,7 @@ HIDDEN = {
 def measure(out: Path) -> list[Figure]:
     with ProcessPoolExecutor() as pool:
         one, scan, *surveys = 100 * np.median(list(pool.map(_errors, range(SEEDS))), axis=0)
-    # A spawned process would inherit this one's memory peak; a fork server's children start small.
-    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        seconds, peak_gb, panel_error = pool.submit(_panel).result()
+    seconds, peak_gb, panel_error = in_fresh_process(_panel)
     return [
         Figure("one position", one, "%"),
         *(Figure(f"{count} positions", error, "%") for count, error in zip(COUNTS, surveys, strict=True)),
@@ -115,4 +112,4 @@ def _after_scans(array: SimulatedArray, calibration: Calibration) -> float:
 def _panel() -> tuple[float, float, float]:
     point, start = _point(PANEL, 2 * DISTANCE_WAVELENGTHS, 5), time.process_time()
     error = _calibrated(point, 0)[2]
-    return time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, error
+    return time.process_time() - start, peak_memory_gb(), error
