@@ -19,7 +19,7 @@ def measure(out: Path, runs: int = RUNS) -> list[Figure]:
     (out / "faults.csv").write_text(table, encoding="utf-8")
     done = [trial for trial in trials if trial.failure is None]
     return [
-        Figure("Faulty exchanges in all the runs", sum(trial.faults for trial in trials)),
+        Figure("Faulty exchanges in all the runs", sum(trial.faults for trial in trials), at_least=runs),
         Figure(f"Runs of {runs} that finish", len(done), at_least=0.99 * runs),
         Figure("Surveys among them", sum(trial.positioner != "none" for trial in done), at_least=1),
         Figure("Wrong results called done", sum(trial.wrong for trial in done), at_most=0),

@@ -25,12 +25,18 @@ def measure(out: Path) -> list[Figure]:
     with ProcessPoolExecutor() as pool:
         held, ratio, alarms, refined_db = np.array(list(pool.map(_trial, range(SEEDS)))).T
     return [
-        Figure("elements whose true wave is in its 95 % interval", 100 * held.mean(), "%", 99, 90),
+        Figure(
+            "elements whose true wave is in its 95 % interval",
+            100 * held.mean(),
+            "%",
+            at_least=90,
+            at_most=99,
+        ),
         Figure("expected over true error: lowest", ratio.min(), at_least=0.667),
         Figure("expected over true error: highest", ratio.max(), at_most=1.5),
         Figure(f"healthy runs of {SEEDS} with a warning or an error", np.count_nonzero(alarms), at_most=0),
         Figure(
-            "`refine_sidelobes`: median gain in true sidelobe level", np.median(refined_db), "dB", at_least=0
+            "`refine_sidelobes`: median gain in true sidelobe level", np.median(refined_db), "dB", at_least=1
         ),
     ]
 

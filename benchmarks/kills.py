@@ -16,7 +16,9 @@ def measure(out: Path) -> list[Figure]:
     kills = kill_and_resume(folder, 50)
     ratios = np.array([each.error_ratio for each in kills])
     return [
-        Figure("Kills that interrupted their job, of 50", sum(each.interrupted for each in kills)),
+        Figure(
+            "Kills that interrupted their job, of 50", sum(each.interrupted for each in kills), at_least=40
+        ),
         Figure("Announced readings lost", sum(each.lost_readings for each in kills), at_most=0),
         Figure("Stores corrupted", sum(not each.store_intact for each in kills), at_most=0),
         Figure("Jobs done after `resume`", sum(each.done for each in kills), at_least=50),

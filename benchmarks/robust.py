@@ -15,13 +15,16 @@ from calibd.synthesis.tapers import TaylorBeam
 
 TRIALS = 5000
 FRESH_SEED = 1000  # the designs chose their weights on seed 0
-# Elements, spacing in wavelengths, beamwidth in degrees, and rms error.
-CASES = [(16, 0.35, 30, 0.03), (16, 0.35, 30, 0.1), (32, 0.5, 14, 0.1)]
+LEAST_GAIN_DB = 1  # a method that changed nothing would meet a target of 0
+# Elements, spacing in wavelengths, beamwidth in degrees, rms error, and the least gain over minimax.
+# Half a wavelength apart, minimax is robust already, so there the method need only do no harm.
+CASES = [(16, 0.35, 30, 0.03, LEAST_GAIN_DB), (16, 0.35, 30, 0.1, LEAST_GAIN_DB), (32, 0.5, 14, 0.1, 0)]
 
 
 def measure(out: Path) -> list[Figure]:
     plot, figures = new_figure(11, 3.4), []
-    for axes, (elements, spacing, beamwidth_deg, error) in zip(plot.subplots(1, 3), CASES, strict=True):
+    for axes, case in zip(plot.subplots(1, 3), CASES, strict=True):
+        elements, spacing, beamwidth_deg, error, least_db = case
         geometry = geometry_at(spacing * np.arange(elements))
         name = f"{elements} elements {spacing} wavelength apart, {error:.0%} error"
         beams = [
@@ -38,7 +41,7 @@ def measure(out: Path) -> list[Figure]:
         legend(axes)
         figures += [
             Figure(f"robust, {name}: level that 90 % of arrays keep", kept_db[1], "dB"),
-            Figure(f"robust, {name}: gain over minimax", kept_db[0] - kept_db[1], "dB", at_least=0),
+            Figure(f"robust, {name}: gain over minimax", kept_db[0] - kept_db[1], "dB", at_least=least_db),
         ]
     (out / "robust.png").write_bytes(png_bytes(plot))
     return [*figures, _repair_gain()]
@@ -52,4 +55,4 @@ def _repair_gain() -> Figure:
         unrepaired_db = measure_pattern(geometry, intact.weights * live, beam).sidelobe_db
         gains_db.append(unrepaired_db - synthesize(geometry, beam, live=live).figures.sidelobe_db)
     name = "re-synthesis, 2 of 32 elements dead under a -30 dB Taylor taper: median gain of 20 draws"
-    return Figure(name, float(np.median(gains_db)), "dB", at_least=0)
+    return Figure(name, float(np.median(gains_db)), "dB", at_least=LEAST_GAIN_DB)
