@@ -1,4 +1,4 @@
-"""The designs of Bai (2014), tables 2.2 to 3.12, by the convex methods; and what robust synthesis gains."""
+"""The designs of Bai (2014), tables 2.2 to 3.12, by the convex methods."""
 
 from typing import NamedTuple
 

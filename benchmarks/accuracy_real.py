@@ -31,7 +31,7 @@ SEEDS = 9
 BENCH = {"snr_db": 45, "leakage_db": -25, "coupling": "dipole"}
 # Readings an element; the last is the one that the target is set at.
 BUDGETS = {"complex": (8, 16, 32), "power-only": (16, 32, 64)}
-PHASER_STATES = 113
+PHASER_STATES = 113  # readings an element in Analog Devices' example: 906 for its 8 elements
 NULL_SWEEP = "neighbour null sweep"
 WEIGHTS = taylor_weights(ELEMENTS)
 

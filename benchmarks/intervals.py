@@ -1,4 +1,4 @@
-"""Whether each element's stated interval is true on a healthy array, and what the options gain."""
+"""Whether each element's stated interval is true on a healthy array, and what `refine_sidelobes` gains."""
 
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path

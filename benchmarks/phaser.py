@@ -16,7 +16,7 @@ from calibd.records import Complexes
 from calibd_sim import EmulatedPhaser
 
 SEEDS = range(5)
-READINGS = 302
+READINGS = 302  # a third of the usual procedure's
 BEAMS: dict[str, dict[str, Any]] = {
     "uniform": {"method": "uniform"},
     "Chebyshev at 30 degrees": {"method": "chebyshev", "sidelobe_db": -25, "steer_deg": 30},

@@ -42,9 +42,9 @@ def _trial(seed: int) -> tuple[float, ...]:
         )
 
     def run(
-        array: SimulatedArray, each: int, earlier: Sequence[LearnedArray] = ()
+        array: SimulatedArray, per_element: int, earlier: Sequence[LearnedArray] = ()
     ) -> tuple[float, LearnedArray]:
-        settings = CalibrationSettings(seed=seed, max_readings=each * ELEMENTS)
+        settings = CalibrationSettings(seed=seed, max_readings=per_element * ELEMENTS)
         outcome = drive(calibrate(array.problem(WEIGHTS), settings, earlier), array.read)
         return array.true_error(outcome.state, WEIGHTS), outcome.applied.array
 

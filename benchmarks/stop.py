@@ -22,7 +22,7 @@ _LONGEST_DELAY_S = 0.05  # longer than a block of readings, so that stops fall o
 
 
 class _RfWatch:
-    """Notes when an emulated analyser is first told to switch off."""
+    """Notes when an emulated analyser is told to switch off."""
 
     def __init__(self, analyser: Emulator) -> None:
         self.times_s: list[float] = []
@@ -81,7 +81,7 @@ def measure(out: Path, stops: int = STOPS) -> list[Figure]:
                 figures += [
                     Figure(f"From `safe` to RF off {name}, median", float(np.median(times_ms)), "ms"),
                     Figure(
-                        f"99th percentile of {stops}",
+                        f"the same: 99th percentile of {stops}",
                         float(np.percentile(times_ms, 99)),
                         "ms",
                         at_most=_TARGET_MS,

@@ -1,4 +1,4 @@
-"""Readings a second of a run over loopback, record included, against a script on bare sockets."""
+"""Readings a second of a run over loopback, against a script on bare sockets."""
 
 import multiprocessing
 import socket
