@@ -1,23 +1,13 @@
-import time
-
 import pytest
 from pydantic import ValidationError
 
-from calibd.array.positions import Position
 from calibd.errors import InputError, InstrumentError
 from calibd_drivers.template import TemplatePositioner
 from calibd_drivers.testing import scripted
+from tests.drivers.inputs import angle, place
 
 SCANNER = {"move": "MOVE {x_mm},{z_cm}", "busy": "BUSY?", "arrived": "0", "start_s": 60}
 STILL, MOVING = [("BUSY?", "0"), ("BUSY?", "+0")], [("BUSY?", "1")]
-
-
-def place(x_mm, y_mm=0, number=1):
-    return Position(number=number, place_m=(x_mm / 1000, y_mm / 1000, 0.625))
-
-
-def angle(angle_deg, elevation_deg=0, number=1):
-    return Position(number=number, place_m=(0, 0, 1), angle_deg=angle_deg, elevation_deg=elevation_deg)
 
 
 def polls(positioner, count):
@@ -31,10 +21,12 @@ def test_standing_still_is_no_arrival_until_the_move_has_begun():
         assert polls(scanner, 3) == [False, False, True]
 
 
-def test_a_move_too_short_to_be_seen_ends_after_start_s():
-    with scripted(TemplatePositioner, SCANNER | {"start_s": 0.01}, ["MOVE 0,62.5", *STILL]) as scanner:
+def test_a_move_too_short_to_be_seen_ends_after_start_s(clock):
+    with scripted(TemplatePositioner, SCANNER, ["MOVE 0,62.5", *STILL, *STILL]) as scanner:
         scanner.move(place(-0.0))
-        time.sleep(0.02)
+        clock.sleep(SCANNER["start_s"] - 1)
+        assert not scanner.has_arrived()
+        clock.sleep(2)
         assert scanner.has_arrived()
 
 

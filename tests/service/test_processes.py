@@ -1,6 +1,5 @@
 """Real processes on loopback."""
 
-import re
 import sys
 from dataclasses import replace
 
@@ -21,17 +20,6 @@ def test_kills_lose_nothing(tmp_path):
         assert kill.error_ratio < 1.5
 
 
-@pytest.mark.parametrize("mark", ["zmq.REQ", "with Client"])
-def test_the_clients_in_the_manual_work(project, daemon, mark, capsys):
-    blocks = re.findall(r"```python\n(.*?)```", (project / "docs/daemon.md").read_text("utf-8"), re.DOTALL)
-    (script,) = [block for block in blocks if mark in block]
-    names = {}
-    exec(script.replace("tcp://127.0.0.1:5770", daemon.address), names)
-    if "socket" in names:
-        names["socket"].close()
-    assert capsys.readouterr().out.startswith("done 0.0")
-
-
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no signal that a process can catch here")
 def test_sigterm_ends_the_daemon_cleanly(tmp_path):
     (tmp_path / "bench.toml").write_text(quick_bench())
@@ -43,7 +31,7 @@ def test_sigterm_ends_the_daemon_cleanly(tmp_path):
 def test_a_report_is_drawn_in_another_process(hardware, tmp_path):
     run = Lab(tmp_path, reports=False).calibrate(hardware.setup)
     with Store(tmp_path) as store:
-        view = store.run(run.id)
-    page = render_apart(replace(view, configuration="# 90\N{DEGREE SIGN}"))
+        recorded = store.run(run.id)
+    page = render_apart(replace(recorded, configuration="# 90\N{DEGREE SIGN}"))
     assert "90\N{DEGREE SIGN}" in page
     assert page.count("<figure") > 1

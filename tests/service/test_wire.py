@@ -20,7 +20,7 @@ from calibd.service.protocol import (
 )
 from calibd.service.server import rpc
 from docs.write_protocol import protocol_page, schema_text
-from tests.support.daemons import BareClient
+from tests.support.daemons import PATIENCE_S, BareClient
 
 STATUS = {"jsonrpc": "2.0", "id": 7, "method": "status"}
 JSON = st.recursive(
@@ -61,7 +61,7 @@ def exchange(client, request):
 def test_bad_requests_get_errors_and_the_job_goes_on(call, daemon, hang):
     hanging, released = hang(30)
     job = call("submit", kind="calibrate")["job"]
-    hanging.wait()
+    assert hanging.wait(PATIENCE_S)
     assert [exchange(call, request)["error"]["code"] for request, _ in MALFORMED] == [c for _, c in MALFORMED]
     rng, whole = random.Random(0), json.dumps(STATUS | {"method": "job", "params": {"job": job}}).encode()
     for _ in range(200):
@@ -131,3 +131,11 @@ def test_the_protocol_page_and_schema_are_current(project):
     """To renew them: python docs/write_protocol.py"""
     assert (project / "docs/protocol.md").read_text(encoding="utf-8") == protocol_page()
     assert (project / "docs/protocol.schema.json").read_text(encoding="utf-8") == schema_text()
+
+
+def test_a_notification_that_is_refused_as_too_busy_gets_no_reply(serving, monkeypatch):
+    monkeypatch.setattr("calibd.service.server.request_loop.MOST_SLOW_REQUESTS", 0)
+    with serving() as daemon, BareClient(daemon.address, zmq.DEALER) as client:
+        client.socket.send_json({"jsonrpc": "2.0", "method": "history"})
+        reply = client.reply("history")
+    assert (reply["id"], reply["error"]["code"]) == (1, Code.TOO_BUSY)

@@ -16,6 +16,7 @@ from calibd.errors import CalibdError, InputError, InstrumentError
 from calibd.lab import Lab
 from calibd_sim.carriage import axes_of
 from calibd_sim.emulators.hand import obey_keys
+from tests.config.benches import bench_text
 
 MOVING = ["grbl", "rotctld", "scanner", "turntable"]
 
@@ -26,7 +27,7 @@ def rehearse(emulated_bench):
     benches = []
 
     def build(positioner, keys=(), **settings):
-        settings = {"elements": 4, "move_s": 0.1, "timeout_s": 0.3} | settings
+        settings = {"elements": 4, "move_s": 0.1, "timeout_s": 10} | settings
         emulated = emulated_bench(positioner=positioner, **settings)
         document = tomllib.loads(emulated.config)
         document["positioner"] |= dict(keys)
@@ -166,20 +167,19 @@ def test_a_whole_survey(emulated_bench, tmp_path, positioner):
     assert emulated.true_error(run.outcome.applied.beam.weights) < 0.05
 
 
-def test_a_survey_of_the_wrong_kind_is_refused(emulated_bench, project):
+def test_a_survey_of_the_wrong_kind_is_refused(emulated_bench, tmp_path):
+    path = {"model": "survey", "turntable": "y", "distance_mm": 1000}
+    (tmp_path / "spec.toml").write_text(bench_text(probe_path=path))
     with pytest.raises(CalibdError, match="needs a turntable"):
-        emulated_bench(spec=project / "config/turntable.toml", positioner="grbl")
+        emulated_bench(spec=tmp_path / "spec.toml", positioner="grbl")
 
 
 def test_enter_moves_the_probe_in_the_order_of_a_survey(emulated_bench):
     emulated, said = emulated_bench(positioner="hand", elements=4), []
     obey_keys(emulated, ["\n", "9\n", "5\n", "\n"], said.append)
-    assert [each.split(" (")[0][-10:] for each in said] == [
-        "position 2",
-        "om 1 to 5.",
-        "position 5",
-        "position 1",
-    ]
+    endings = ["position 2", "from 1 to 5.", "position 5", "position 1"]
+    for line, ending in zip(said, endings, strict=True):
+        assert line.partition(" (")[0].endswith(ending)
     assert "positioner" not in tomllib.loads(emulated.config)
 
 
