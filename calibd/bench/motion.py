@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from calibd.array.positions import Position
 from calibd.bench.connection import OPENINGS_IN_A_RUN, Connection, Fault, RetryPolicy
-from calibd.bench.instruments import Positioner
+from calibd.bench.instruments import MayBeUnsafe, Positioner
 from calibd.bench.interlock import Interlock
 from calibd.bench.settings import PositionerSettings
 from calibd.errors import InstrumentError
@@ -42,6 +42,10 @@ class Motion:
     def _start(self, position: Position) -> None:
         self.may_be_moving = True
         self.driver.move(position)
+
+    def distrust(self) -> None:
+        """Have the safe state stop a move that another process may have begun, if it has the means."""
+        self.may_be_moving |= not (isinstance(self.driver, MayBeUnsafe) and self.driver.why_never_safe)
 
     def stop(self) -> None:
         """Stop any motion. The caller holds the connection."""

@@ -111,7 +111,7 @@ def safe(
     address: AddressOption = DEFAULT_ADDRESS,
     key: KeyOption = None,
 ) -> None:
-    """Emergency stop: RF off and full attenuation. A daemon also aborts its job and holds its queue."""
+    """Emergency stop: RF off, no motion, full attenuation. A daemon aborts its job and holds its queue."""
     if config:
         from calibd.config.loading import load_for_safety
         from calibd.jobs.foreground import make_safe_in_foreground

@@ -12,9 +12,9 @@ from calibd.array.layouts import geometry_at
 from calibd.array.parts import BankParts, describe_controls
 from calibd.bench.assembly import build_bank, coverage_problems
 from calibd.bench.bench import Bench
-from calibd.bench.instruments import Context, Probe
+from calibd.bench.instruments import Context, Positioner, Probe
 from calibd.bench.plugins import Role, find_driver
-from calibd.bench.settings import BankSettings
+from calibd.bench.settings import BankSettings, PositionerSettings
 from calibd.bench.user_code import UserCode
 from calibd.bench.wiring import WiredBank
 from calibd.config.instruments import InstrumentTables
@@ -78,7 +78,8 @@ def salvage_bench(
     probe = salvage.probe(tables.settings["probe"])
     if probe is None and not losses:
         raise InputError(*(f"{place}: {why}" for place, why in salvage.out_of_reach.items()))
-    bench = Bench(list(losses), probe or _NoProbe(), context.controls, interlock=context.interlock)
+    positioner = salvage.positioner(tables.settings["positioner"])
+    bench = Bench(list(losses), probe or _NoProbe(), context.controls, 0, positioner, context.interlock)
     bench.safe_state.out_of_reach = salvage.out_of_reach
     return bench
 
@@ -121,6 +122,14 @@ class _Salvage:
                 raise InputError("its table is missing or wrong")
             probe: Probe = find_driver("probe", settings.driver)(settings, self._context)
             return probe
+        return None
+
+    def positioner(self, tables: Mapping[str, Any]) -> tuple[Positioner, PositionerSettings] | None:
+        for place, settings in tables.items():
+            with self._noting(place):
+                if settings is None:
+                    raise InputError("its table is wrong")
+                return find_driver("positioner", settings.driver)(settings, self._context), settings
         return None
 
     def _bank(self, role: Role, place: str, settings: BankSettings) -> tuple[WiredBank, BankParts]:

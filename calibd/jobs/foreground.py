@@ -75,6 +75,8 @@ def run_in_foreground(
 def make_safe_in_foreground(bench: Bench) -> BenchOwner:
     """Make a bench safe, and return its former owner for the outcome. A signal waits until then."""
     signals: list[str] = []
+    if bench.motion:
+        bench.motion.distrust()
     with on_signals(signals.append), BenchOwner(bench) as owner:
         owner.make_safe()
     for name in signals:

@@ -19,7 +19,7 @@ def on_templates(tmp_path, capsys, monkeypatch):
         heard.append(line)
         return {"RF?": b"0\n", "READ?": b"0.31 mW\n"}.get(line, b"OK\n")
 
-    def run(command="safe", attenuators=(), probe=(), **tables):
+    def run(command="safe", attenuators=(), probe=(), positioner=None, **tables):
         link = {"driver": "template", "address": f"socket://127.0.0.1:{port}"}
         link |= {"expect": "OK", "identify": "ID?", "timeout_s": 60}
         switch = {"rf_on": "RF ON", "rf_off": "RF OFF", "rf_state": "RF?"}
@@ -31,6 +31,7 @@ def on_templates(tmp_path, capsys, monkeypatch):
             | dict(attenuators),
             "phase_shifters": link | {"bits": 6, "direction": "delay", "set_all": "ALL {codes}"},
             "probe": link | {"fetch": "READ?", "format": "dBm"} | switch | dict(probe),
+            "positioner": positioner and link | {"move": "GO {x_mm}", "settle_s": 1} | positioner,
         }
         (tmp_path / "bench.toml").write_text(bench_text(**defaults | tables))
         status, printed = main([command, str(tmp_path / "bench.toml")]), capsys.readouterr()
@@ -78,6 +79,14 @@ def test_a_defence_that_cannot_be_built_is_named_and_the_other_is_used(on_templa
     assert (status, heard) == (1, sent)
     assert "NOT confirmed safe" in said
     assert named in said
+
+
+@pytest.mark.parametrize(
+    ("stop", "expected"),
+    [("HALT", (0, ["RF OFF", "HALT", *SAFE])), ("", (0, ["RF OFF", *SAFE])), (3, (1, ["RF OFF", *SAFE]))],
+)
+def test_a_positioner_that_another_process_may_have_left_moving_is_stopped(on_templates, stop, expected):
+    assert on_templates(positioner={"stop": stop})[::2] == expected
 
 
 def test_a_table_that_runs_against_the_decibels_is_refused_for_other_work(on_templates):

@@ -1,7 +1,7 @@
 import pytest
 from pydantic import ValidationError
 
-from calibd.errors import InputError, InstrumentError
+from calibd.errors import InputError, InstrumentError, MismatchError
 from calibd_drivers.template import TemplatePositioner
 from calibd_drivers.testing import scripted
 from tests.drivers.inputs import angle, place
@@ -57,7 +57,7 @@ def test_a_move_that_ends_elsewhere_is_a_fault():
     with scripted(TemplatePositioner, SCANNER | {"read_back": "POS?"}, dialogue) as scanner:
         scanner.move(place(100))
         assert polls(scanner, 2) == [False, False]
-        with pytest.raises(InstrumentError, match=r"stands at 100.1, 62.4, not at 100, 62.5"):
+        with pytest.raises(MismatchError, match=r"stands at 100.1, 62.4, not at 100, 62.5"):
             scanner.has_arrived()
 
 

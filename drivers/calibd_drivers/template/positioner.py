@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from calibd.array.positions import Position
 from calibd.bench.instruments import Context
 from calibd.bench.settings import PositionerSettings
-from calibd.errors import InputError, InstrumentError
+from calibd.errors import InputError, InstrumentError, MismatchError
 from calibd_drivers.links.link import OnLink, shown
 from calibd_drivers.quantities import NUMBER, refuse_complaint, without_header
 from calibd_drivers.template.commands import Command, fields_of, fill, placeholders, takes
@@ -132,7 +132,7 @@ class TemplatePositioner(OnLink):
             return bool(settings.busy) or before == self._last_place
         if has_begun and (settings.busy or settings.is_switch):
             wanted = [self._target[name] for name in settings.commanded]
-            raise InstrumentError(f"stands at {_listed(self._last_place)}, not at {_listed(wanted)}")
+            raise MismatchError(f"stands at {_listed(self._last_place)}, not at {_listed(wanted)}")
         return False
 
     def stop(self) -> None:
