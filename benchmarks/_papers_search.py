@@ -1,17 +1,15 @@
 """The cases of Xu and Lu, Merad, He and Mandal, run from their specs in config/synthesis."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from statistics import mean
 from typing import NamedTuple
 
 from benchmarks.figures import Figure
-from calibd.config.loading import load_spec
 from calibd.synthesis.convex.minimax import MinimaxBeam
 from calibd.synthesis.design import Design
 from calibd.synthesis.methods import synthesize
+from tests.synthesis.search.cases import design_of
 
-_SPECS = Path(__file__).parents[1] / "config" / "synthesis"
 _NULLS_DEG = (-67.5, -52.5, -37.5, -27.5, 27.5, 37.5, 52.5, 67.5)
 _TRIALS = 20
 _WIDTH_SLACK_DEG = 0.2
@@ -22,11 +20,6 @@ class Row(NamedTuple):
 
     printed: float | None
     ours: Figure
-
-
-def design_of(name: str, **changes: object) -> Design:
-    spec = load_spec(_SPECS / f"{name}.toml")
-    return synthesize(spec.geometry, type(spec.beam)(**spec.beam.model_dump() | changes))
 
 
 def xu_lu() -> Iterator[Row]:

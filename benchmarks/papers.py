@@ -1,4 +1,4 @@
-"""Each paper's figures beside ours. Also writes papers-tables.md, the tables of docs/papers.md."""
+"""Each paper's figures beside ours. Also writes papers-tables.md, which docs/papers.md sums up."""
 
 import math
 import time

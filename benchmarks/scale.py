@@ -1,12 +1,10 @@
 """Computing time and memory of large arrays, through the runner and the store, each in a fresh process."""
 
-import multiprocessing
-import resource
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+from benchmarks._fresh_process import in_fresh_process, peak_memory_gb
 from benchmarks.figures import Figure
 from calibd import Lab, parse_setup
 
@@ -24,9 +22,9 @@ simulator = {{snr_db = 55, probe_wavelengths = [0, 0, {columns}]}}
 
 
 def measure(out: Path) -> list[Figure]:
-    gains_s, gains_gb, gains_error = _in_fresh_process(64, 64, 2 * 4096 + 56, tables=False)
-    small_s, _, _ = _in_fresh_process(8, 4, 32 * 32, tables=True)
-    large_s, large_gb, large_error = _in_fresh_process(20, 16, 32 * 320, tables=True)
+    gains_s, gains_gb, gains_error = _cost(64, 64, 2 * 4096 + 56, tables=False)
+    small_s, _, _ = _cost(8, 4, 32 * 32, tables=True)
+    large_s, large_gb, large_error = _cost(20, 16, 32 * 320, tables=True)
     return [
         Figure("gains only, N = 4,096, 2N dither readings: computing", gains_s, "s", at_most=10),
         Figure("the same: peak memory", gains_gb, "GB", at_most=1),
@@ -40,11 +38,9 @@ def measure(out: Path) -> list[Figure]:
     ]
 
 
-def _in_fresh_process(columns: int, rows: int, readings: int, tables: bool) -> tuple[float, float, float]:
+def _cost(columns: int, rows: int, readings: int, tables: bool) -> tuple[float, float, float]:
     text = CONFIG.format(columns=columns, rows=rows, readings=readings, tables=str(tables).lower())
-    # A spawned process would inherit this one's memory peak; a fork server's children start small.
-    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        return pool.submit(_calibrate, text).result()
+    return in_fresh_process(_calibrate, text)
 
 
 def _calibrate(text: str) -> tuple[float, float, float]:
@@ -54,5 +50,4 @@ def _calibrate(text: str) -> tuple[float, float, float]:
         start = time.process_time()
         run = Lab(folder, reports=False).calibrate(setup)
         seconds = time.process_time() - start
-    peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    return seconds, peak_gb, run.calibrations[0].budget.expected
+    return seconds, peak_memory_gb(), run.calibrations[0].budget.expected

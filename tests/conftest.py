@@ -28,6 +28,14 @@ def _ctrl_c_interrupts():
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _no_daemon_of_the_developer():
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("CALIBD_CONNECT", "CALIBD_KEY", "CALIBD_LEASE"):
+            patch.delenv(name, raising=False)
+        yield
+
+
 @pytest.fixture(scope="session")
 def project():
     return Path(__file__).parents[1]

@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -85,10 +86,12 @@ class DaemonProcess:
         command = [sys.executable, "-m", "calibd", "serve", str(config), "--bind", address, "--out", str(out)]
         self.process = subprocess.Popen([*command, *options], stderr=subprocess.PIPE, text=True)
         assert self.process.stderr
-        self.log = [self.process.stderr.readline()]
+        self.log: list[str] = []
         self._reader = threading.Thread(target=self.log.extend, args=(self.process.stderr,))
         self._reader.start()
-        addresses = re.findall(r"tcp://127\.0\.0\.1:\d+", self.log[0])
+        with suppress(TimeoutError):
+            wait_until(lambda: self.log or not self._reader.is_alive())
+        addresses = re.findall(r"tcp://127\.0\.0\.1:\d+", "".join(self.log[:1]))
         if len(addresses) != 2:
             self.kill()
             raise RuntimeError("".join(self.log))

@@ -31,7 +31,7 @@ class Trial:
 
     @property
     def wrong(self) -> bool:
-        return self.true_error > WRONG_RATIO * self.expected_error
+        return self.failure is None and not self.true_error <= WRONG_RATIO * self.expected_error
 
 
 def faulty_run(seed: int, elements: int = 8, learn_states: bool | None = None) -> Trial:
