@@ -96,9 +96,14 @@ def no_phase_reference(fit: Fit, readings: Complexes) -> Diagnosis | None:
     return _NO_PHASE_REFERENCE if fits else None
 
 
+def fits_poorly(fit: Fit, readings: Complexes) -> bool:
+    """Whether more is left than the state errors of ordinary parts explain."""
+    return _unexplained_share(fit, readings) >= _POOR_FIT_SHARE
+
+
 def alternative_model(fit: Fit, states: States, readings: Complexes) -> Diagnosis | None:
     """If the model fits badly, a fault of the bench that would explain the readings much better."""
-    if _unexplained_share(fit, readings) < _POOR_FIT_SHARE:
+    if not fits_poorly(fit, readings):
         return None
     fault = _best_alternative(fit, states, readings)
     if fault is None and fit.used_share < _MOST_USED_SHARE_TO_SPLIT:  # the fault may have begun in mid-run

@@ -5,7 +5,7 @@ import numpy as np
 from calibd.array.controls import States
 from calibd.calibration.fitting.gain_fit import Fit
 from calibd.calibration.fitting.noise_floor import unbiased_amplitudes
-from calibd.calibration.fitting.outliers import wild_readings
+from calibd.calibration.fitting.outliers import hidden_wild_readings, wild_readings
 from calibd.calibration.fitting.residuals import information, median_point, power, residuals_of, typical_size
 from calibd.calibration.fitting.run_drift import RunDrift
 from calibd.records import Complexes, Floats
@@ -37,6 +37,12 @@ class CleanedReadings:
     def drop_outliers(self, fit: Fit) -> bool:
         """Leave out what a fit to these readings misses by far, and say whether there was any."""
         outliers = wild_readings(fit.residuals, typical_size(fit.residuals, self._power_only))
+        self.inliers[np.flatnonzero(self.inliers)[outliers]] = False
+        return bool(outliers.any())
+
+    def drop_hidden_outliers(self, fit: Fit) -> bool:
+        """Leave out what has bent a fit to these readings towards itself, and say whether there was any."""
+        outliers = hidden_wild_readings(fit.model, fit.inputs, self.readings, self._power_only)
         self.inliers[np.flatnonzero(self.inliers)[outliers]] = False
         return bool(outliers.any())
 

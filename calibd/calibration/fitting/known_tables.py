@@ -4,13 +4,11 @@ import numpy as np
 from scipy.special import fdtrc
 
 from calibd.array.controls import States
-from calibd.calibration.fitting.residuals import Noise, information
+from calibd.calibration.fitting.residuals import FREEDOM_OF_AN_EXPECTED_VARIANCE, Noise, information
 from calibd.calibration.model import ArrayModel, LearnedArray, LearnedStates
 from calibd.records import Bools
 
 _ODDS_OF_OTHER_TABLES = 1e-4
-# The tables' own variance is an estimate; the F-test trusts it as far as this many degrees of freedom.
-_FREEDOM_OF_THE_EXPECTATION = 60
 # A few repeats measure the noise only to within about this factor.
 _NOISE_UNCERTAINTY = 3.0
 # No real part's steps are fine enough for a smaller change of its states to show in a beam.
@@ -65,7 +63,7 @@ def weigh_tables(
     excess = max(model.noise_variance - noise - from_tables, 0) / signal
     freedom = max(information(power_only) * len(states) - len(model.gains) - 1, 1)
     ratio = model.noise_variance / max(noise + from_tables, np.finfo(float).tiny)
-    is_sure = fdtrc(2 * freedom, _FREEDOM_OF_THE_EXPECTATION, ratio) < _ODDS_OF_OTHER_TABLES
+    is_sure = fdtrc(2 * freedom, FREEDOM_OF_AN_EXPECTED_VARIANCE, ratio) < _ODDS_OF_OTHER_TABLES
     shifters = model.shifters.model_copy(update={"variance": model.shifters.variance + excess})
     weighed = model.model_copy(update={"shifters": shifters, "noise_variance": float(noise)})
     return weighed, float(np.sqrt(excess)) if is_sure and excess > _HARMLESS_CHANGE**2 else 0.0

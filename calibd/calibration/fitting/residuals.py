@@ -5,16 +5,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from calibd.records import Bools, Complexes, Ints
+from calibd.records import Complexes, Ints
 
 # Below this share of the signal power, rounding in the fit matters more than noise does.
 _LEAST_NOISE = 1e-12
 OUTLIER_SIGMAS = 6.0
 FREEDOM_OF_AN_EXPECTED_VARIANCE = 60
 """It is an estimate too, and an F-test trusts it as far as this many degrees of freedom."""
-_MOST_OUTLIER_SHARE = 0.05
 # A few repeats give no reliable scale, so those that are dropped must lie this much beyond the rest.
 _OUTLIER_AMONG_REPEATS = 30.0
+# Noise may follow the signal, which is strongest in the repeats; but it does not make them this much noisier.
+_MOST_REPEATS_OVER_DITHER = 20.0
 
 
 def information(power_only: bool) -> float:
@@ -62,13 +63,6 @@ def typical_size(residuals: Complexes, power_only: bool) -> float:
     return float(np.median(np.abs(residuals)) / (0.6745 if power_only else 0.8326))
 
 
-def are_outliers(residuals: Complexes, rms: float, most_share: float = _MOST_OUTLIER_SHARE) -> Bools:
-    """Mark what noise cannot explain. If that is much, the model is at fault and only the worst count."""
-    size = np.abs(residuals)
-    most = max(1, int(most_share * len(size)))
-    return np.asarray(size > max(OUTLIER_SIGMAS * rms, np.sort(size)[-most - 1]))
-
-
 @dataclass(frozen=True)
 class Noise:
     """The receiver's noise as measured by repeating one state."""
@@ -88,3 +82,7 @@ class Noise:
             repeats = repeats[spread <= gaps[0]]
         freedom = (len(repeats) - 1) * information(power_only)
         return cls(power(repeats - repeats.mean()) * len(repeats) / freedom, freedom)
+
+    def unless_wild(self, dither_variance: float) -> "Noise":
+        """Give up an estimate far above what a fit leaves of the dither, since outliers have made it."""
+        return Noise(0.0, 0.0) if self.variance > _MOST_REPEATS_OVER_DITHER * dither_variance else self

@@ -30,6 +30,8 @@ _PASSES = 7
 _STEPS = {"interim": 3, "final": 12}
 _READINGS_PER_ELEMENT_TO_FIND_STUCK_BITS = 4
 _WILD_SHARE_WORTH_A_WARNING = 0.05
+# A fit that takes this share of the readings' freedom bends far enough towards outliers to hide them.
+_USED_SHARE_THAT_HIDES_OUTLIERS = 0.1
 
 
 @dataclass(frozen=True)
@@ -63,10 +65,11 @@ class ModelFitter:
         if fault := bench_faults.repeated_readings(states, readings):
             return DiagnosedModel(None, (fault,), may_improve=False)
         drift = RunDrift(dither.times_s, readings_to_come)
-        self._states, self._noise = states, noise
+        self._states = states
         self._clean = CleanedReadings(states, readings, drift, self._power_only)
         self._inputs = responses(self._nominal, states)
         fit = self._identify(readings)
+        self._noise = noise = noise.unless_wild(fit.model.noise_variance)
         stale = self._stale(fit, readings)
         if fault := self._bench_fault(fit) or (stale if stale and stale.severity == "error" else None):
             return DiagnosedModel(None, (fault,), may_improve=False)
@@ -87,6 +90,13 @@ class ModelFitter:
             if not self._clean.drop_outliers(fit):
                 break
             fit = self._fit_gains()
+        may_hide = fit.used_share > _USED_SHARE_THAT_HIDES_OUTLIERS
+        if (
+            may_hide
+            and bench_faults.fits_poorly(fit, self._clean.readings)
+            and self._clean.drop_hidden_outliers(fit)
+        ):
+            return self._fit_gains()
         return fit
 
     def _stale(self, fit: Fit, readings: Complexes) -> Diagnosis | None:

@@ -8,11 +8,12 @@ import numpy as np
 
 from calibd.array.controls import States
 from calibd.calibration.fitting.gain_fit import Fit, fit_gains, responses
-from calibd.calibration.fitting.residuals import are_outliers, typical_size
+from calibd.calibration.fitting.outliers import hidden_wild_readings
 from calibd.calibration.model import ArrayModel
 from calibd.records import Bools, Complexes, Floats
 
-_OUTLIER_PASSES = 3
+# Outliers are looked for if the readings miss by this many times the variance that home has led to expect.
+_VARIANCE_TO_SUSPECT_OUTLIERS = 1.5
 # Below this many standard deviations a gain's phase means little, and its logarithm is far from Gaussian.
 _SEEN_SIGMAS = 3.0
 
@@ -49,10 +50,9 @@ def fit_position(tables: ArrayModel, states: States, readings: Complexes, power_
     start = tables.model_copy(update={"gains": np.zeros_like(tables.gains)})
     inputs = responses(tables, states)
     fit = fit_gains(start, inputs, readings, power_only)
-    for _ in range(_OUTLIER_PASSES):
-        outliers = are_outliers(fit.residuals, typical_size(fit.residuals, power_only))
-        if not outliers.any():
-            break
-        inputs, readings = inputs[~outliers], readings[~outliers]
-        fit = fit_gains(start, inputs, readings, power_only)
-    return fit
+    from_tables = np.mean(np.abs(inputs) ** 2 * tables.table_variance(states), axis=0)
+    expected = tables.noise_variance + from_tables @ np.abs(fit.model.gains) ** 2
+    if fit.model.noise_variance < _VARIANCE_TO_SUSPECT_OUTLIERS * expected:
+        return fit
+    kept = ~hidden_wild_readings(start, inputs, readings, power_only)
+    return fit_gains(start, inputs[kept], readings[kept], power_only)

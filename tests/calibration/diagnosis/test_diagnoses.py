@@ -139,6 +139,29 @@ def test_many_wild_readings_are_not_blamed_on_the_noise(power_only):
     assert trial.error < 0.06
 
 
+def test_wild_readings_among_the_repeats_are_not_taken_for_noise():
+    array = small_array()
+    read = array.read
+
+    def read_with_wild_repeats(states):
+        is_first = array._receiver.readings_taken == 0
+        return read(states) + is_first * 20 * (np.arange(len(states))[:, None] % 3 - 1)
+
+    array.read = read_with_wild_repeats
+    trial = run(array)
+    assert (trial.alarms, trial.honesty) == ({}, pytest.approx(1, abs=0.35))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_wild_readings_are_found_in_a_short_run_too(seed):
+    clean, spoiled = (
+        run(small_array(wild_share=share, wild_db=12, seed=seed), max_readings=56, learn_states=False)
+        for share in (0, 0.1)
+    )
+    assert spoiled.outcome.succeeded
+    assert spoiled.error < 1.3 * clean.error
+
+
 def test_one_bank_with_the_wrong_direction_is_named():
     array = small_array()
     problem = array.problem(taper(12))

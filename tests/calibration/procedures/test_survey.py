@@ -28,7 +28,7 @@ DEFAULTS = CalibrationSettings()
 class Bench:
     """Imperfect parts, leakage and noise, in a room for each frequency."""
 
-    def __init__(self, ratios=(1.0,), power_only=False, direction="delay"):
+    def __init__(self, ratios=(1.0,), power_only=False, direction="delay", wild_db=None):
         self.rng, self.parts = np.random.default_rng(5), controls(SIZE)
         self.shifter_errors = phasor(self.rng.normal(0, 0.2, 32), self.rng.normal(0, 2, 32))
         self.rooms, points = [], []
@@ -42,7 +42,7 @@ class Bench:
             points.append(FrequencyPoint(frequency_hz=FREQUENCY_HZ * ratio, **stated))
         beams = (DesiredBeam(weights=tapered(LINE)),) * len(ratios)
         self.problem = Problem(tuple(points), beams, power_only, survey=SURVEY)
-        self.batches = []
+        self.batches, self.wild_db = [], wild_db
 
     def response(self, states):
         return self.parts.response(states) * self.shifter_errors[states.phase_codes]
@@ -54,6 +54,9 @@ class Bench:
             gains = np.column_stack([room.paths[step.position] * room.channels for room in self.rooms])
             readings = self.response(step.states) @ gains + 0.2
             readings += self.rng.normal(0, 0.02, (*readings.shape, 2)) @ [1, 1j]
+            if self.wild_db is not None:
+                wild = readings[3::9]
+                wild[:] = np.linalg.norm(gains) * phasor(self.wild_db, self.rng.uniform(0, 360, wild.shape))
             readings = np.abs(readings) + 0j if self.problem.power_only else readings
             self.batches.append(Measurements.of(step.states, readings, step.stage, 0.0, step.position))
             step = advance(procedure, self.batches[-1])
@@ -175,6 +178,14 @@ def test_a_later_position_without_signal_is_left_out(power_only):
     bench.rooms[0].paths[3] = 0
     outcome = bench.run()
     assert "position 4" in alarms(outcome)["silent_position"].message
+    bench.assert_good(outcome.applied)
+
+
+@pytest.mark.parametrize(("power_only", "wild_db"), [(False, 6), (False, 18), (True, 15)])
+def test_wild_readings_are_not_blamed_on_the_positions(power_only, wild_db):
+    bench = Bench(power_only=power_only, wild_db=wild_db)
+    outcome = bench.run()
+    assert set(alarms(outcome)) == {"wild_readings"}
     bench.assert_good(outcome.applied)
 
 
