@@ -18,8 +18,12 @@ _WORTH_A_CHANGE = 0.99  # any less of a gain is the same solution again
 
 
 def retrieve(inputs: Complexes, amplitudes: Floats) -> tuple[Complexes, complex]:
-    """The gains and leakage whose field has these amplitudes, up to one common phase."""
-    basis, triangle = qr(np.column_stack([inputs, np.ones(len(inputs))]), mode="economic")
+    """The gains and leakage whose field has these amplitudes, up to one common phase.
+
+    An element that never moves is part of the leakage, and is given no gain.
+    """
+    moves = np.any(inputs != inputs[0], axis=0)
+    basis, triangle = qr(np.column_stack([inputs[:, moves], np.ones(len(inputs))]), mode="economic")
     rng = np.random.default_rng(0)
     start = _spectral_start(basis, amplitudes)
     best, least_residual = start, np.inf
@@ -32,10 +36,12 @@ def retrieve(inputs: Complexes, amplitudes: Floats) -> tuple[Complexes, complex]
             break
         start = rng.normal(size=2 * len(start)).view(complex)
     best = _beyond_alike_states(basis, amplitudes, best)
-    # A control that never moves makes a column repeat the leakage's; the ridge keeps that solvable.
+    # Elements that always move together make one column repeat another; the ridge keeps that solvable.
     ridge = 1e-9 * np.abs(triangle).max() * np.eye(len(triangle))
     solution = solve_triangular(triangle + ridge, best)
-    return solution[:-1], complex(solution[-1])
+    gains = np.zeros(len(moves), complex)
+    gains[moves] = solution[:-1]
+    return gains, complex(solution[-1])
 
 
 def _beyond_alike_states(basis: Complexes, amplitudes: Floats, found: Complexes) -> Complexes:

@@ -56,6 +56,16 @@ def test_phase_retrieval_finds_planted_gains(seed, elements):
 
 
 @given(SEEDS)
+def test_phase_retrieval_counts_an_element_that_never_moves_as_leakage(seed):
+    rng = np.random.default_rng(seed)
+    inputs, planted = phasor(0, rng.uniform(0, 360, (96, 6))), phasor(0, rng.uniform(0, 360, 6))
+    inputs[:, 5] = 0.3 + 0.7j
+    gains, leakage = retrieve(inputs, np.abs(inputs @ planted + 0.01 * gaussian(rng, 96)))
+    assert gains[5] == 0
+    assert weight_error(np.append(gains[:5], leakage / inputs[0, 5]), planted) < 0.02
+
+
+@given(SEEDS)
 def test_conjugate_gradients_solves_a_badly_scaled_system(seed):
     rng = np.random.default_rng(seed)
     factor = gaussian(rng, 30, 8) * np.logspace(0, 5, 8)
