@@ -66,6 +66,26 @@ def test_an_array_that_drifts_during_a_survey_is_not_mistaken_for_the_path(lab):
     assert error < min(0.05, 1.5 * calibration.budget.total)
 
 
+@pytest.mark.parametrize(
+    ("hidden", "power_only", "code"),
+    [
+        ({"frozen_shifters": [3]}, True, "frozen_control"),
+        ({"frozen_shifters": [3], "frozen_attenuators": [3]}, False, "frozen_element"),
+    ],
+)
+def test_a_survey_states_what_a_frozen_part_costs(lab, hidden, power_only, code):
+    probe = {"driver": "sim", "power_only": power_only}
+    setup = parse_setup(configuration(SURVEY | PROBES, hidden, probe=probe, calibration={}))
+    run = lab.calibrate(setup)
+    calibration, array = run.outcome.applied, setup.bench().truth.array
+    error = array.true_error(calibration.state, calibration.beam.weights, currents=True)
+    assert {each.code for each in run.summary.diagnoses if each.severity != "note"} <= {
+        code,
+        "high_sidelobes",
+    }
+    assert 1 / 1.7 < error / calibration.budget.total < 1.5
+
+
 def test_a_later_process_finds_the_probe_at_home_with_or_without_the_positioner(lab, tmp_path):
     text = configuration(SURVEY | PROBES)
     lab.calibrate(parse_setup(text))

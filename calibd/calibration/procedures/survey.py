@@ -27,7 +27,7 @@ from calibd.errors import InputError
 from calibd.status.findings import Diagnosis, any_error
 from calibd.wording import ghz
 
-# A gain that is less certain than this would count as unseen.
+# A gain that may have drifted further than this says nothing of its channel anyway.
 _MOST_DRIFT_VARIANCE = 0.3**2
 
 
@@ -118,20 +118,18 @@ def _gains(
     The further positions were read before home, so what has drifted since is put into their gains.
     """
     models, readings_before_home = [home], sum(map(len, further))
-    for measured in further:
+    doubts = np.zeros((1 + len(further), len(home.gains)))
+    for position, measured in enumerate(further, 1):
         readings = measured.readings[:, column]
         fit = fit_position(home, measured.states, readings, power_only)
         inliers = fit.predicted + fit.residuals
         is_silent = no_signal(fit, np.abs(inliers) if power_only else inliers) is not None
         gains, variance = fit.model.gains * (not is_silent), fit.model.gain_variance
         if drift is not None:
-            factors, doubt = drift.at(
+            factors, doubts[position] = drift.at(
                 float(measured.times_s.mean()), readings_before_home - len(measured) / 2
             )
-            gains = gains / factors
-            variance = (
-                variance / np.abs(factors) ** 2 + np.minimum(doubt, _MOST_DRIFT_VARIANCE) * np.abs(gains) ** 2
-            )
+            gains, variance = gains / factors, variance / np.abs(factors) ** 2
         models.append(fit.model.model_copy(update={"gains": gains, "gain_variance": variance}))
         readings_before_home -= len(measured)
-    return Gains.of(models, power_only)
+    return Gains.of(models, power_only, np.minimum(doubts, _MOST_DRIFT_VARIANCE))

@@ -8,7 +8,7 @@ from scipy.special import chdtri
 
 from calibd.calibration.survey.echoes import Echo
 from calibd.calibration.survey.gains import Gains
-from calibd.calibration.survey.misfit import FIRST_RMS, Weights, as_parts, misfit_shapes, noise_variance
+from calibd.calibration.survey.misfit import FIRST_RMS, Weights, as_parts, misfit_shapes, noise_covariance
 from calibd.calibration.survey.path_model import LEARNED_BLOCKS, PathModel
 from calibd.calibration.survey.start import first_guess
 from calibd.records import Complexes, Floats
@@ -42,7 +42,7 @@ class SurveyFit:
 
     def __init__(self, model: PathModel, gains: Gains, unknowns: Floats, sizes: Sizes) -> None:
         self.model, self.gains, self.unknowns = model, gains, unknowns
-        self.noise = noise_variance(gains)
+        self.noise = noise_covariance(gains)
         self.paths = model.paths(unknowns)
         self.rough_channels, self.residuals = self._residuals(self.paths)
         self.jacobian = np.ascontiguousarray(as_parts(model.log_derivatives(unknowns)))
@@ -60,8 +60,7 @@ class SurveyFit:
 
     def _weigh(self, sizes: Sizes) -> None:
         self.sizes = sizes
-        covariance = np.tensordot(sizes.misfit_variance, self._shapes, 1)
-        covariance += self.noise[:, :, None] * np.eye(self.noise.shape[1])
+        covariance = np.tensordot(sizes.misfit_variance, self._shapes, 1) + self.noise
         self.weights = Weights.of(covariance * sizes.inflation[:, None, None])
         priors = self.model.priors.items()
         self.prior = np.concatenate(

@@ -26,12 +26,14 @@ class Gains:
     variance: Floats
     power_only: bool = False
     """Power readings give the conjugate gains if the shifters' direction is stated wrongly."""
+    drift_variance: Floats | float = 0.0
+    """How far each gain may have drifted unseen before home was read, as a relative variance."""
 
     @classmethod
-    def of(cls, models: Sequence[ArrayModel], power_only: bool = False) -> Self:
+    def of(cls, models: Sequence[ArrayModel], power_only: bool, drift_variance: Floats) -> Self:
         """Gather one model for each position, home first."""
         values, variance = zip(*((each.gains, each.gain_variance) for each in models), strict=True)
-        return cls(np.array(values), np.array(variance), power_only)
+        return cls(np.array(values), np.array(variance), power_only, drift_variance)
 
     def without(self, position: int) -> Self:
         """Return the gains with none seen at one position."""

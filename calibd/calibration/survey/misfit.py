@@ -27,11 +27,14 @@ def as_parts(values: Complexes) -> Floats:
     return np.stack([values.real.T, values.imag.T])
 
 
-def noise_variance(gains: Gains) -> Floats:
-    """Return the variance that noise gives each part of a gain's logarithm, by element and position."""
+def noise_covariance(gains: Gains) -> Floats:
+    """Return what noise and drift give each part of a gain's logarithm, by element and two positions."""
     seen = gains.seen
     relative = gains.variance / np.where(seen, 2 * np.abs(gains.values) ** 2, 1)
-    return np.where(seen, relative + _LEAST_VARIANCE, _UNSEEN_VARIANCE).T
+    noise = np.where(seen, relative + _LEAST_VARIANCE, _UNSEEN_VARIANCE).T
+    # Two positions share all the drift that came after the later one, so it does not average out.
+    drift = np.broadcast_to(gains.drift_variance, seen.shape).T / 2
+    return np.asarray(noise[:, :, None] * np.eye(len(seen)) + np.minimum(drift[:, :, None], drift[:, None]))
 
 
 def misfit_shapes(rays: Rays, paths: Complexes) -> Floats:

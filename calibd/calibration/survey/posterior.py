@@ -14,7 +14,7 @@ _ORDINARY_MISFIT = 0.04
 _DRIFT_OVER_MISFIT = 3**0.5
 # The modes are ranked by what they do to uniform beams towards these direction cosines.
 _TRIAL_BEAMS = ((0.0, 0.0), (0.6, 0.0), (-0.6, 0.0), (0.0, 0.6), (0.0, -0.6))
-# An element that was seen from nowhere is not known at all. This keeps its figures finite.
+# A channel that is less certain than this is not known at all, and its figures must stay finite.
 _MOST_VARIANCE = 1.0
 
 
@@ -29,10 +29,13 @@ def path_uncertainty(fit: SurveyFit, inflation: float) -> PathUncertainty:
     own = fit.weights.channel_variance.sum(axis=0) * np.minimum(fit.sizes.inflation, len(fit.paths))
     # Nor does a misfit beyond that of real antennas: it may be drift, which is furthest along at home.
     own += _DRIFT_OVER_MISFIT**2 * max(misfit_rms(fit) ** 2 - noise_rms(fit) ** 2 - _ORDINARY_MISFIT**2, 0)
+    # An element that was seen from nowhere, such as a frozen one, has the model's path, which misses as much.
+    own[~live] = max(misfit_rms(fit), _ORDINARY_MISFIT) ** 2
+    # A stronger path means a weaker channel. What all channels share harms no beam.
+    modes = -inflation * fit.root.T @ (nepers + 1j * phases)
     whole = PathUncertainty(
         channel_variance=np.minimum(inflation**2 * own, _MOST_VARIANCE),
-        # A stronger path means a weaker channel.
-        channel_modes=-inflation * fit.root.T @ (nepers + 1j * phases) * live,
+        channel_modes=(modes - modes[:, live].mean(axis=1, keepdims=True)) * live,
         coupling_modes=inflation * model.complex_values(fit.root.T, *COUPLING_BLOCKS),
         steps_wavelengths=model.steps_wavelengths,
     )

@@ -17,7 +17,7 @@ def misfit_rms(fit: SurveyFit) -> float:
 
 def noise_rms(fit: SurveyFit) -> float:
     """Return what `misfit_rms` would be at most, if the readings' noise were its only cause."""
-    return _rms(fit, 2 * fit.noise)
+    return _rms(fit, 2 * np.einsum("npp->np", fit.noise))
 
 
 def _shares(fit: SurveyFit) -> Floats:

@@ -81,6 +81,17 @@ def test_a_survey_leaves_a_third_of_one_positions_error_says_so_and_raises_no_al
     assert [each.code for each in survey_diagnoses(solution, stated.geometry)] == ["unseen_pointing"]
 
 
+def test_drift_between_the_further_positions_and_home_does_not_average_out():
+    room = dipole_room(LINE, turntable(LINE, (0, 0, 0.8)))
+    gains, is_further = room.gains(), np.arange(len(room.paths))[:, None] > 0
+    drift = np.exp(is_further * 0.1 * (room.rng.normal(size=(16, 2)) @ [1, 1j]) / np.sqrt(2))
+    stated = room.described(
+        gains=replace(gains, values=gains.values * drift, drift_variance=is_further * 0.01)
+    )
+    true, claimed = errors(room, stated, solve_survey(stated), tapered(LINE))
+    assert true < min(0.04, 1.5 * claimed)
+
+
 def test_the_stated_error_is_right_on_average_with_a_strong_echo():
     pairs = []
     for seed in range(3):
