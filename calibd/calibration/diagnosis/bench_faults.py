@@ -22,6 +22,8 @@ _PHASE_SEARCH_GAIN = 1.5
 _LAGGING_MISS_SHARE = 0.3
 _READINGS_PER_ELEMENT_OF_POWER = 8
 _MOSTLY_UNEXPLAINED = 0.5
+# A fit that takes this share of the readings' freedom bends far towards an outlier.
+_USED_SHARE_THAT_HIDES_OUTLIERS = 0.1
 
 _NO_PHASE_REFERENCE = Diagnosis(
     code="no_phase_reference",
@@ -96,14 +98,15 @@ def no_phase_reference(fit: Fit, readings: Complexes) -> Diagnosis | None:
     return _NO_PHASE_REFERENCE if fits else None
 
 
-def fits_poorly(fit: Fit, readings: Complexes) -> bool:
-    """Whether more is left than the state errors of ordinary parts explain."""
-    return _unexplained_share(fit, readings) >= _POOR_FIT_SHARE
+def may_hide_outliers(fit: Fit, readings: Complexes) -> bool:
+    """Whether a fit is poor, and so loosely held or so far off that outliers need not stand out from it."""
+    is_loose = fit.used_share > _USED_SHARE_THAT_HIDES_OUTLIERS
+    return _unexplained_share(fit, readings) > (_POOR_FIT_SHARE if is_loose else _MOSTLY_UNEXPLAINED)
 
 
 def alternative_model(fit: Fit, states: States, readings: Complexes) -> Diagnosis | None:
     """If the model fits badly, a fault of the bench that would explain the readings much better."""
-    if not fits_poorly(fit, readings):
+    if _unexplained_share(fit, readings) < _POOR_FIT_SHARE:
         return None
     fault = _best_alternative(fit, states, readings)
     if fault is None and fit.used_share < _MOST_USED_SHARE_TO_SPLIT:  # the fault may have begun in mid-run

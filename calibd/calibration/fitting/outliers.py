@@ -28,13 +28,17 @@ def wild_readings(residuals: Complexes, rms: float) -> Bools:
     size, most = np.abs(residuals), max(1, int(_MOST_WILD_SHARE * len(residuals)))
     # If noise cannot explain even more of them, the model is at fault, and only the worst count.
     wild: Bools = size > max(OUTLIER_SIGMAS * rms, np.sort(size)[-most - 1])
+    wild[len(wild) - changed_stretch(wild, _ODDS_OF_A_CHANGE) :] = False
+    return wild
+
+
+def changed_stretch(wild: Bools, most_odds: float) -> int:
+    """Return how many of the last readings hold too many outliers for chance, or 0."""
     lengths = np.arange(1, len(wild) // 2 + 1)
     late = np.cumsum(wild[::-1])[: len(lengths)]
     earlier_share = (wild.sum() - late + 1) / (len(wild) - lengths + 1)
     odds = np.where(late >= _LEAST_SHARE_OF_A_CHANGE * lengths, bdtrc(late - 1, lengths, earlier_share), 1)
-    if odds.min() < _ODDS_OF_A_CHANGE:
-        wild[-lengths[np.argmin(odds)] :] = False
-    return wild
+    return int(lengths[np.argmin(odds)]) if odds.min() < most_odds else 0
 
 
 def hidden_wild_readings(

@@ -30,8 +30,6 @@ _PASSES = 7
 _STEPS = {"interim": 3, "final": 12}
 _READINGS_PER_ELEMENT_TO_FIND_STUCK_BITS = 4
 _WILD_SHARE_WORTH_A_WARNING = 0.05
-# A fit that takes this share of the readings' freedom bends far enough towards outliers to hide them.
-_USED_SHARE_THAT_HIDES_OUTLIERS = 0.1
 
 
 @dataclass(frozen=True)
@@ -90,14 +88,8 @@ class ModelFitter:
             if not self._clean.drop_outliers(fit):
                 break
             fit = self._fit_gains()
-        may_hide = fit.used_share > _USED_SHARE_THAT_HIDES_OUTLIERS
-        if (
-            may_hide
-            and bench_faults.fits_poorly(fit, self._clean.readings)
-            and self._clean.drop_hidden_outliers(fit)
-        ):
-            return self._fit_gains()
-        return fit
+        may_hide = bench_faults.may_hide_outliers(fit, self._clean.readings)
+        return self._fit_gains() if may_hide and self._clean.drop_hidden_outliers(fit) else fit
 
     def _stale(self, fit: Fit, readings: Complexes) -> Diagnosis | None:
         predicted = combine(self._inputs, fit.model.gains) + fit.model.leakage

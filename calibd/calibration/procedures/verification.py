@@ -11,6 +11,7 @@ from calibd.calibration.diagnosis.bench_faults import lagging_readings, repeated
 from calibd.calibration.diagnosis.lone_change import lone_change
 from calibd.calibration.diagnosis.stale_readings import some_stale
 from calibd.calibration.dither import codes_for_turns, random_phase_states
+from calibd.calibration.fitting.outliers import changed_stretch
 from calibd.calibration.fitting.residuals import (
     FREEDOM_OF_AN_EXPECTED_VARIANCE,
     OUTLIER_SIGMAS,
@@ -29,7 +30,11 @@ from calibd.wording import ghz
 
 FEWEST_READINGS = 8
 _DEFAULT_READINGS = 48
+# Up to a third of the readings beyond these may be outliers.
+_NEVER_TRIMMED = 4
 _ODDS_TO_FAIL = 1e-5
+# No later reading will tell, so outliers at the end count as a change at these odds: two in a row are enough.
+_ODDS_OF_A_LATE_CHANGE = 0.005
 # The odds below which an excess is added to the expected error, and the excess that still passes. Without
 # tables an excess is likely: it is the parts' ordinary state errors, which nothing has yet measured.
 _WITH_TABLES = (0.005, 0.03)
@@ -116,19 +121,19 @@ def _check(
     """Return the figures, and the diagnosis if the calibration fails."""
     model, power_only = calibration.array.model, calibration.array.power_only
     share = information(power_only)
-    inliers, residuals, gain = _inlier_residuals(readings, model.predict(states), power_only)
+    rows, residuals, freedom, gain = _telling_residuals(readings, model.predict(states), power_only)
     signal = float(np.mean(np.abs(model.response(states)) ** 2 @ np.abs(model.gains) ** 2))
     # A fixed element adds the same to every reading, and its sum with the leakage is known.
     variances = model.contribution_variance(states).mean(axis=0) * ~model.fixed
     expected = model.noise_variance + gain**2 * variances.sum()
-    found = power(residuals) * len(residuals) / (len(residuals) - 2) / share
+    found = power(residuals) * len(residuals) / freedom / share
     # The readings are a finite sample, and so are the elements' errors that they all share.
-    spread = 1 / (share * (len(residuals) - 2)) + np.sum((gain**2 * variances / expected) ** 2)
+    spread = 1 / (share * freedom) + np.sum((gain**2 * variances / expected) ** 2)
     odds = fdtrc(2 / spread, FREEDOM_OF_AN_EXPECTED_VARIANCE, found / expected)
     unlearned = calibration.array.controls.has_steps and not model.has_tables
     odds_to_count, tolerated = _WITHOUT_TABLES if unlearned else _WITH_TABLES
     unexplained = np.sqrt(max(found - expected, 0) / signal) / gain if odds < odds_to_count else 0.0
-    lone = lone_change(calibration, states.take(inliers), residuals / gain, expected / gain**2)
+    lone = lone_change(calibration, states.take(rows), residuals / gain, expected / gain**2)
     if lone.odds < _WITH_TABLES[0]:
         odds, unexplained = min(odds, lone.odds), max(unexplained, lone.error)
     wrong = odds < _ODDS_TO_FAIL and unexplained > max(tolerated, calibration.budget.estimation)
@@ -150,22 +155,26 @@ def _check(
     return check, _failure(calibration, check, (lone.index + 1,) if is_lone else ())
 
 
-def _inlier_residuals(
+def _telling_residuals(
     readings: Complexes, predicted: Complexes, power_only: bool
-) -> tuple[Ints, Complexes, float]:
-    """Return the rows that are no outliers, their residuals, and the common gain.
+) -> tuple[Ints, Complexes, int, float]:
+    """Return the rows that tell of the array as it is now, their residuals and freedom, and the common gain.
 
-    A wrong weight shows in every reading, so none can hide among the outliers.
+    A wrong weight shows in every reading, so none can hide among the few outliers that are left out. But if
+    those gather at the end, the array has just changed, and only the readings since then tell.
     """
     kept = np.arange(len(readings))
-    for _ in range(max(len(readings) - FEWEST_READINGS, 3) // 3):
+    for _ in range((len(readings) - _NEVER_TRIMMED) // 3):
         residuals, _gain = _beyond_common_change(readings[kept], predicted[kept], power_only)
         kept = np.delete(kept, np.argmax(np.abs(residuals)))
     residuals, _gain = _beyond_common_change(readings, predicted, power_only, fitted=kept)
     rms = max(typical_size(residuals, power_only), np.sqrt(power(residuals[kept])))
-    inliers = np.flatnonzero(np.abs(residuals) <= OUTLIER_SIGMAS * rms)
+    wild, rows = np.abs(residuals) > OUTLIER_SIGMAS * rms, np.arange(len(readings))
+    inliers, late = rows[~wild], changed_stretch(wild, _ODDS_OF_A_LATE_CHANGE)
     residuals, gain = _beyond_common_change(readings, predicted, power_only, fitted=inliers)
-    return inliers, residuals[inliers], gain
+    if late:
+        return rows[-late:], residuals[-late:], late, gain
+    return inliers, residuals[inliers], len(inliers) - 2, gain
 
 
 def _beyond_common_change(

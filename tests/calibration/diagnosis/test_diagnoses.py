@@ -209,6 +209,13 @@ def test_swapped_attenuator_cables_do_not_pass_in_silence():
     assert run(array).alarms.keys() & {"scatter", "frozen_control"}
 
 
+@pytest.mark.parametrize("readings_left", [2, 5])
+@pytest.mark.parametrize(("power_only", "total"), [(False, 384), (True, 768)])
+def test_a_jump_in_the_last_readings_does_not_pass_for_outliers(power_only, total, readings_left):
+    jump = {"element": 5, "after_readings": total - readings_left, "gain_db": -1, "phase_deg": 40}
+    assert "verification" in run(small_array(snr_db=45, power_only=power_only, jumps=[jump])).alarms
+
+
 def test_an_array_that_changes_before_the_verification_fails_it():
     array = small_array()
     read = array.read
