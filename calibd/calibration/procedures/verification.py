@@ -73,16 +73,18 @@ def verification_states(
 
     The chosen state alone would check one sum, in which errors can cancel.
     """
+    size, shares = calibrations[0].array.controls.size, np.array_split(np.arange(count), len(calibrations))
+    # Each element is turned in half of the readings. Were that left to chance, one that is nearly always
+    # the same could change and pass for leakage, with the other readings as outliers.
+    free = np.concatenate([rows[1:] for rows in shares])
+    turned = np.zeros((count, size), bool)
+    turned[free] = rng.permuted(np.tile(np.arange(len(free))[:, None] % 2 == 0, size), axis=0)
     batches = []
-    for calibration, rows in zip(
-        calibrations, np.array_split(np.arange(count), len(calibrations)), strict=True
-    ):
+    for calibration, rows in zip(calibrations, shares, strict=True):
         state, shifters = calibration.state, calibration.array.controls.shifters
         opposite = codes_for_turns(shifters, np.angle(-shifters.response(state.phase_codes)) / (2 * np.pi))
-        turned = rng.random((len(rows), len(opposite))) < 0.5
-        turned[:1] = False
         attenuation = States.repeat(state, len(rows)).attenuator_codes
-        batches.append(States(attenuation, np.where(turned, opposite, state.phase_codes)))
+        batches.append(States(attenuation, np.where(turned[rows], opposite, state.phase_codes)))
     return States.join(*batches)
 
 

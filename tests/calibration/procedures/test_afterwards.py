@@ -10,10 +10,11 @@ from calibd.calibration.codes.beams import set_beam
 from calibd.calibration.comparison import compare
 from calibd.calibration.diagnosis.bench_moved import moved
 from calibd.calibration.dither import random_phase_states
+from calibd.calibration.measurements import Measurements, Stage
 from calibd.calibration.problem import DesiredBeam
 from calibd.calibration.procedures.procedure import drive
 from calibd.calibration.procedures.reference import GoodState, capture_reference
-from calibd.calibration.procedures.verification import verify
+from calibd.calibration.procedures.verification import verification_states, verified, verify
 from calibd.calibration.settings import CalibrationSettings
 from calibd.patterns.figures import measure
 from tests.calibration.trial import run, small_array, taper
@@ -83,6 +84,15 @@ def test_verify_counts_the_change_of_one_element_that_the_noise_hides_from_the_s
     outcomes = [drive(verify(trial.outcome.calibrations, seed=seed), trial.array.read) for seed in range(8)]
     assert trial.error > 2 * trial.calibration.budget.expected
     assert trial.error < 1.5 * min(each.applied.budget.expected for each in outcomes)
+
+
+def test_no_element_changes_unseen_in_the_shortest_verification():
+    trial = run(small_array(snr_db=50))
+    trial.array._channels.gains[:, 5] *= phasor(0, 35)
+    for seed in range(60):
+        states = verification_states(trial.outcome.calibrations, 8, np.random.default_rng(seed))
+        fresh = Measurements.of(states, trial.array.read(states), Stage.VERIFY, 0.0)
+        assert not verified(trial.outcome, fresh).succeeded, seed
 
 
 @pytest.mark.parametrize("element", range(4))
