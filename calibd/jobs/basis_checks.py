@@ -9,7 +9,7 @@ from calibd.calibration.lineage import LATER_DRIFT, LATER_FAULT, LATER_READINGS,
 from calibd.calibration.measurements import Measurements, Stage
 from calibd.calibration.procedures.doubts import (
     Evidence,
-    doubt_from_stuck_bits,
+    doubt_from_later_faults,
     evidence_of_readings,
     evidence_of_tracking,
     standing_doubt,
@@ -77,7 +77,7 @@ def with_doubts(basis: Basis, store: Store, array_key: str) -> Basis:
     for run in store.later_runs([Stage.IDENTIFY, Stage.TABLES], lineage, array_key, _MOST_LATER_RUNS):
         if (newer := store.run(run).outcome) and newer.succeeded:
             doubts.pop(LATER_FAULT, None)
-            later.append(doubt_from_stuck_bits(calibrations[0], newer.applied, run))
+            later.append(doubt_from_later_faults(calibrations[0], newer.applied, run))
             break
     lineage = lineage.model_copy(update={"findings": (*doubts.values(), *filter(None, later))})
     return counted(basis.model_copy(update={"lineage": lineage}))

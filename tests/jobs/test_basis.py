@@ -75,12 +75,15 @@ def test_drift_that_tracking_saw_follows_the_calibration_that_it_started_from(ha
     assert old.summary.expected_error == pytest.approx(hardware.true_error(old.calibrations[0]), rel=0.3)
 
 
-def test_a_bit_that_a_later_calibration_found_stuck_marks_the_earlier_one(hardware, lab):
+@pytest.mark.parametrize(
+    ("fault", "words"), [("a bit sticks", "a stuck bit in"), ("an element dies", "no signal from")]
+)
+def test_a_fault_that_a_later_calibration_found_marks_the_earlier_one(hardware, lab, fault, words):
     lab.calibrate(hardware.setup)
-    FAULTS["a bit sticks"](hardware.array, 3)
+    FAULTS[fault](hardware.array, 3)
     lab.calibrate(hardware.setup)
     for run in (lab.reanalyse(1), lab.apply(hardware.setup, 1)):
-        assert "Run 2 has since found a stuck bit in element 4" in said(run)
+        assert f"Run 2 has since found {words} element 4" in said(run)
     assert "since" not in said(lab.apply(hardware.setup))
 
 

@@ -122,18 +122,22 @@ def evidence_of_tracking(before: Calibration, tracked: Outcome, run: int) -> Evi
     return Evidence(Doubt(code=LATER_DRIFT, severity=severity, message=message, error=change))
 
 
-def doubt_from_stuck_bits(before: Calibration, later: Calibration, run: int) -> Doubt | None:
-    """Warn of bits that a later calibration found stuck. Its verification read only its own codes."""
+def doubt_from_later_faults(before: Calibration, later: Calibration, run: int) -> Doubt | None:
+    """Warn of faults that a later calibration found, whose verification was at codes that avoid them."""
     old, new = (
         np.array([[side.stuck_low, side.stuck_high] for side in (model.attenuators, model.shifters)])
         for model in (before.model, later.model)
     )
-    if not (elements := numbers_of((new & ~old).any(axis=(0, 1)) & before.live)):
+    died = before.live & ~later.live
+    stuck = before.live & later.live & (new & ~old).any(axis=(0, 1))
+    faults = {"no signal from": died, "a stuck bit in": stuck}
+    found = [
+        f"{fault} {name_elements(numbers_of(marked))}" for fault, marked in faults.items() if marked.any()
+    ]
+    if not found:
         return None
-    message = (
-        f"Run {run} has since found a stuck bit in {name_elements(elements)}, which is not counted here."
-    )
-    return Doubt(code=LATER_FAULT, severity="warning", message=message, elements=elements)
+    message = f"Run {run} has since found {' and '.join(found)}, which is not counted here."
+    return Doubt(code=LATER_FAULT, severity="warning", message=message, elements=numbers_of(died | stuck))
 
 
 def _unseen_error(calibration: Calibration, check: Verification) -> float:
