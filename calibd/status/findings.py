@@ -98,7 +98,7 @@ class PathSummary(TypedDict):
 
 
 class BudgetSummary(TypedDict):
-    """Relative rms weight errors, and the sidelobe levels that follow. See the methods page."""
+    """Relative rms weight errors, and the sidelobe levels that follow. See docs/probe-path.md."""
 
     quantisation: float
     estimation: float
