@@ -22,6 +22,8 @@ class Health:
     unseen: Bools
     """Counted as live, although the readings cannot tell them from dead ones."""
     weak: Bools
+    may_be_weak: Bools
+    """Counted as dead, although the noise could hide a channel that is only weak."""
     level_db: Floats
     """Against the median channel."""
     typical_gains: Complexes
@@ -35,10 +37,13 @@ class Health:
         seen = level > doubt
         typical = max(np.median(level[seen]) if seen.any() else 0.0, np.finfo(float).tiny)
         weak = level + doubt < typical * abs(phasor(_WEAK_BELOW_DB, 0))
-        dead = ~has_path | np.where(seen, level < typical * abs(phasor(dead_below_db, 0)), weak)
+        least_live = typical * abs(phasor(dead_below_db, 0))
+        dead = ~has_path | np.where(seen, level < least_live, weak)
         dead &= ~model.fixed
         movable, level_db = ~dead & ~model.fixed, to_db(level) - to_db(typical)
-        return cls(~dead, has_path, ~seen & movable, weak & movable, level_db, typical * point.path.values)
+        may_be_weak = dead & ~seen & (level + doubt > least_live)
+        typical_gains = typical * point.path.values
+        return cls(~dead, has_path, ~seen & movable, weak & movable, may_be_weak, level_db, typical_gains)
 
     def diagnoses(self, redesigned: bool) -> list[Diagnosis]:
         found = []
@@ -50,6 +55,10 @@ class Health:
             )
             if pathless := numbers_of(~self.has_path):
                 sequel += f" The reference has no path for {name_elements(pathless)}."
+            if doubtful := numbers_of(self.may_be_weak):
+                sequel += (
+                    f" In this noise, {name_elements(doubtful)} may be only weak; more readings would tell."
+                )
             most = len(dead) > len(self.live) / 2
             message = f"No signal from {name_elements(dead)}: check the cables and the bias. {sequel}"
             severity = "error" if most else "warning"

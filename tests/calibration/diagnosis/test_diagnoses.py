@@ -184,6 +184,12 @@ def test_dead_elements_are_silenced_and_the_rest_keep_their_weights():
     assert trial.error < 0.06
 
 
+@pytest.mark.parametrize(("snr_db", "is_doubtful"), [(10, True), (40, False)])
+def test_a_dead_element_is_said_to_be_perhaps_only_weak_if_the_noise_allows(snr_db, is_doubtful):
+    trial = run(small_array(dead_elements=[4], snr_db=snr_db))
+    assert ("may be only weak" in trial.message("dead_element")) == is_doubtful
+
+
 def test_the_readings_that_it_asks_for_are_enough():
     def trial(**settings):
         return run(SimulatedArray.linear(8, continuous=True, snr_db=8), **settings)
