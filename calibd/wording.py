@@ -2,8 +2,10 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
-from pydantic import ValidationError
+if TYPE_CHECKING:  # the commands import this module, and their help must not wait for pydantic
+    from pydantic import ValidationError
 
 _LONGEST_QUOTE = 40
 _LONGEST_LIST = 8
@@ -50,7 +52,7 @@ def _roughly(seconds: float) -> str:
     return f"{seconds:.0f} s"
 
 
-def field_problems(error: ValidationError, depth: int | None = None) -> list[str]:
+def field_problems(error: "ValidationError", depth: int | None = None) -> list[str]:
     """Word the first errors as "field: cause", without the values, which may be secret or huge.
 
     With `depth`, deeper places count as their field's: they name members of a union, which nobody wrote.

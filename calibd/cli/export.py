@@ -10,6 +10,7 @@ from calibd.cli import console
 from calibd.cli.options import OutOption
 from calibd.errors import InputError
 from calibd.status.states import DEFAULT_OUT
+from calibd.wording import ghz
 
 if TYPE_CHECKING:
     from calibd.calibration.results import Calibration
@@ -109,7 +110,6 @@ def _export_readings(run: str, to: Path, out: Path, other_options: tuple[object,
 
 def _at(calibrations: tuple["Calibration", ...], asked_hz: list[float], name: str) -> "Calibration":
     from calibd.array.units import is_same_frequency
-    from calibd.wording import ghz
 
     for each in calibrations:
         if all(is_same_frequency(hz, each.array.frequency_hz) for hz in asked_hz):

@@ -12,7 +12,7 @@ from calibd.cli import console
 from calibd.cli.options import out_flag
 from calibd.cli.survey_results import survey_rows, tell_how_to_reuse
 from calibd.status.states import unsafe_lines
-from calibd.wording import ghz
+from calibd.wording import ghz, rests_on
 
 if TYPE_CHECKING:
     from calibd.lab import Lab
@@ -109,7 +109,6 @@ def tell_findings(summary: "Summary", *, told_nothing_yet: bool = False) -> None
 
 def summary_rows(summary: "Summary") -> Iterator[Row]:
     from calibd.status.findings import dither_in_words
-    from calibd.wording import rests_on
 
     yield f"Run {summary.run}", f"{summary.kind}: {summary.state}, {summary.readings} readings"
     if summary.faults:
