@@ -136,7 +136,5 @@ def _refine_fine_parts(model: ArrayModel, state: State, aim: Complexes) -> State
 
 def _silence(attenuators: Control, state: State, live: Bools) -> State:
     in_use = np.bincount(attenuators.channel_of, live)[attenuators.channel_of] > 0
-    safe = attenuators.safe_codes
-    return State(
-        attenuator_codes=np.where(in_use, state.attenuator_codes, safe), phase_codes=state.phase_codes
-    )
+    codes = np.where(in_use, state.attenuator_codes, attenuators.safe_codes)
+    return State(attenuator_codes=codes, phase_codes=state.phase_codes)

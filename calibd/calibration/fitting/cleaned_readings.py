@@ -8,7 +8,7 @@ from calibd.calibration.fitting.noise_floor import unbiased_amplitudes
 from calibd.calibration.fitting.outliers import hidden_wild_readings, wild_readings
 from calibd.calibration.fitting.residuals import information, median_point, power, residuals_of, typical_size
 from calibd.calibration.fitting.run_drift import RunDrift
-from calibd.records import Complexes, Floats
+from calibd.records import Bools, Complexes, Floats
 
 _SETTLED_SHARE_OF_NOISE = 0.002
 
@@ -36,15 +36,11 @@ class CleanedReadings:
 
     def drop_outliers(self, fit: Fit) -> bool:
         """Leave out what a fit to these readings misses by far, and say whether there was any."""
-        outliers = wild_readings(fit.residuals, typical_size(fit.residuals, self._power_only))
-        self.inliers[np.flatnonzero(self.inliers)[outliers]] = False
-        return bool(outliers.any())
+        return self._drop(wild_readings(fit.residuals, typical_size(fit.residuals, self._power_only)))
 
     def drop_hidden_outliers(self, fit: Fit) -> bool:
         """Leave out what has bent a fit to these readings towards itself, and say whether there was any."""
-        outliers = hidden_wild_readings(fit.model, fit.inputs, self.readings, self._power_only)
-        self.inliers[np.flatnonzero(self.inliers)[outliers]] = False
-        return bool(outliers.any())
+        return self._drop(hidden_wild_readings(fit.model, fit.inputs, self.readings, self._power_only))
 
     def revise(self, fit: Fit) -> bool:
         """Take in all that a fit to these readings shows, and say whether that calls for another."""
@@ -58,6 +54,10 @@ class CleanedReadings:
         rescored = self._power_only and self._allow_for_noise_floor(fit, np.abs(predicted))
         regrouped, self.inliers = bool(np.any(inliers != self.inliers)), inliers
         return drifted or rescored or regrouped
+
+    def _drop(self, outliers: Bools) -> bool:
+        self.inliers[np.flatnonzero(self.inliers)[outliers]] = False
+        return bool(outliers.any())
 
     def _kept(self, values: Complexes) -> Complexes:
         return values if self.inliers.all() else values[self.inliers]

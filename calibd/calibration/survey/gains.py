@@ -57,4 +57,4 @@ def fit_position(tables: ArrayModel, states: States, readings: Complexes, power_
     if fit.model.noise_variance < _VARIANCE_TO_SUSPECT_OUTLIERS * expected:
         return fit
     kept = ~hidden_wild_readings(start, inputs, readings, power_only)
-    return fit_gains(start, inputs[kept], readings[kept], power_only)
+    return fit if kept.all() else fit_gains(start, inputs[kept], readings[kept], power_only)

@@ -23,14 +23,14 @@ def path_uncertainty(fit: SurveyFit, inflation: float) -> PathUncertainty:
 
     Every standard deviation is multiplied by `inflation`.
     """
-    model, live = fit.model, fit.gains.seen.any(axis=0)
+    model, live, misfit = fit.model, fit.gains.seen.any(axis=0), misfit_rms(fit)
     nepers, phases = np.einsum("snp,snpk->skn", fit.weights.averaging, fit.jacobian)
     # An element that fits badly may have jumped between positions, and that does not average out.
     own = fit.weights.channel_variance.sum(axis=0) * np.minimum(fit.sizes.inflation, len(fit.paths))
     # Nor does a misfit beyond that of real antennas: it may be drift, which is furthest along at home.
-    own += _DRIFT_OVER_MISFIT**2 * max(misfit_rms(fit) ** 2 - noise_rms(fit) ** 2 - _ORDINARY_MISFIT**2, 0)
+    own += _DRIFT_OVER_MISFIT**2 * max(misfit**2 - noise_rms(fit) ** 2 - _ORDINARY_MISFIT**2, 0)
     # An element that was seen from nowhere, such as a frozen one, has the model's path, which misses as much.
-    own[~live] = max(misfit_rms(fit), _ORDINARY_MISFIT) ** 2
+    own[~live] = max(misfit, _ORDINARY_MISFIT) ** 2
     # A stronger path means a weaker channel. What all channels share harms no beam.
     modes = -inflation * fit.root.T @ (nepers + 1j * phases)
     whole = PathUncertainty(
